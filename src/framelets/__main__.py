@@ -1,0 +1,5 @@
+"""Run the command as ``python -m framelets``."""
+
+from framelets.cli import main
+
+main()

@@ -1,0 +1,70 @@
+"""Writing a file whole or not at all."""
+
+import contextlib
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+
+def check_destination(path: Path, replace: bool, is_own_folder: bool = False) -> None:
+    """Raise now the errors that writing to `path` can be seen to meet."""
+    if path.exists() and not path.is_file() and not is_own_folder:
+        raise ValueError(f"{path} is not a regular file; name a file to write")
+    if os.path.lexists(path) and not replace:
+        raise FileExistsError(f"{path} exists already; use --force to replace it")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"{path} cannot be written: there is no folder {path.parent}")
+
+
+@contextlib.contextmanager
+def atomic_writer(path: Path, replace: bool) -> Iterator[BinaryIO]:
+    """Yield a file that takes the name `path` only once it is complete."""
+    check_destination(path, replace)
+    target = path.resolve()
+    draft = target.with_name(f".framelets-{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("x+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if replace and target.exists():
+            shutil.copymode(target, draft)
+        _publish(draft, target, replace)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def atomic_folder(path: Path) -> Iterator[Path]:
+    """Yield a folder that takes the place of `path`, already checked, once it is complete."""
+    target = path.resolve()
+    draft, old = (target.with_name(f".framelets-{secrets.token_hex(8)}.tmp") for _ in range(2))
+    try:
+        yield draft
+        if target.exists():
+            target.rename(old)
+        draft.rename(target)
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)
+        if old.is_file():
+            old.unlink()
+        for leftover in (draft, old):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _publish(draft: Path, target: Path, replace: bool) -> None:
+    if not replace:
+        try:
+            os.link(draft, target)  # Unlike a rename, this spares a file that has just appeared.
+            return
+        except OSError:  # That, or a file system without links.
+            check_destination(target, replace)
+    draft.replace(target)

@@ -1,0 +1,99 @@
+"""Checks of arguments. Each error names the argument, what it was and what would do."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from framelets._arrays import dtype_of
+
+Array: TypeAlias = NDArray[Any]
+DType: TypeAlias = np.dtype[Any]
+Shape: TypeAlias = tuple[int, ...]
+
+
+def integer(name: str, value: object, least: int, most: int | None = None) -> int:
+    """Return `value` as an integer within the limits."""
+    wanted = f"of at least {least}" if most is None else f"from {least} to {most}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer {wanted}, not {reprlib.repr(value)}")
+    number = int(value)
+    if number < least or (most is not None and number > most):
+        raise ValueError(f"{name} must be an integer {wanted}, not {number}")
+    return number
+
+
+def flag(name: str, value: object) -> bool:
+    """Return `value`, which must be a boolean."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {reprlib.repr(value)}")
+    return bool(value)
+
+
+def choice(name: str, value: object, options: Collection[str]) -> str:
+    """Return `value`, which must be one of the words in `options`."""
+    if not isinstance(value, str) or value not in options:
+        words = ", ".join(map(repr, options))
+        raise ValueError(f"{name} must be one of {words}, not {reprlib.repr(value)}")
+    return value
+
+
+def finite_numbers(name: str, values: object) -> tuple[float, ...]:
+    """Return `values` as a tuple of finite floats."""
+    items: list[Any] = list(values) if isinstance(values, Iterable) else [None]
+    if not all(isinstance(item, numbers.Real) for item in items):
+        raise TypeError(f"{name} must be a sequence of real numbers, not {reprlib.repr(values)}")
+    if not all(map(math.isfinite, items)):
+        raise ValueError(f"{name} must be finite, not {reprlib.repr(values)}")
+    return tuple(map(float, items))
+
+
+def stand_in(name: str, value: Any) -> Array:
+    """Check another library's array, and return one of its shape and type that takes no memory."""
+    return array(name, np.broadcast_to(np.zeros((), dtype_of(value)), tuple(value.shape)))
+
+
+def array(name: str, value: ArrayLike) -> Array:
+    """Return `value` as a numeric array with at least one axis and one element."""
+    if hasattr(value, "mask") and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked values; fill them first")
+    try:
+        result = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if result.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be an array of numbers, not of {result.dtype}")
+    if result.ndim == 0:
+        raise ValueError(f"{name} must have at least one axis, but is the scalar {result}")
+    if result.size == 0:
+        raise ValueError(f"{name} must not be empty, but has shape {result.shape}")
+    return result
+
+
+def axis(name: str, value: object, ndim: int) -> int:
+    """Return `value` as an axis counted from the front."""
+    return integer(name, value, -ndim, ndim - 1) % ndim
+
+
+def axes(value: object, ndim: int) -> tuple[int, ...]:
+    """Return distinct axes counted from the front. None stands for all of them."""
+    if value is None:
+        return tuple(range(ndim))
+    items = value if isinstance(value, Iterable) else [value]
+    result = tuple(axis("each of axes", item, ndim) for item in items)
+    if not result or len(set(result)) < len(result):
+        raise ValueError(f"axes must name at least one axis and none twice, not {value!r}")
+    return result
+
+
+def shape(value: object) -> Shape:
+    """Return `value` as the shape of an array that is not empty."""
+    items = value if isinstance(value, Iterable) else [value]
+    result = tuple(integer("each side of shape", item, 1) for item in items)
+    if not result:
+        raise ValueError("shape must have at least one side, not ()")
+    return result
