@@ -1,0 +1,1 @@
+"""Filters, banks of them, and their measurable properties."""

@@ -1,0 +1,118 @@
+"""Which bank splits which node of the two trees. Equations are Han and Zhao's."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from framelets.filters.bandlimited import Phase, Subband
+from framelets.filters.bank import FilterBank, moved
+from framelets.filters.catalogue import from_atoms, named, orthogonal
+
+Pair = tuple[FilterBank, FilterBank]
+Path = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Trees:
+    """The banks of a dual tree and of its packets, after Bayram and Selesnick.
+
+    `first` splits the root. `later` splits a node until the trees are a Hilbert pair there.
+    From then on `shared`, the same in both trees, keeps them so (their Theorem 1).
+    """
+
+    first: Pair
+    later: Pair
+    shared: FilterBank
+    analytic_root: bool = False
+
+    @property
+    def radix(self) -> int:
+        """The number of children of a node."""
+        return self.shared.dilation
+
+    def split(self, path: Path) -> Pair:
+        """Return the two trees' banks at a node."""
+        if not path:
+            return self.first
+        analytic = any(path if self.analytic_root else path[1:])
+        return (self.shared, self.shared) if analytic else self.later
+
+    def flattened(self, path: Path, depth: int) -> Pair:
+        """Return the banks that do `depth` splits below a node at once, in frequency order."""
+        if depth == 1:
+            return self.split(path)
+        children = [self.flattened((*path, child), depth - 1) for child in range(self.radix)]
+        first, second = (
+            _cascaded(self.split(path)[tree], [pair[tree] for pair in children]) for tree in (0, 1)
+        )
+        return first, second
+
+
+def _cascaded(bank: FilterBank, children: Sequence[FilterBank]) -> FilterBank:
+    """Apply the noble identities. Decimating an odd-numbered band turns its spectrum round."""
+    analysis, synthesis = (
+        [
+            own.then(each.upsampled(bank.dilation))
+            for index, (own, child) in enumerate(zip(getattr(bank, side), children, strict=True))
+            for each in getattr(child, side)[:: -1 if index % 2 else 1]
+        ]
+        for side in ("analysis", "synthesis")
+    )
+    return FilterBank(analysis, synthesis)
+
+
+def frequency_rank(path: Path) -> int:
+    """Return a 2-band node's place from low to high frequency, of which `path` is the Gray code."""
+    rank = 0
+    for bit in path:
+        rank = 2 * rank + (bit ^ rank % 2)
+    return rank
+
+
+def one_sample_apart(bank: FilterBank) -> Pair:
+    """Return the first stage (2.12)."""
+    return bank, moved(bank, [1, 1])
+
+
+def half_a_sample_apart(name: str) -> Pair:
+    """Return the named pair that meets the half-shift condition (2.8)."""
+    if name == "band_limited":
+        low, high = named(name).synthesis  # The second tree is (3.7) and (2.10).
+        return named(name), from_atoms([low.then(Phase(0.5)), high.then(Phase(-0.5, hilbert=1))])
+    # (3.2) is qshift_06, printed to eight digits.
+    bank = named("qshift_06" if name == "han_zhao" else name)
+    return bank, orthogonal(bank.synthesis[0].adjoint().delayed(1))  # (3.3)
+
+
+def band_limited_trees(radix: int, shared: FilterBank | None) -> Trees:
+    """Return an r-band dual tree whose high-pass bands are exactly analytic."""
+    middle = (radix - 1) / 2
+    first_tree = [
+        Subband(k, radix, math.pi / (2 * radix)).then(Phase(middle, hilbert=-(k % 2)))
+        for k in range(radix)
+    ]
+    # Bayram and Selesnick's phases (11) and (12), for any r.
+    second_tree = [
+        atom.then(Phase(-0.5, hilbert=1) if k else Phase(middle))
+        for k, atom in enumerate(first_tree)
+    ]
+    bank = from_atoms(first_tree)
+    prefiltered = from_atoms([atom.then(Phase(0.5)) for atom in second_tree])
+    return Trees((bank, prefiltered), (bank, from_atoms(second_tree)), shared or bank, True)
+
+
+def interleaved(pair: Pair, at_root: bool) -> FilterBank:
+    """Return both trees as one bank, whose channel 2i + t is channel i of tree t.
+
+    At the root both trees read the data, and share its energy. Further down they read
+    the even and the odd samples of one array.
+    """
+    analysis, synthesis = (
+        [
+            each.scaled(math.sqrt(0.5)) if at_root else each.upsampled(2).delayed(direction * tree)
+            for channel in zip(*(getattr(bank, side) for bank in pair), strict=True)
+            for tree, each in enumerate(channel)
+        ]
+        for side, direction in (("analysis", -1), ("synthesis", 1))
+    )
+    return FilterBank(analysis, synthesis, dilation=pair[0].dilation * (1 if at_root else 2))
