@@ -1,0 +1,125 @@
+// Python's entry to the kernels: checks every shape, then runs without the GIL.
+#include "arrays.hpp"
+#include "fir_bindings.hpp"
+#include "mixture_bindings.hpp"
+#include "shrinkage.hpp"
+#include "windows.hpp"
+
+using namespace framelets;
+
+namespace {
+
+template <class T, std::size_t Rank>
+View<T, Rank - 1> item(const View<T, Rank>& stack, Index index) {
+    View<T, Rank - 1> result{stack.at(index), {}, {}};
+    std::copy_n(stack.shape.begin() + 1, Rank - 1, result.shape.begin());
+    std::copy_n(stack.strides.begin() + 1, Rank - 1, result.strides.begin());
+    return result;
+}
+
+void check_folding(std::array<Index, 3> spectrum, std::array<Index, 2> windows,
+                   std::array<Index, 4> bands) {
+    require(windows[0] == bands[0] && spectrum[0] == bands[1] && spectrum[2] == bands[3] &&
+                windows[1] == spectrum[1] && spectrum[1] % bands[2] == 0,
+            "spectrum, windows and bands do not match");
+}
+
+template <class T>
+void bind_windows(nb::module_& module) {
+    module.def(
+        "fold",
+        [](Array<const T, 3> spectrum, Array<const T, 2> windows, Array<T, 4> bands) {
+            const auto from = view(spectrum);
+            const auto weights = view(windows);
+            const auto to = view(bands);
+            check_folding(from.shape, weights.shape, to.shape);
+            nb::gil_scoped_release released;
+            vectorised<T>([&](auto simd) { fold<decltype(simd)>(from, weights, to); });
+        },
+        "spectrum"_a.noconvert(), "windows"_a.noconvert(), "bands"_a.noconvert());
+    module.def(
+        "unfold",
+        [](Array<const T, 4> bands, Array<const T, 2> windows, Array<T, 3> spectrum) {
+            const auto from = view(bands);
+            const auto weights = view(windows);
+            const auto to = view(spectrum);
+            check_folding(to.shape, weights.shape, from.shape);
+            nb::gil_scoped_release released;
+            vectorised<T>([&](auto simd) { unfold<decltype(simd)>(from, weights, to); });
+        },
+        "bands"_a.noconvert(), "windows"_a.noconvert(), "spectrum"_a.noconvert());
+}
+
+template <class T>
+void bind_shrinkage(nb::module_& module) {
+    module.def(
+        "threshold",
+        [](Array<T, 2> bands, int parts, std::vector<double> limits, bool hard) {
+            const auto all = view(bands);
+            require((parts == 1 || parts == 2) && all.shape[1] % parts == 0 &&
+                        Index(limits.size()) == all.shape[0],
+                    "bands and limits do not match");
+            nb::gil_scoped_release released;
+            vectorised<T>([&](auto) {
+                for (Index k = 0; k < all.shape[0]; ++k) {
+                    if (parts == 1) threshold<1>(all.at(k), all.shape[1], T(limits[k]), hard);
+                    if (parts == 2) threshold<2>(all.at(k), all.shape[1] / 2, T(limits[k]), hard);
+                }
+            });
+        },
+        "bands"_a.noconvert(), "parts"_a, "limits"_a, "hard"_a);
+    module.def(
+        "bivariate",
+        [](Array<T, 4> bands, int parts, std::vector<double> noise, double strength,
+           Array<const T, 4> parents, std::vector<Index> parent_of, Array<T, 4> energies,
+           std::array<Index, 3> reach, bool periodic, Index halo, Index first_plane, Index ratio) {
+            const auto all = view(bands);
+            const auto [count, planes, rows, width] = all.shape;
+            require((parts == 1 || parts == 2) && width % parts == 0 &&
+                        Index(noise.size()) == count && Index(parent_of.size()) == count,
+                    "bands, noise and parents do not match");
+            require(*std::min_element(reach.begin(), reach.end()) >= 0 && halo >= 0 &&
+                        2 * halo < planes && first_plane >= 0 && ratio > 0,
+                    "the neighbourhood is out of range");
+            const auto above = parents.is_valid() ? view(parents) : View<const T, 4>{};
+            for (Index parent : parent_of) require(parent < above.shape[0], "no such parent");
+            const auto kept = energies.is_valid() ? view(energies) : View<T, 4>{};
+            const Index columns = width / parts;
+            require(
+                !kept.data || (kept.shape == std::array{count, planes - 2 * halo, rows, columns} &&
+                               (kept.shape[1] == 1 || kept.strides[1] == rows * columns) &&
+                               (rows == 1 || kept.strides[2] == columns)),
+                "energies and bands do not match");
+            const Neighbourhood around{reach, periodic, halo, first_plane, ratio};
+            nb::gil_scoped_release released;
+            vectorised<T>([&](auto) {
+                for (Index k = 0; k < all.shape[0]; ++k) {
+                    const auto band = item(all, k);
+                    const auto parent =
+                        parent_of[k] < 0 ? View<const T, 3>{} : item(above, parent_of[k]);
+                    T* const out = kept.data ? kept.at(k) : nullptr;
+                    const T scale = T(1 / noise[k]);
+                    if (parts == 1) bivariate<1>(band, scale, T(strength), parent, out, around);
+                    if (parts == 2) bivariate<2>(band, scale, T(strength), parent, out, around);
+                }
+            });
+        },
+        "bands"_a.noconvert(), "parts"_a, "noise"_a, "strength"_a, "parents"_a.noconvert().none(),
+        "parent_of"_a, "energies"_a.noconvert().none(), "reach"_a, "periodic"_a, "halo"_a,
+        "first_plane"_a, "ratio"_a);
+}
+
+}  // namespace
+
+NB_MODULE(_native, module) {
+    nb::set_leak_warnings(false);  // Stages are cached for the life of the process.
+    module.def("uses_avx2", uses_avx2);
+    bind_fir<float>(module, "Stage32");
+    bind_fir<double>(module, "Stage64");
+    bind_mixture<float>(module);
+    bind_mixture<double>(module);
+    bind_windows<float>(module);
+    bind_windows<double>(module);
+    bind_shrinkage<float>(module);
+    bind_shrinkage<double>(module);
+}

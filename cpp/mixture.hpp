@@ -1,0 +1,154 @@
+// The Gaussian scale mixture. The definitions are in engine/mixture.py.
+#pragma once
+
+#include "fir_rows.hpp"
+#include "view.hpp"
+
+namespace framelets {
+
+// exp(x) for x <= 0, as 2^k times a Taylor polynomial on |r| <= log(2) / 2.
+template <class Simd, class T>
+typename Simd::Vector exponential(typename Simd::Vector x) {
+    using Vector = typename Simd::Vector;
+    using Bits = decltype(x < x);
+    constexpr bool single = sizeof(T) == 4;
+    constexpr int mantissa = single ? 23 : 52, degree = single ? 5 : 12;
+    constexpr T rounder = T(1.5) * T(1LL << mantissa), least = -40;
+    x = x > least ? x : Vector{} + least;  // Smaller weights would only bring slow denormals.
+    const Vector shifted = x * T(1.4426950408889634) + rounder;
+    const Vector r = x - (shifted - rounder) * T(0.6931471805599453);
+    T coefficient = 1;
+    for (int n = 2; n <= degree; ++n) coefficient /= n;
+    Vector sum = Vector{} + coefficient;
+#pragma GCC unroll 12
+    for (int n = degree; n > 0; --n) sum = sum * r + (coefficient *= n);
+    return (Vector)((Bits)sum + ((Bits)shifted << mantissa));
+}
+
+// The real and the imaginary parts of the neighbours of a chunk of one row.
+template <class T>
+class Neighbours {
+   public:
+    static constexpr Index chunk = 8 * step<T>;
+
+    // A neighbour is a source, which is a row of the band or (the last) of the parent, and a shift.
+    Neighbours(const std::vector<std::pair<Index, Index>>& places, Index sources, T scale)
+        : sources(sources), scale(scale) {
+        for (const auto& [source, shift] : places) reach = std::max(reach, std::abs(shift));
+        stride = round_up(chunk + 2 * reach, step<T>);
+        lines.resize(2 * sources * stride);
+        for (Index part = 0; part < 2; ++part)
+            for (const auto& [source, shift] : places)
+                rows[part].push_back(lines.data() + (2 * source + part) * stride + reach + shift);
+    }
+
+    // line(source) is a whole row of `columns` complex numbers, which wraps round.
+    template <class Line>
+    void gather(const Line& line, Index columns, Index first, Index count) {
+        for (Index source = 0; source < sources; ++source) {
+            T* const to = lines.data() + 2 * source * stride;
+            for (Index done = 0; done < count + 2 * reach;) {
+                Index at = first - reach + done;
+                if (at < 0 || at >= columns) at = (at % columns + columns) % columns;
+                const Index run = std::min(count + 2 * reach - done, columns - at);
+                deinterleave(line(source) + 2 * at, 2, to + done, stride, 2 * run);
+                done += run;
+            }
+            for (T* part : {to, to + stride})
+                for (Index i = 0; i < count + 2 * reach; ++i) part[i] *= scale;
+        }
+    }
+
+    std::vector<const T*> rows[2];
+
+   private:
+    const Index sources;
+    const T scale;
+    Index reach = 0, stride;
+    std::vector<T> lines;
+};
+
+// Calls visit(row, first, count) with each chunk's neighbours gathered.
+// `table` has, for each row, the rows of the band that are its sources, and then the parent's.
+template <class T, class Visit>
+void for_each_chunk(View<const T, 2> band, View<const T, 2> parent, View<const Index, 2> table,
+                    Neighbours<T>& neighbours, const Visit& visit) {
+    const Index columns = band.shape[1] / 2, last = table.shape[1] - 1;
+    for (Index row = 0; row < table.shape[0]; ++row)
+        for (Index first = 0; first < columns; first += neighbours.chunk) {
+            const Index count = std::min(neighbours.chunk, columns - first);
+            const auto line = [&](Index source) {
+                return (source == last ? parent : band).at(*table.at(row, source));
+            };
+            neighbours.gather(line, columns, first, count);
+            visit(row, first, count);
+        }
+}
+
+// Adds the chunk's sums of products to the lower triangles of grams: (part, neighbour, neighbour).
+template <class Simd, class T>
+void add_products(const Neighbours<T>& neighbours, Index count, View<double, 3> grams) {
+    constexpr Index lanes = Simd::lanes;
+    for (Index part = 0; part < 2; ++part)
+        for (Index k = 0; k < grams.shape[1]; ++k)
+            for (Index l = 0; l <= k; ++l) {
+                const T *a = neighbours.rows[part][k], *b = neighbours.rows[part][l];
+                typename Simd::Vector even{}, odd{};
+                Index i = 0;
+                for (; i + 2 * lanes <= count; i += 2 * lanes) {
+                    even += Simd::load(a + i) * Simd::load(b + i);
+                    odd += Simd::load(a + i + lanes) * Simd::load(b + i + lanes);
+                }
+                even += odd;
+                T sum = 0;
+                for (Index lane = 0; lane < lanes; ++lane) sum += even[lane];
+                for (; i < count; ++i) sum += a[i] * b[i];
+                *grams.at(part, k, l) += sum;
+            }
+}
+
+// One part's tables. Component 0 passes as it is, and the others are shrunk.
+template <class T>
+struct ScaleMixture {
+    Index components, scales;
+    std::vector<OutputPair<T>> projection, evidence, estimates;
+    std::vector<T> prior;
+};
+
+// Writes the posterior mean of `count` coefficients into `mean`.
+template <class Simd, class T>
+void posterior_mean(const ScaleMixture<T>& model, const T* const* neighbours, Index count, T* work,
+                    std::vector<const T*>& rows, T* mean) {
+    constexpr Index stride = Neighbours<T>::chunk + step<T>;
+    T* const projected = work;
+    T* const evidence = projected + model.components * stride;
+    T* const estimates = evidence + model.scales * stride;
+    count = round_up(count, 4 * Simd::lanes);
+    rows.clear();
+    for (Index n = 0; n < model.components; ++n) rows.push_back(projected + n * stride);
+
+    filter_rows<Simd>(model.projection, neighbours, 0, projected, stride, count);
+    filter_rows<Simd>(model.estimates, rows.data(), 0, estimates, stride, count);
+    for (Index n = 1; n < model.components; ++n)
+        for (Index i = n * stride; i < n * stride + count; ++i) projected[i] *= projected[i];
+    filter_rows<Simd>(model.evidence, rows.data(), 0, evidence, stride, count);
+
+    for (Index i = 0; i < count; i += Simd::lanes) {
+        const auto logarithm = [&](Index z) {
+            return Simd::load(evidence + z * stride + i) + model.prior[z];
+        };
+        typename Simd::Vector most = logarithm(0), total{}, sum{};
+        for (Index z = 1; z < model.scales; ++z) {
+            const auto value = logarithm(z);
+            most = value > most ? value : most;
+        }
+        for (Index z = 0; z < model.scales; ++z) {
+            const auto weight = exponential<Simd, T>(logarithm(z) - most);
+            total += weight;
+            sum += weight * Simd::load(estimates + z * stride + i);
+        }
+        Simd::store(mean + i, Simd::load(projected + i) + sum / total);
+    }
+}
+
+}  // namespace framelets

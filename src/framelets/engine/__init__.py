@@ -1,0 +1,1 @@
+"""Running banks of filters on arrays."""

@@ -1,0 +1,55 @@
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from framelets._checks import Array
+
+def uses_avx2() -> bool: ...
+def fold(spectrum: Array, windows: Array, bands: Array) -> None: ...
+def unfold(bands: Array, windows: Array, spectrum: Array) -> None: ...
+def threshold(bands: Array, parts: int, limits: Sequence[float], hard: bool) -> None: ...
+def bivariate(
+    bands: Array,
+    parts: int,
+    noise: Sequence[float],
+    strength: float,
+    parents: Array | None,
+    parent_of: Sequence[int],
+    energies: Array | None,
+    reach: Sequence[int],
+    periodic: bool,
+    halo: int,
+    first_plane: int,
+    ratio: int,
+) -> None: ...
+
+_Entries: TypeAlias = tuple[list[int], list[int], list[float]]
+_Side: TypeAlias = tuple[Sequence[tuple[int, Sequence[int]]], _Entries]
+
+class Stage32:
+    def __init__(
+        self, passes: Sequence[tuple[Array, int, int, _Entries]], source: _Side, target: _Side
+    ) -> None: ...
+    def run(
+        self,
+        sources: Sequence[Array],
+        targets: Sequence[Array],
+        box: Sequence[tuple[int, int]],
+        chunk: int,
+    ) -> None: ...
+
+class Stage64(Stage32): ...
+
+_Places: TypeAlias = Sequence[tuple[int, int]]
+
+def add_products(
+    band: Array, parent: Array, table: Array, places: _Places, scale: float, grams: Array
+) -> None: ...
+def posterior_mean(
+    band: Array,
+    parent: Array,
+    table: Array,
+    places: _Places,
+    scale: float,
+    tables: Sequence[tuple[Array, Array, Array, Sequence[float]]],
+    out: Array,
+) -> None: ...

@@ -1,0 +1,110 @@
+"""Extending data past its ends, for transforms that are periodic at heart.
+
+The extension follows the data. Its first half continues the data's end and its second half
+leads up to the data's start, so sample 0 stays at index 0.
+"""
+
+import functools
+import itertools
+from typing import Literal
+
+import numpy as np
+
+from framelets._arrays import constant, is_foreign, namespace
+from framelets._checks import Array, Shape
+from framelets.engine.sparse import Sparse
+
+Boundary = Literal["periodic", "symmetric"]
+BOUNDARIES = ("periodic", "symmetric")
+
+_MARGIN = 32
+_VOLUME_MARGIN = 8  # In three dimensions a margin of 32 would triple the work on 128³.
+
+
+def inside(indices: Array, length: int, boundary: Boundary) -> Array:
+    """Return the sample that each index stands for. Mirrors repeat the end samples."""
+    if boundary == "periodic":
+        return indices % length
+    folded = indices % (2 * length)
+    result: Array = np.minimum(folded, 2 * length - 1 - folded)
+    return result
+
+
+def extended_length(length: int, multiple: int, boundary: Boundary, ndim: int) -> int:
+    """Return the next multiple that leaves room for a symmetric boundary's margins.
+
+    Margins make the length a free choice, so then it is one that suits the FFT.
+    """
+    if boundary == "periodic" or length == 1:
+        return -(-length // multiple) * multiple
+    margin = _MARGIN if ndim < 3 else _VOLUME_MARGIN
+    # One whole mirror image joins up exactly: a short side needs no more.
+    count = -(-(length + min(2 * margin, length)) // multiple)
+    return multiple * next(filter(_has_small_factors, itertools.count(count)))
+
+
+def _has_small_factors(number: int) -> bool:
+    return pow(2 * 3 * 5 * 7 * 11, number.bit_length(), number) == 0
+
+
+@functools.lru_cache(maxsize=64)
+def padding_sources(length: int, total: int, boundary: Boundary) -> Array:
+    """Return the samples that extend `length` of them to `total`."""
+    before = (total - length) // 2
+    return inside(np.r_[length : total - before, -before:0], length, boundary)
+
+
+def extend(x: Array, shape: Shape, boundary: Boundary) -> Array:
+    """Extend the last axes of `x` to `shape`."""
+    own = x.shape[-len(shape) :]
+    if own == shape:
+        return x
+    if is_foreign(x):
+        xp = namespace(x)
+        for axis, (length, total) in enumerate(zip(own, shape, strict=True), x.ndim - len(shape)):
+            sources = np.append(np.arange(length), padding_sources(length, total, boundary))
+            x = xp.take(x, constant(xp, sources, x), axis=axis)
+        return x
+    result = np.empty(x.shape[: -len(shape)] + shape, x.dtype)
+    crop(result, own)[...] = x
+    extend_in_place(result, own, boundary)
+    return result
+
+
+def extend_in_place(x: Array, shape: Shape, boundary: Boundary) -> None:
+    """Fill `x` from the data in its corner, whose last axes have `shape`."""
+    for axis in range(-1, -len(shape) - 1, -1):
+        length, total = shape[axis], x.shape[axis]
+        if length < total:
+            lines = crop(x, shape[:axis] + x.shape[axis:]).swapaxes(axis, 0)
+            lines[length:] = lines[padding_sources(length, total, boundary)]
+
+
+def crop(x: Array, shape: Shape) -> Array:
+    """Undo `extend`."""
+    return x[tuple(map(slice, (*x.shape[: -len(shape)], *shape)))]
+
+
+def extend_adjoint(x: Array, shape: Shape, boundary: Boundary) -> Array:
+    """Add each sample of the extension to the one that it copies. Overwrites `x`."""
+    for axis, length in enumerate(shape, -len(shape)):
+        x = add_to_sources(x, axis, 0, padding_sources(length, x.shape[axis], boundary))
+    return x
+
+
+def add_to_sources(x: Array, axis: int, before: int, sources: Array) -> Array:
+    """Cut `before` samples off the start of an axis, and the rest of `sources` off its end.
+
+    Each is added to the one of the remaining samples that `sources` names. Overwrites `x`.
+    """
+    if is_foreign(x):
+        length = x.shape[axis] - len(sources)
+        targets = np.concatenate([sources[:before], np.arange(length), sources[before:]])
+        folded: Array = Sparse.picking(targets, np.arange(len(targets))).times(
+            namespace(x), x, length, axis
+        )
+        return folded
+    lines = x.swapaxes(axis, 0)
+    stop = len(lines) - (len(sources) - before)
+    np.add.at(lines[before:stop], sources, np.concatenate([lines[:before], lines[stop:]]))
+    return lines[before:stop].swapaxes(0, axis)

@@ -1,0 +1,163 @@
+"""The FIR engine: a polyphase filter along each axis, between two layouts."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from framelets._arrays import constant, is_foreign, namespace
+from framelets._checks import Array, DType, Shape
+from framelets.engine import _native, threads
+from framelets.engine.blocks import as_reals, cuts
+from framelets.engine.layout import Layout
+from framelets.engine.sparse import Sparse, times_matrix
+
+_MOST_DENSE_LINE = 512
+_BLOCK = 32
+
+_RING_BYTES = 1 << 19
+_MOST_COLUMNS = 2048
+_MOST_RING_VALUES = 1 << 21
+_TASK_PRODUCTS = 1 << 20  # A smaller task costs more to hand over than to do.
+
+
+class Pass(NamedTuple):
+    """Along one axis, out[n, o] = Σ taps[o, k, i] · in[n + first + k, i] for n < `positions`.
+
+    The input has `whole` complete positions. The others are given by `extension`, a matrix
+    on the flat indices position · lanes + lane, which may be negative; it leaves out zeros.
+    """
+
+    taps: Array
+    first: int
+    whole: int
+    extension: Sparse
+    positions: int
+
+    def apply(self, xp: Any, x: Any, axis: int) -> Any:
+        """Compute the pass along a negative axis of flat indices."""
+        outputs, span, lanes = self.taps.shape
+        # A block of positions at a time is one product with a banded matrix, which suits a GPU.
+        whole = x.shape[axis] <= _MOST_DENSE_LINE
+        block = self.positions if whole else _BLOCK
+        count, width = math.ceil(self.positions / block), (block + span - 1) * lanes
+        banded: Array = np.zeros((block, outputs, width))
+        for n in range(block):
+            banded[n, :, n * lanes : (n + span) * lanes] = self.taps.reshape(outputs, -1)
+        banded = banded.reshape(-1, width)
+
+        start, length = self.first * lanes, (count * block + span - 1) * lanes
+        own = Sparse.picking(*[np.arange(self.whole * lanes)] * 2)
+        rows, columns, weights = map(np.concatenate, zip(own, self.extension, strict=True))
+        read = (rows >= start) & (rows < start + length)
+        extension = Sparse(rows[read] - start, columns[read], weights[read])
+        if whole:
+            matrix = np.zeros((x.shape[axis], len(banded)))
+            np.add.at(
+                matrix, extension.columns, banded.T[extension.rows] * extension.weights[:, None]
+            )
+            return times_matrix(xp, matrix.T, x, axis)
+        lines = extension.times(xp, xp.moveaxis(x, axis, -1), length, -1)
+        windows = np.add.outer(block * lanes * np.arange(count), np.arange(width)).ravel()
+        blocks = xp.reshape(
+            xp.take(lines, constant(xp, windows, x), axis=-1), (*lines.shape[:-1], count, width)
+        )
+        out = xp.reshape(times_matrix(xp, banded, blocks, -1), (*lines.shape[:-1], -1))
+        return xp.moveaxis(out[..., : self.positions * outputs], -1, axis)
+
+
+class Stage:
+    """Passes along the last axes, from arrays in one layout to arrays of `shapes` in another.
+
+    A pass is a `Pass`, or anything else with its `apply`.
+    """
+
+    def __init__(
+        self, source: Layout, passes: Sequence[Any], target: Layout, shapes: Sequence[Shape]
+    ) -> None:
+        self._source, self._passes, self._target, self._shapes = source, passes, target, shapes
+        self._kernels: dict[DType, _native.Stage32] = {}
+        self._is_fir = all(isinstance(each, Pass) for each in passes)
+
+    def run_definition(self, xp: Any, arrays: Sequence[Any]) -> list[Any]:
+        """Run the stage on arrays with the axes (band, batch, ...)."""
+        lines = self._source.to_lanes(xp, arrays)
+        for axis, each in enumerate(self._passes, -len(self._passes)):
+            lines = each.apply(xp, lines, axis)
+        return self._target.from_lanes(xp, lines, self._shapes)
+
+    def run(self, arrays: Sequence[Array], workers: int) -> list[Array]:
+        """Compute `run_definition`: natively, in one pass over memory, for FIR filters."""
+        if is_foreign(arrays[0]):
+            return self.run_definition(namespace(arrays[0]), arrays)
+        if not self._is_fir:
+            return [np.ascontiguousarray(each) for each in self.run_definition(np, arrays)]
+        sources = [as_reals(array) for array in arrays]
+        batch, dtype = sources[0].shape[1], sources[0].dtype
+        results = [
+            np.empty(
+                (store.bands, batch, *shape),
+                np.result_type(dtype, np.complex64) if store.is_complex else dtype,
+            )
+            for store, shape in zip(self._target.stores, self._shapes, strict=True)
+        ]
+        targets, kernel = [result.view(dtype) for result in results], self._kernel(dtype)
+        boxes, chunk = _schedule(self._geometry, batch, dtype.itemsize, workers)
+        threads.run(lambda box: kernel.run(sources, targets, box, chunk), boxes, workers)
+        return results
+
+    def _kernel(self, dtype: DType) -> _native.Stage32:
+        if dtype not in self._kernels:
+            source, target = (
+                (
+                    [(store.bands, store.real_periods) for store in layout.stores],
+                    layout.mixing.lists(),
+                )
+                for layout in (self._source, self._target)
+            )
+            passes = [
+                (np.ascontiguousarray(each.taps), each.first, each.whole, each.extension.lists())
+                for each in self._passes
+            ]
+            kind = _native.Stage32 if dtype == np.float32 else _native.Stage64
+            self._kernels[dtype] = kind(passes, source, target)
+        return self._kernels[dtype]
+
+    @functools.cached_property
+    def _geometry(self) -> tuple[Shape, ...]:
+        return tuple((each.positions, *each.taps.shape) for each in self._passes)
+
+
+@functools.lru_cache(maxsize=256)
+def _schedule(
+    geometry: tuple[Shape, ...], batch: int, itemsize: int, workers: int
+) -> tuple[list[list[tuple[int, int]]], int]:
+    """Return the boxes of (batch, positions...) to run, and the chunk of the last axis.
+
+    Unlike an FFT's, each output's sum is the same wherever the cuts fall, so they may
+    depend on the number of workers.
+    """
+    positions, outputs, spans, inputs = zip(*geometry, strict=True)
+    ring = (spans[0] if len(spans) > 1 else 2) * inputs[0] * math.prod(outputs[1:])
+    chunk = min(max(_RING_BYTES // (ring * itemsize) // 32 * 32, 64), _MOST_COLUMNS)
+    chunk = cuts(positions[-1], chunk, 32)[0].stop
+    sides = [batch, *positions]
+    most = list(sides)
+    if middle := len(positions[1:-1]):
+        most[2:-1] = [max(int((_MOST_RING_VALUES / (ring * chunk)) ** (1 / middle)), 8)] * middle
+    products = math.prod(sides) * math.prod(outputs) * spans[0] * inputs[0]
+    tasks = min(workers, products // _TASK_PRODUCTS)
+    # Cuts through the batch or between chunks repeat no work; those across the first axis do.
+    for axis, unit in ((0, 1), (-1, chunk), (1, 4 * spans[0])):
+        pieces = math.ceil(sides[axis] / unit)
+        if tasks > 1 and pieces > 1:
+            most[axis] = math.ceil(pieces / min(tasks, pieces)) * unit
+            tasks = math.ceil(tasks / math.ceil(sides[axis] / most[axis]))
+    ranges = (
+        [(start, min(start + step, side)) for start in range(0, side, step)]
+        for side, step in zip(sides, most, strict=True)
+    )
+    return [list(box) for box in itertools.product(*ranges)], chunk

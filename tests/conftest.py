@@ -1,0 +1,82 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from framelets.cli import main
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+plt.switch_backend("agg")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def camera():
+    from skimage import data
+
+    return data.camera().astype(np.float32)
+
+
+@pytest.fixture(scope="session")
+def noisy_camera(camera):
+    return camera + 25 * np.random.default_rng(1).standard_normal(camera.shape, np.float32)
+
+
+@pytest.fixture
+def invoke(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(list(arguments))
+        return stop.value.code, *capsys.readouterr()
+
+    return invoke
+
+
+@pytest.fixture
+def run(invoke):
+    """Run a command that must succeed in an empty folder, and return its output."""
+
+    def run(*arguments):
+        status, output, errors = invoke(*arguments)
+        assert (status, errors) == (0, "")
+        return output
+
+    return run
+
+
+@pytest.fixture
+def refused(invoke, tmp_path):
+    """Run a command that must fail with one line and change no file, and return that line."""
+
+    def files():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    def refused(*arguments):
+        before = files()
+        status, _, errors = invoke(*arguments)
+        assert status == 1
+        assert errors.count("\n") == 1
+        assert files() == before
+        return errors
+
+    return refused
