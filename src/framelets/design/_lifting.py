@@ -1,0 +1,109 @@
+"""Raising a bank's coding gain by lifting between its wavelet channels.
+
+A step adds a multiple of one analysis wavelet, moved by whole positions, to another, and takes
+the matching multiple off a synthesis wavelet. It changes neither scaling filter, and keeps the
+bank exact. Steps are chosen in floats, and made with short rational multiples.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from flint import fmpq
+from numpy.polynomial import Polynomial
+from scipy.linalg import toeplitz
+
+from framelets.design._laurent import Laurent
+from framelets.design._matrices import floats
+
+Wavelets = list[tuple[Laurent, Laurent]]
+
+_RHO = 0.95
+_REACH = 2  # Positions.
+_MOST_SWEEPS = 40
+_LEAST_GAIN = 1e-4  # In the logarithm of the product of variances.
+_MOST_BITS = 40
+
+
+def lifted(wavelets: Wavelets, bands: int, cap: int) -> list[Wavelets]:
+    """Return better wavelets, of which none has grown past `cap` taps, found in two ways.
+
+    The descent can stall. Long steps taken early use up room that better ones need later,
+    yet sometimes only they lead anywhere.
+    """
+    shortest, longest = sorted(max(map(len, side)) for side in zip(*wavelets, strict=True))
+    gradual = wavelets
+    for limit in sorted({min(cap, each) for each in (shortest, shortest + bands, longest, cap)}):
+        gradual = _descended(gradual, bands, limit, min(max(longest, limit), cap))
+    return [gradual, _descended(wavelets, bands, cap, cap)]
+
+
+def _descended(wavelets: Wavelets, bands: int, limit: int, room: int) -> Wavelets:
+    """Lift until no step helps. The shorter side may grow to `limit`, the other to `room`."""
+    analysis, synthesis = map(list, zip(*wavelets, strict=True))
+    caps = sorted([limit, room], reverse=max(map(len, analysis)) > max(map(len, synthesis)))
+    size = max(room, *map(len, analysis))
+    correlation = toeplitz(_RHO ** np.arange(size))
+    symmetric = all(h.symmetry for h in analysis)
+    for _ in range(_MOST_SWEEPS):
+        improved = False
+        for i, j in itertools.permutations(range(len(wavelets)), 2):
+            for step in list(_steps(analysis[i], analysis[j], bands, symmetric)):
+                added, removed = analysis[j] * step, synthesis[i] * step
+                lines = (
+                    _on_one_grid(analysis[i], added, caps[0]),
+                    _on_one_grid(synthesis[j], removed * -1, caps[1]),
+                )
+                if lines[0] is None or lines[1] is None:
+                    continue
+                multiple = _best_multiple(lines[0], lines[1], correlation)
+                if multiple:
+                    analysis[i] += added * multiple
+                    synthesis[j] -= removed * multiple
+                    improved = True
+        if not improved:
+            break
+    return list(zip(analysis, synthesis, strict=True))
+
+
+def _steps(target: Laurent, source: Laurent, bands: int, symmetric: bool) -> Iterator[Laurent]:
+    """Yield the polynomials in z^M that may multiply the source; they keep any symmetry."""
+    gap = target.twice_centre - source.twice_centre
+    nearest = gap // (2 * bands)
+    for position in range(nearest - _REACH, nearest + (1 if symmetric else _REACH + 1)):
+        step = Laurent([1], bands * position)
+        if symmetric:
+            step += step.mirrored(gap) * (target.symmetry * source.symmetry)
+        if step:
+            yield step
+
+
+def _on_one_grid(own: Laurent, change: Laurent, cap: int) -> np.ndarray | None:
+    start, stop = min(own.start, change.start), max(own.stop, change.stop)
+    if stop - start > max(cap, len(own)):
+        return None
+    rows = np.zeros((2, stop - start))
+    for row, each in zip(rows, (own, change), strict=True):
+        row[each.start - start : each.stop - start] = floats(each)
+    return rows
+
+
+def _best_multiple(
+    analysis: np.ndarray, synthesis: np.ndarray, correlation: np.ndarray
+) -> fmpq | None:
+    """Minimise the one channel's variance times the other's synthesis energy: a quartic."""
+    length = analysis.shape[1]
+    grams = analysis @ correlation[:length, :length] @ analysis.T, synthesis @ synthesis.T
+    variance, energy = (Polynomial([1, 2 * g[0, 1] / g[0, 0], g[1, 1] / g[0, 0]]) for g in grams)
+    cost = variance * energy
+    best = min(cost.deriv().roots().real, key=cost)
+    possible = -math.log(max(cost(best), 1e-300))
+    if possible < _LEAST_GAIN:
+        return None
+    exponent = math.frexp(best)[1]
+    for bits in range(1, _MOST_BITS):  # The fewest that give nearly all of the gain.
+        multiple = round(math.ldexp(best, bits - exponent)) * fmpq(2) ** (exponent - bits)
+        if cost(float(multiple)) < math.exp(-0.95 * possible):
+            return multiple
+    return None
