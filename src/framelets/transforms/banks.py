@@ -1,0 +1,60 @@
+"""Checking the banks that users hand to transforms."""
+
+import functools
+import warnings
+from typing import Any
+
+from framelets.filters.bank import FilterBank
+from framelets.filters.catalogue import as_bank
+
+_MOST_REACH = 4096
+_NOTICEABLE_ERROR = 1e-6
+_HOPELESS_ERROR = 0.05
+
+_reconstruction_error = functools.lru_cache(maxsize=64)(FilterBank.reconstruction_error)
+_sobolev_exponent = functools.lru_cache(maxsize=64)(FilterBank.sobolev_exponent)
+_STABLE = {2: "antonini", 3: "spline3", 4: "spline4", 5: "spline5", 8: "spline8"}
+
+
+def reconstructing(argument: str, value: Any) -> FilterBank:
+    """Return the bank that `value` stands for, which must invert itself."""
+    bank = as_bank(argument, value)
+    if bank.is_fir and any(
+        max(-each.start, each.stop) > _MOST_REACH for each in bank.analysis + bank.synthesis
+    ):
+        raise ValueError(f"the taps of {argument} must lie within {_MOST_REACH} samples of index 0")
+    error = _reconstruction_error(bank)
+    if bank.is_complex and not bank.is_fir:
+        raise ValueError(f"{argument} is complex and band-limited; use TPCTF for such banks")
+    if error > _HOPELESS_ERROR:
+        raise ValueError(
+            f"{argument} does not reconstruct: its error is {error:.2g}. Check the filters' starts "
+            f"and signs, and that each low-pass filter sums to √{bank.dilation}"
+        )
+    if error > _NOTICEABLE_ERROR:
+        warnings.warn(f"{argument} reconstructs only to {error:.1e}", stacklevel=4)
+    return bank
+
+
+def warn_if_unsafe_to_iterate(bank: FilterBank) -> None:
+    """Warn if a scaling function is not in L², as the coefficients then grow with the level."""
+    for side, exponent in zip(("analysis", "synthesis"), _sobolev_exponent(bank), strict=True):
+        if exponent <= 1e-9:
+            better = f"fl.design.spline({bank.dilation}, analysis_order=8, synthesis_order=2)"
+            if bank.dilation in _STABLE:
+                better = f'"{_STABLE[bank.dilation]}"'
+            warnings.warn(
+                f"the bank's {side} scaling function is not in L² (its Sobolev exponent is "
+                f"{exponent:.3g}), so iterating it is unstable; "
+                f"use levels=1, or a bank such as {better}",
+                stacklevel=4,
+            )
+            return
+
+
+def real_critical(argument: str, value: Any, channels: int) -> FilterBank:
+    """Return a bank that can split a node of a dual tree."""
+    bank = reconstructing(argument, value)
+    if bank.is_complex or not len(bank.analysis) == bank.dilation == channels:
+        raise ValueError(f"{argument} must be a real {channels}-band bank, not {bank!r}")
+    return bank

@@ -1,0 +1,212 @@
+"""The M-band dual tree of Bayram and Selesnick."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from framelets import _checks
+from framelets._arrays import namespace
+from framelets._checks import Array, Shape
+from framelets.engine.extension import Boundary
+from framelets.engine.split import Split
+from framelets.filters.trees import Pair, Trees, band_limited_trees
+from framelets.transforms.atoms import (
+    Atoms,
+    cascade_factors,
+    complex_factor,
+    highpass_products,
+    responses,
+)
+from framelets.transforms.bands import Band, Factor, described_level
+from framelets.transforms.banks import real_critical
+from framelets.transforms.cascade import Level
+from framelets.transforms.dualtree import DualTree, packet_trees
+from framelets.transforms.twotrees import TwoTrees
+
+_MAX_BANDS = 64
+
+
+@dataclass(frozen=True)
+class MBandDualTree(TwoTrees):
+    """The M-band dual-tree transform, made by cascading an r-band dual tree: M = r^d.
+
+    Parameters
+    ----------
+    M : int, default 4
+        The number of bands along each axis, up to 64.
+    levels : int, default 2
+        The number of levels.
+    radix : int, optional
+        r, by default the least that M is a power of. For r = 2 the filters are those of
+        `base`. For r ≥ 3 they are band-limited, and the bands are exactly analytic.
+    base : DualTree, optional
+        The 2-band dual tree whose filters to use. The default has Kingsbury's orthogonal
+        "qshift_b" at every stage, which makes the transform a tight frame.
+    shared : FilterBank, str or pywt.Wavelet, optional
+        The r-band bank f that both trees use where they are already a Hilbert pair.
+        The default is the first tree's.
+    form : {"complex", "real"}, default "complex"
+        "real" is the oriented transform (13), twice redundant, where "complex" is four
+        times redundant in two dimensions.
+    boundary : {"periodic", "symmetric"}, default "periodic"
+        How the data continues. "symmetric" adds a mirrored margin.
+
+    Notes
+    -----
+    Along each axis the channels are in frequency order. The low-pass array interleaves the
+    two trees: along each axis, or for the real form along the last.
+
+    References
+    ----------
+    İ. Bayram and I. W. Selesnick, "A simple construction for the M-band dual-tree complex
+    wavelet transform".
+
+    Examples
+    --------
+    >>> c = fl.MBandDualTree(4, levels=2).forward(np.ones((64, 64)))
+    >>> [level.shape for level in c.highpasses]
+    [(30, 16, 16), (30, 4, 4)]
+    >>> [round(8 * band.frequency[0] / np.pi) for band in fl.MBandDualTree(4).bands(ndim=1)[0]]
+    [3, 5, 7]
+    """
+
+    M: int = 4
+    _: KW_ONLY
+    levels: int = 2
+    radix: int | None = None
+    base: DualTree | None = None
+    shared: Any = None
+    form: Literal["complex", "real"] = "complex"
+    boundary: Boundary = "periodic"
+
+    def __post_init__(self) -> None:
+        count = _checks.integer("M", self.M, 2, _MAX_BANDS)
+        radices = [r for r in range(2, count + 1) if r ** round(math.log(count, r)) == count]
+        radix = radices[0] if self.radix is None else _checks.integer("radix", self.radix, 2)
+        if radix not in radices:
+            raise ValueError(
+                f"radix must be one of {radices}, which M={count} is a power of, not {radix}"
+            )
+        if radix > 2 and self.base is not None:
+            raise ValueError(f"base is a 2-band dual tree, so it needs a radix of 2, not {radix}")
+        _checks.choice("form", self.form, ("complex", "real"))
+        shared = None if self.shared is None else real_critical("shared", self.shared, radix)
+        self._settle(M=count, radix=radix, shared=shared)
+        self._trees()
+
+    @property
+    def _shrinkage_strength(self) -> float:
+        return 2.0 if self.M > 2 else 1.5
+
+    def _trees(self) -> Trees:
+        if self.radix and self.radix > 2:
+            return band_limited_trees(self.radix, self.shared)
+        return packet_trees(self.base, self.shared)
+
+    def _pair(self, level: int) -> Pair:
+        return _flattened(self._trees(), self.M, first=level == 0)
+
+    @property
+    def _band_kind(self) -> Literal["real", "paired"]:
+        return "real" if self.form == "real" else "paired"
+
+    def _level(self, index: int, shape: Shape) -> Level:
+        if self.form == "complex":
+            return super()._level(index, shape)
+        own = (*shape[:-1], shape[-1] // 2) if index else shape
+        return _RealLevel([self._split(bank, index, own) for bank in self._pair(index)], index == 0)
+
+    def _describe(self, ndim: int) -> tuple[tuple[Band, ...], ...]:
+        if self.form == "complex":
+            return super()._describe(ndim)
+        centres = cascade_factors(self._pair, self.levels, complex_factor)
+        grams = [
+            cascade_factors(self._pair, self.levels, functools.partial(_product, trees=trees))
+            for trees in ((0, 0), (1, 1), (0, 1))
+        ]
+        return tuple(
+            self._describe_real(level, ndim, centres[level], [gram[level] for gram in grams])
+            for level in range(self.levels)
+        )
+
+    def _describe_real(
+        self, level: int, ndim: int, centres: list[Factor], grams: list[list[Factor]]
+    ) -> tuple[Band, ...]:
+        """Describe the bands (13), which in two dimensions are Re ψ(x)ψ(y) and Re ψ(x)ψ̄(y)."""
+        products, energies = [], []
+        for product, *parts in zip(
+            *(highpass_products(each, ndim) for each in (centres, *grams)), strict=True
+        ):
+            first, second, cross = (math.prod(factor.energy for factor in part) for part in parts)
+            for sign in (1, -1):
+                products.append([*product[:-1], product[-1].turned(sign if ndim == 2 else 1)])
+                energies.append((first + second - 2 * sign * cross) / 4)
+        stride = self.M ** (level + 1)
+        bands = described_level(
+            level,
+            products,
+            1,
+            stride=stride,
+            scale=stride,
+            has_parents=level + 1 < self.levels,
+            is_complex=False,
+        )
+        return tuple(
+            dataclasses.replace(band, noise_gain=math.sqrt(energy))
+            for band, energy in zip(bands, energies, strict=True)
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def _flattened(trees: Trees, bands: int, first: bool) -> Pair:
+    depth = round(math.log(bands, trees.radix))
+    return trees.flattened(() if first else (0,) * depth, depth)
+
+
+def _product(atoms: Atoms, stride: int, trees: tuple[int, int]) -> Factor:
+    """Measure, as the energy, the inner product of two trees' atoms."""
+    sampled, grid = responses(atoms, stride)
+    return Factor(0.0, float(np.vdot(sampled[trees[0]], sampled[trees[1]]).real) / len(grid))
+
+
+class _RealLevel:
+    """Each tree's separable transform, with the differences and sums (13) as the bands."""
+
+    def __init__(self, splits: Sequence[Split], at_root: bool) -> None:
+        self._splits, self._at_root = splits, at_root
+        *sides, last = splits[0].lowpass_shape
+        self.lowpass_shape: Shape = (*sides, 2 * last)
+        self.bands_shape: Shape = (2 * splits[0].bands_shape[0], *splits[0].bands_shape[1:])
+
+    def analyse(self, x: Array, workers: int) -> list[Array]:
+        inputs = [x * math.sqrt(0.5)] * 2 if self._at_root else [x[..., 0::2], x[..., 1::2]]
+        lowpasses, (first, second) = zip(
+            *(
+                split.analyse(each, workers)
+                for split, each in zip(self._splits, inputs, strict=True)
+            ),
+            strict=True,
+        )
+        xp = namespace(x)
+        bands = xp.stack([first - second, first + second], axis=1) * math.sqrt(0.5)
+        return [_alternating(lowpasses), xp.reshape(bands, (-1, *first.shape[1:]))]
+
+    def synthesise(self, arrays: Sequence[Array], adjoint: bool, workers: int) -> Array:
+        lowpass, bands = arrays
+        difference, total = bands[0::2, ...] * math.sqrt(0.5), bands[1::2, ...] * math.sqrt(0.5)
+        first, second = (
+            split.synthesise([lowpass[..., tree::2], total + sign * difference], adjoint, workers)
+            for tree, (split, sign) in enumerate(zip(self._splits, (1, -1), strict=True))
+        )
+        return (first + second) * math.sqrt(0.5) if self._at_root else _alternating([first, second])
+
+
+def _alternating(trees: Sequence[Array]) -> Array:
+    xp = namespace(trees[0])
+    line: Array = xp.reshape(xp.stack(list(trees), axis=-1), (*trees[0].shape[:-1], -1))
+    return line

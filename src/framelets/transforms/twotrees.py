@@ -1,0 +1,39 @@
+"""What the 2-band and M-band dual trees share: at each level, one bank for each tree."""
+
+from abc import abstractmethod
+
+from framelets._checks import Shape
+from framelets.filters.trees import Pair, interleaved
+from framelets.transforms.atoms import cascade_factors, complex_factor, highpass_products, quadrants
+from framelets.transforms.bands import Band, described_level
+from framelets.transforms.cascade import Cascade, Level
+
+
+class TwoTrees(Cascade):
+    """A cascade of two trees, whose bands are the complex combinations (2.15) and (2.23)."""
+
+    _has_two_trees = True
+
+    @abstractmethod
+    def _pair(self, level: int) -> Pair:
+        """Return the two trees' banks at a level."""
+
+    def _level(self, index: int, shape: Shape) -> Level:
+        return self._split(interleaved(self._pair(index), index == 0), index, shape, trees=True)
+
+    def _describe(self, ndim: int) -> tuple[tuple[Band, ...], ...]:
+        dilation = self._pair(0)[0].dilation
+        return tuple(
+            described_level(
+                level,
+                quadrants(highpass_products(factors, ndim), ndim),
+                2 ** (1 - ndim),
+                stride=dilation ** (level + 1),
+                scale=dilation ** (level + 1),
+                has_parents=level + 1 < self.levels,
+                is_complex=True,
+            )
+            for level, factors in enumerate(
+                cascade_factors(self._pair, self.levels, complex_factor)
+            )
+        )
