@@ -1,0 +1,1 @@
+"""Noise, shrinkage rules and denoising."""

@@ -1,0 +1,205 @@
+"""Undoing a known blur, with the denoiser as the prior (half-quadratic splitting)."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike
+
+from framelets import _checks
+from framelets._checks import Array, Shape
+from framelets.engine.extension import crop, extend
+from framelets.restore.denoising import Method
+from framelets.restore.frames import finite_range
+from framelets.restore.prior import Progress, Restoration, contrast
+from framelets.restore.white import white_noise_level
+from framelets.transforms.base import Transform
+
+_STEPS = 20
+_FIRST = 0.25  # The first threshold, in units of the data's contrast.
+_LAST = 2.0  # The last, in units of the noise.
+_LEAST_NOISE = 1e-3  # Of the contrast: rounding, and errors in the PSF, are noise too.
+_PRIOR_WEIGHT = 0.34
+_GRADIENT_STEPS = 8
+
+
+def deconvolve(
+    x: ArrayLike,
+    psf: ArrayLike,
+    sigma: float | Sequence[float] | None = None,
+    *,
+    boundary: Literal["auto", "open", "periodic"] = "auto",
+    method: Method = "auto",
+    transform: Transform | None = None,
+    channel_axis: int | None = None,
+    axes: int | Sequence[int] | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Array:
+    """Undo a known blur in a noisy signal, image or volume.
+
+    Parameters
+    ----------
+    x : array_like
+        Finite integers or floats.
+    psf : array_like
+        The point spread function, with one axis for each of space and no side longer than
+        the data's. Its centre is at ``side // 2``, as in `scipy.ndimage.convolve`. It is
+        scaled to sum to 1.
+    sigma : float or sequence of float, optional
+        The level of the white noise, by default measured.
+    boundary : {"auto", "open", "periodic"}, default "auto"
+        "open" treats the scene outside the picture as unknown, so no ringing comes in from
+        the borders. "periodic" is faster, and right only if the blur wrapped round.
+        "auto" is "open", except along an axis whose two ends join up smoothly.
+    method, transform, channel_axis, axes, workers : optional
+        As for `denoise`.
+    progress : callable, optional
+        As for `inpaint`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the shape and dtype of `x`.
+
+    Examples
+    --------
+    >>> from scipy import ndimage
+    >>> square, psf = np.pad(np.ones((20, 20)), 20), np.ones((5, 5)) / 25
+    >>> blurred = ndimage.convolve(square, psf)
+    >>> bool(np.std(fl.deconvolve(blurred, psf) - square) < np.std(blurred - square) / 2)
+    True
+    """
+    job = Restoration(x, sigma, method, transform, channel_axis, axes, workers, progress)
+    _checks.choice("boundary", boundary, ("auto", "open", "periodic"))
+    finite_range(job.frames.data)
+    shape, ndim = job.frames.channels.shape[-job.frames.ndim :], job.frames.ndim
+    kernel = _checked_psf(psf, job)
+    wraps = [
+        boundary == "periodic" or (boundary == "auto" and _ends_join(job.frames.channels, axis))
+        for axis in range(-ndim, 0)
+    ]
+    padded = tuple(
+        side if periodic else scipy.fft.next_fast_len(side + reach + 8, real=True)
+        for side, reach, periodic in zip(shape, kernel.shape, wraps, strict=True)
+    )
+    blur = _Blur(kernel, shape, padded, job.dtype)
+    sigmas = (
+        job.sigmas
+        if job.sigmas is not None
+        else np.array([white_noise_level(each, ndim) for each in job.frames.channels])
+    )
+
+    for index in job.each_frame():
+        frame = job.frames.channels[index].astype(job.dtype)
+        if span := contrast(frame):
+            # In units of the contrast and about the mean, single precision is enough.
+            mean = frame.mean(axis=tuple(range(1, ndim + 1)), keepdims=True)
+            seen = (frame - mean) / span
+            noise = np.maximum(sigmas / span, _LEAST_NOISE)
+            denoised, guess = job.denoiser(seen, _STEPS), extend(seen, padded, "symmetric")
+            fitted = guess
+            for level in np.geomspace(np.maximum(_FIRST, _LAST * noise), _LAST * noise, _STEPS):
+                weights = _PRIOR_WEIGHT * (noise / level) ** 2
+                fitted = np.stack(
+                    [
+                        blur.fit(*each)
+                        for each in zip(seen, guess, fitted, weights.tolist(), strict=True)
+                    ]
+                )
+                # The padding is split between the ends, so that its seam is outermost.
+                guess = blur.rolled(denoised(blur.rolled(fitted, 1), level), -1)
+            frame = crop(guess, shape) * span + mean
+        job.keep(index, frame)
+    return job.result
+
+
+def _ends_join(x: Array, axis: int) -> bool:
+    """Tell whether the data is as smooth across the seam of its two ends as beside it."""
+    if x.shape[axis] < 16 or x.size < 16 * x.shape[axis]:
+        return False
+    seam = np.moveaxis(x.take(range(-5, 5), axis), axis, 0).reshape(10, -1).astype(float)
+    roughness = np.linalg.norm(np.diff(seam, 3, axis=0), axis=1)
+    return bool(roughness[2:5].max() < 1.3 * roughness[[0, 1, 5, 6]].max())
+
+
+def _checked_psf(psf: ArrayLike, job: Restoration) -> Array:
+    kernel, space = _checks.array("psf", psf), job.frames.space
+    shape = tuple(job.frames.data.shape[axis] for axis in sorted(space))
+    if kernel.ndim > len(space) and kernel.ndim == job.frames.data.ndim:
+        kernel = kernel.squeeze(
+            tuple(
+                axis for axis in range(kernel.ndim) if axis not in space and kernel.shape[axis] == 1
+            )
+        )
+    if kernel.ndim != len(shape) or any(np.greater(kernel.shape, shape)):
+        raise ValueError(
+            f"psf must have {len(shape)} axes and fit inside {shape}, but has shape {np.shape(psf)}"
+        )
+    if (
+        kernel.dtype.kind == "c"
+        or not np.isfinite(kernel).all()
+        or not kernel.sum(dtype=float) > 1e-6 * abs(kernel).sum(dtype=float)
+    ):
+        raise ValueError("psf must be real and finite, with a positive sum")
+    return np.asarray(kernel / kernel.sum(dtype=float)).transpose(np.argsort(np.argsort(space)))
+
+
+class _Blur:
+    """Convolution on a padded periodic scene, of which only the corner is seen."""
+
+    def __init__(
+        self, kernel: Array, seen: Shape, padded: Shape, dtype: np.dtype[np.generic]
+    ) -> None:
+        self._seen, self._padded, self._axes = seen, padded, tuple(range(len(seen)))
+        spread = np.zeros(padded, dtype)
+        crop(spread, kernel.shape)[...] = kernel
+        self._response = scipy.fft.rfftn(
+            np.roll(spread, [-(side // 2) for side in kernel.shape], self._axes)
+        )
+
+    def _filtered(self, x: Array, response: Array) -> Array:
+        return np.asarray(
+            scipy.fft.irfftn(scipy.fft.rfftn(x, self._padded) * response, self._padded)
+        )
+
+    def _spread_back(self, seen: Array) -> Array:
+        return self._filtered(seen, self._response.conj())
+
+    def fit(self, seen: Array, prior: Array, start: Array, weight: float) -> Array:
+        """Minimise ‖blurred − seen‖² + weight · ‖scene − prior‖² by conjugate gradients.
+
+        The preconditioner is the exact solution for a scene that is seen whole.
+        """
+
+        def normal(scene: Array) -> Array:
+            return (
+                self._spread_back(crop(self._filtered(scene, self._response), self._seen))
+                + weight * scene
+            )
+
+        inverse = 1 / (abs(self._response) ** 2 + weight)
+        target = self._spread_back(seen) + weight * prior
+        if self._seen == self._padded:
+            return self._filtered(target, inverse)
+        scene, residual, direction, previous = start, target - normal(start), 0 * start, 1.0
+        for _ in range(_GRADIENT_STEPS):
+            step = self._filtered(residual, inverse)
+            size = float(np.sum(residual * step, dtype=float))
+            direction = step + size / previous * direction
+            change = normal(direction)
+            curvature = float(np.sum(direction * change, dtype=float))
+            if min(size, curvature) <= 0:
+                break
+            scene, residual, previous = (
+                scene + size / curvature * direction,
+                residual - size / curvature * change,
+                size,
+            )
+        return scene
+
+    def rolled(self, channels: Array, direction: int) -> Array:
+        """Move each channel's scene by half of the padding."""
+        shifts = direction * (np.subtract(self._padded, self._seen) // 2)
+        return np.roll(channels, tuple(shifts), tuple(axis + 1 for axis in self._axes))

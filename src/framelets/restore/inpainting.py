@@ -1,0 +1,154 @@
+"""Filling in missing samples by iterated shrinkage with a falling threshold."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from framelets import _checks
+from framelets._checks import Array
+from framelets.restore.denoising import Method
+from framelets.restore.frames import finite_range
+from framelets.restore.prior import Progress, Restoration, contrast
+from framelets.transforms.base import Transform
+
+_STEPS = 60
+# In units of the data's contrast: the first and last thresholds, and noise too weak to remove.
+_FIRST, _LAST, _FAINT = 0.2, 0.008, 0.02
+
+
+def inpaint(
+    x: ArrayLike,
+    mask: ArrayLike | None = None,
+    *,
+    sigma: float | Sequence[float] | None = None,
+    method: Method = "auto",
+    transform: Transform | None = None,
+    channel_axis: int | None = None,
+    axes: int | Sequence[int] | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Array:
+    """Fill in the missing samples of a signal, an image or a volume.
+
+    Parameters
+    ----------
+    x : array_like
+        Integers or floats. NaN, and the masked values of a masked array, count as missing.
+    mask : array_like, optional
+        True where data is missing. It has the shape of `x`, or that without the channels,
+        or that of the axes of space alone.
+    sigma : float or sequence of float, optional
+        The noise in the known samples, which are then denoised too. With 0 they are kept
+        as they are. By default it is measured, and counts as 0 if it is faint.
+    method, transform, channel_axis, axes, workers : optional
+        As for `denoise`.
+    progress : callable, optional
+        Called after each step with that step's share of the whole work.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the shape and dtype of `x`.
+
+    Examples
+    --------
+    >>> waves = np.sin(np.add.outer(np.arange(64), np.arange(64)) / 3)
+    >>> mask = np.random.default_rng(0).random(waves.shape) < 0.5
+    >>> float(np.std(fl.inpaint(np.where(mask, np.nan, waves)) - waves)) < 0.02
+    True
+    """
+    job = Restoration(
+        np.ma.getdata(x) if np.ma.isMA(x) else x,
+        sigma,
+        method,
+        transform,
+        channel_axis,
+        axes,
+        workers,
+        progress,
+    )
+    data = job.frames.data
+    missing = np.isnan(data) | np.ma.getmask(x) | _checked_mask(mask, job, channel_axis)
+    for index in job.each_frame():
+        frame, holes = job.frames.channels[index], job.frames.arrange(missing)[index]
+        if holes.reshape(len(holes), -1).all(axis=1).any():
+            raise ValueError(
+                "x must have some known samples, but a whole frame or channel is missing"
+            )
+        finite_range(frame[~holes])
+        known = np.where(holes, 0, frame).astype(job.dtype)
+        guess, span = np.stack(list(map(_smoothly_filled, known, holes))), contrast(frame[~holes])
+        sigmas = job.sigmas
+        if sigmas is None:
+            sigmas = np.array(list(map(_noise_level, guess, holes)))
+            sigmas *= sigmas > _FAINT * span
+        if span and (holes.any() or sigmas.any()):
+            denoised, previous = job.denoiser(guess, _STEPS), guess
+            momentum = max(1.6 * float(holes.mean()) - 0.8, 0)  # Sparse data is slow to spread.
+            last = np.maximum(sigmas * math.sqrt(1 - holes.mean()), _LAST * span)
+            for level in np.geomspace(np.maximum(_FIRST * span, last), last, _STEPS):
+                ahead = guess + momentum * (guess - previous)
+                previous, guess = guess, denoised(np.where(holes, ahead, known), level)
+        job.keep(index, guess)
+        exact = ~holes & (sigmas == 0).reshape(-1, *[1] * job.frames.ndim)
+        np.copyto(job.frames.arrange(job.result)[index], frame, where=exact)
+    return job.result
+
+
+def _checked_mask(mask: ArrayLike | None, job: Restoration, channel_axis: int | None) -> Array:
+    if mask is None:
+        return np.zeros((), bool)
+    values, shape = _checks.array("mask", mask), job.frames.data.shape
+    if not np.isfinite(values).all():
+        raise ValueError("mask must be True or False everywhere, but has NaN or infinite values")
+    everything = range(len(shape))
+    without_channels = [
+        axis for axis in everything if channel_axis is None or axis != channel_axis % len(shape)
+    ]
+    for kept in (everything, without_channels, sorted(job.frames.space)):
+        if values.shape == tuple(shape[axis] for axis in kept):
+            return np.asarray(values != 0).reshape(
+                [side if axis in kept else 1 for axis, side in enumerate(shape)]
+            )
+    raise ValueError(
+        f"mask must have the shape of x, {shape}, with or without its channels, not {values.shape}"
+    )
+
+
+def _smoothly_filled(known: Array, holes: Array) -> Array:
+    """Fill the holes from a copy of half the size, whose own holes are filled likewise."""
+    from scipy import ndimage  # It is slow to import.
+
+    if not holes.any():
+        return known
+    even = [(0, side % 2) for side in known.shape]
+    sums, counts = (np.pad(each, even) for each in (known, (~holes).astype(known.dtype)))
+    for axis in range(known.ndim):
+        sums, counts = (
+            np.add.reduceat(each, np.arange(0, each.shape[axis], 2), axis)
+            for each in (sums, counts)
+        )
+    coarse = _smoothly_filled(sums / np.maximum(counts, 1), counts == 0)
+    spread = ndimage.zoom(coarse, 2, order=1, mode="nearest", grid_mode=True)
+    return np.where(holes, spread[tuple(map(slice, known.shape))], known)
+
+
+def _noise_level(filled: Array, holes: Array) -> float:
+    """Measure the mixed difference over wholly known 2 × 2 cells, in the calmest parts."""
+    from scipy import ndimage
+
+    detail, broken = filled.astype(float), holes
+    for axis in range(max(filled.ndim - 2, 0), filled.ndim):
+        detail, broken = (
+            np.diff(detail, axis=axis) / math.sqrt(2),
+            np.diff(broken, axis=axis) | np.delete(broken, 0, axis),
+        )
+    smooth = ndimage.uniform_filter(filled.astype(float), 3)
+    busy = ndimage.uniform_filter(abs(smooth - ndimage.uniform_filter(smooth, 5)), 9)
+    usable = ~broken & (detail != 0)
+    if np.count_nonzero(usable) < max(64, np.count_nonzero(~broken) / 2):
+        return 0.0
+    busy = busy[tuple(map(slice, detail.shape))][usable]
+    return float(np.median(abs(detail[usable][busy <= np.quantile(busy, 0.25)]))) / 0.6745
