@@ -1,0 +1,54 @@
+"""The ``framelets`` command."""
+
+import signal
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from framelets import __version__
+from framelets.cli.banks import design, inspect
+from framelets.cli.coefficients import forward, inverse
+from framelets.cli.demo import demo
+from framelets.cli.denoise import denoise
+from framelets.cli.options import EXPECTED_ERRORS, complain, printable
+from framelets.cli.restore import deconvolve, inpaint
+from framelets.cli.show import show
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (denoise, inpaint, deconvolve, forward, inverse, design, inspect, show, demo):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"framelets {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Restore images with directional wavelets."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command. Bad input gets one line and exit status 1."""
+    if arguments is None:  # Being told to stop then cleans up as Ctrl-C does.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = _warn
+            app(arguments, prog_name="framelets")
+    except EXPECTED_ERRORS as error:
+        complain(error)
+        sys.exit(1)
+
+
+def _warn(message: Warning | str, *_: object, **__: object) -> None:
+    typer.echo(f"framelets: warning: {printable(message)}", err=True)

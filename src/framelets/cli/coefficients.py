@@ -1,0 +1,76 @@
+"""``framelets forward`` and ``framelets inverse``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from framelets._atomic import check_destination
+from framelets.cli.batch import beside
+from framelets.cli.layout import Axes, layout_of
+from framelets.cli.options import (
+    TRANSFORM_NAMES,
+    Force,
+    MaxSamples,
+    Output,
+    Source,
+    Workers,
+    printable,
+    transform_named,
+)
+from framelets.files.images import read_picture, write_picture
+from framelets.files.picture import MAX_SAMPLES, Picture, unlabelled
+from framelets.restore.frames import store, working_dtype
+from framelets.transforms import archive
+
+
+def forward(
+    source: Source,
+    output: Output = None,
+    transform: Annotated[str, typer.Option(help=f"{TRANSFORM_NAMES}.")] = "tpctf6",
+    levels: Annotated[int | None, typer.Option(help="The number of levels.")] = None,
+    axes: Axes = None,
+    workers: Workers = None,
+    max_samples: MaxSamples = MAX_SAMPLES,
+    force: Force = False,
+) -> None:
+    """Transform a picture, and save its coefficients as .npz."""
+    chosen, output = transform_named(transform), output or source.with_suffix(".npz")
+    if levels is not None:
+        chosen = chosen._with(**{"depth" if hasattr(chosen, "depth") else "levels": levels})
+    check_destination(output, force)
+    picture = read_picture(source, max_samples)
+    space, data = layout_of(picture, axes).options["axes"], picture.data
+    c = chosen.forward(
+        data.astype(working_dtype(data.dtype)) if data.dtype.kind in "iu" else data,
+        axes=space,
+        workers=workers,
+    )
+    picture.warn_of_losses(".npz")
+    origin = {"dtype": data.dtype.name, "axes": picture.axes, "colours": picture.colours}
+    archive.save(c, output, force, origin)
+    typer.echo(printable(f"wrote {output}: {c!r}"))
+
+
+def inverse(
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="Coefficients in a .npz file.")],
+    output: Output = None,
+    workers: Workers = None,
+    max_samples: MaxSamples = MAX_SAMPLES,
+    force: Force = False,
+) -> None:
+    """Rebuild a picture from saved coefficients."""
+    c, origin = archive.load(source, max_samples)
+    picture = unlabelled(c.transform.inverse(c, workers=workers))
+    if origin.get("colours") in ("grey", "rgb", "cmyk") and len(origin.get("axes", "")) == len(
+        c.shape
+    ):
+        picture = Picture(picture.data, origin["axes"], origin["colours"])
+    if np.dtype(origin.get("dtype", float)).kind in "iu":
+        rounded = np.empty(c.shape, origin["dtype"])
+        store(picture.data, rounded)
+        picture.data = rounded
+    output = output or beside(source.with_suffix(".npy"), "rebuilt")
+    write_picture(output, picture, force)
+    typer.echo(printable(f"wrote {output}"))

@@ -1,0 +1,139 @@
+"""``framelets denoise``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import framelets as fl
+from framelets import _checks
+from framelets.chunked import Chunking
+from framelets.cli.batch import Advance, jobs, run_all
+from framelets.cli.layout import Axes, ChannelAxis, layout_of
+from framelets.cli.options import (
+    Force,
+    MaxSamples,
+    MethodName,
+    TransformName,
+    Workers,
+    printable,
+    transform_named,
+)
+from framelets.cli.streaming import opened_lazily, stream
+from framelets.engine.threads import worker_count
+from framelets.files import npy, tiff, zarr_store
+from framelets.files.images import blaming, format_for, format_of, read_picture, write_picture
+from framelets.files.picture import MAX_SAMPLES
+from framelets.restore.denoising import METHODS
+from framelets.restore.noise import KINDS, as_noise
+
+
+def denoise(
+    sources: Annotated[
+        list[Path],
+        typer.Argument(metavar="INPUT...", help="Pictures, Zarr stores, or folders of them."),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="The file to write; for several inputs, a folder.",
+            show_default="INPUT-denoised",
+        ),
+    ] = None,
+    sigma: Annotated[
+        str | None,
+        typer.Option(
+            help="White noise's standard deviation in the file's units, "
+            "or one for each channel: 5,8,6.",
+            show_default="measured",
+        ),
+    ] = None,
+    noise: Annotated[
+        str, typer.Option(help=f"One of {', '.join(KINDS)}, or a .npy power spectrum.")
+    ] = "auto",
+    gain: Annotated[float | None, typer.Option(help="Photon noise: the units a photon.")] = None,
+    read_noise: Annotated[float | None, typer.Option(help="Photon noise: the read noise.")] = None,
+    offset: Annotated[float | None, typer.Option(help="Photon noise: the level of black.")] = None,
+    method: MethodName = "auto",
+    transform: TransformName = None,
+    axes: Axes = None,
+    channel_axis: ChannelAxis = None,
+    workers: Workers = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", help="Stream to Zarr on this Dask cluster, which shares the files."
+        ),
+    ] = None,
+    max_samples: MaxSamples = MAX_SAMPLES,
+    force: Force = False,
+) -> None:
+    """Remove noise from images, volumes or signals."""
+    model = _model(noise, sigma, {"gain": gain, "read_noise": read_noise, "offset": offset})
+    rule: Any = _checks.choice("--method", method, METHODS)
+    chosen = None if transform is None else transform_named(transform)
+    threads = worker_count(workers)
+
+    def in_memory(source: Path, target: Path, advance: Advance) -> fl.Noise:
+        picture = read_picture(source, max_samples)
+        format_for(target, picture, force)
+        layout = layout_of(picture, axes, channel_axis)
+        noisy = picture.data[layout.colours]
+        found = fl.estimate_noise(noisy, noise=model, workers=threads, **layout.options)
+        clean = fl.denoise(
+            noisy, noise=found, method=rule, transform=chosen, workers=threads, **layout.options
+        )
+        write_picture(target, layout.with_alpha(picture, clean), force)
+        advance(1)
+        return found
+
+    def work(source: Path, target: Path, advance: Advance) -> None:
+        found = None
+        if target.suffix.lower() == ".zarr" and format_of(source) in (tiff, zarr_store):
+            with opened_lazily(source, max_samples) as picture:
+                layout = layout_of(picture, axes, channel_axis)
+                if all(
+                    each.stop is None for each in layout.colours
+                ):  # Alpha is set aside in memory.
+                    plan = Chunking.of(
+                        picture.data, model, rule, chosen, **layout.options, workers=None
+                    )
+                    found = stream(
+                        source,
+                        picture,
+                        plan,
+                        target,
+                        most=max_samples,
+                        force=force,
+                        workers=threads,
+                        scheduler=scheduler,
+                        advance=advance,
+                    )
+        if found is None and scheduler:
+            raise ValueError(
+                "--scheduler needs a Zarr or TIFF input without alpha, and a .zarr output"
+            )
+        found = found or in_memory(source, target, advance)
+        typer.echo(printable(f"{source}: {found}; wrote {target}"))
+
+    run_all(jobs(sources, output, "denoised"), work, "Denoising")
+
+
+def _model(noise: Any, sigma: str | None, photons: dict[str, float | None]) -> fl.Noise:
+    try:
+        levels = None if sigma is None else np.squeeze([float(each) for each in sigma.split(",")])
+    except ValueError:
+        raise ValueError(
+            f"--sigma must be a number, or one for each channel, not {sigma!r}"
+        ) from None
+    if noise.lower().endswith(".npy"):
+        format_of(Path(noise))
+        with blaming(Path(noise)):
+            spectrum = npy.read(Path(noise), MAX_SAMPLES).data
+        return as_noise(fl.Noise("correlated", spectrum=spectrum, **photons), levels)
+    _checks.choice("--noise", noise, KINDS)
+    implied = noise == "auto" and any(value is not None for value in photons.values())
+    return as_noise(fl.Noise("poisson" if implied else noise, **photons), levels)

@@ -1,0 +1,45 @@
+"""Drawing pictures into files."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import framelets as fl
+from framelets._atomic import atomic_writer, check_destination
+
+_ENDINGS = (".png", ".pdf", ".svg")
+
+
+def check_picture(path: Path, force: bool) -> None:
+    """Raise now what drawing into `path` can be seen to meet."""
+    if path.suffix.lower() not in _ENDINGS:
+        raise ValueError(f"{path} must end in one of {', '.join(_ENDINGS)}")
+    check_destination(path, force)
+    _ = fl.plot
+
+
+def save_picture(draw: Callable[[], Any], path: Path, force: bool) -> None:
+    """Write the figure or axes that `draw` returns."""
+    check_picture(path, force)
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    figure = draw().figure
+    try:
+        with atomic_writer(path, force) as file:
+            figure.savefig(file, format=path.suffix[1:].lower(), dpi=120)
+    finally:
+        plt.close(figure)
+
+
+def bank_picture(bank: fl.FilterBank) -> Any:
+    """Draw both sides' responses and functions."""
+    import matplotlib.pyplot as plt
+
+    rows = len(bank.analysis)
+    figure = plt.figure(figsize=(15, 3.5 + 1.2 * rows), layout="constrained")
+    grid: Any = figure.subfigures(2, 2, height_ratios=[2.5, rows])
+    for column, side in enumerate(("analysis", "synthesis")):
+        fl.plot.responses(bank, side=side, ax=grid[0, column].subplots()).set_title(side)  # type: ignore[arg-type]
+        fl.plot.wavelets(bank, side=side, fig=grid[1, column])  # type: ignore[arg-type]
+    return figure

@@ -1,0 +1,73 @@
+"""Options that several commands share."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import framelets as fl
+from framelets.filters.catalogue import NAMES
+from framelets.restore.denoising import METHODS
+
+TRANSFORM_NAMES = "tpctfN (such as tpctf4), dualtree, mbandM, packet, or dwt:BANK"
+
+EXPECTED_ERRORS = (OSError, ValueError, TypeError, ModuleNotFoundError, MemoryError)
+
+Source = Annotated[Path, typer.Argument(metavar="INPUT", help="A picture.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="The file to write.")]
+MethodName = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
+TransformName = Annotated[
+    str | None, typer.Option(help=f"{TRANSFORM_NAMES}.", show_default="tpctf6")
+]
+Force = Annotated[bool, typer.Option("--force", "-f", help="Replace an existing file.")]
+MaxSamples = Annotated[int, typer.Option(help="Refuse a file that claims more samples.")]
+Workers = Annotated[
+    int | None, typer.Option(help="The most threads to use.", show_default="one a core")
+]
+
+
+def is_bank(name: str) -> bool:
+    """Tell whether a word stands for a bank."""
+    return name in NAMES or Path(name).is_file() or bool(Path(name).suffix)
+
+
+def bank_named(name: str) -> fl.FilterBank:
+    """Return the bank in the catalogue, or else in the file, of this name."""
+    if name in NAMES:
+        return fl.FilterBank.named(name)
+    if not is_bank(name):
+        raise ValueError(f"{name!r} is neither a file nor one of the banks {', '.join(NAMES)}")
+    return fl.FilterBank.load(name)
+
+
+def transform_named(name: str, option: str = "--transform") -> fl.Transform:
+    """Return the transform that `--transform` names."""
+    if match := re.fullmatch(r"tp-?ctf-?([0-9]{1,6})?", name.lower()):
+        return fl.TPCTF(int(match[1] or 6))
+    if match := re.fullmatch(r"m-?band-?([0-9]{1,6})?", name.lower()):
+        return fl.MBandDualTree(int(match[1] or 4))
+    if re.fullmatch(r"dual-?tree|dt-?cwt", name.lower()):
+        return fl.DualTree()
+    if name.lower() == "packet":
+        return fl.DualTreePacket()
+    if name.lower().startswith("dwt:"):
+        return fl.DWT(bank := bank_named(name[4:]), levels=4 if bank.dilation == 2 else 2)
+    raise ValueError(f"{option} must be {TRANSFORM_NAMES}, not {name!r}")
+
+
+def printable(text: object) -> str:
+    """Return one line in which a file's name or content cannot steer the terminal."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(text))
+
+
+def complain(problem: BaseException | str, source: Path | None = None) -> None:
+    """Print an error as one line, which names the input that it is about."""
+    message = str(problem)
+    if isinstance(problem, MemoryError):
+        message = "there is not enough memory for this input"
+    elif isinstance(problem, OSError) and problem.filename:
+        message = f"{problem.filename}: {problem.strerror}"
+    if source and not message.startswith(str(source)):
+        message = f"{source}: {message}"
+    typer.echo(f"framelets: {printable(message)}", err=True)

@@ -1,0 +1,142 @@
+"""``framelets inpaint`` and ``framelets deconvolve``."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import framelets as fl
+from framelets._checks import Array
+from framelets.cli.batch import beside, progress
+from framelets.cli.layout import Axes, ChannelAxis, layout_of
+from framelets.cli.options import (
+    Force,
+    MaxSamples,
+    MethodName,
+    Output,
+    Source,
+    TransformName,
+    Workers,
+    printable,
+    transform_named,
+)
+from framelets.files.images import format_for, read_picture, write_picture
+from framelets.files.picture import MAX_SAMPLES
+
+Sigma = Annotated[
+    float | None, typer.Option(help="The noise's standard deviation.", show_default="measured")
+]
+
+
+def inpaint(
+    source: Source,
+    mask: Annotated[
+        Path | None,
+        typer.Option(
+            help="A picture that is not black where data is missing.", show_default="only NaN"
+        ),
+    ] = None,
+    output: Output = None,
+    sigma: Sigma = None,
+    method: MethodName = "auto",
+    transform: TransformName = None,
+    axes: Axes = None,
+    channel_axis: ChannelAxis = None,
+    workers: Workers = None,
+    max_samples: MaxSamples = MAX_SAMPLES,
+    force: Force = False,
+) -> None:
+    """Fill in missing pixels."""
+    holes = None if mask is None else _grey(mask, max_samples) != 0
+
+    def restore(x: Array, **options: Any) -> Array:
+        if holes is None and not (x != x).any():
+            raise ValueError(f"{source} has no NaN, so say what is missing with --mask")
+        return fl.inpaint(x, holes, sigma=sigma, workers=workers, **options)
+
+    _run(
+        restore,
+        "inpainted",
+        source,
+        output,
+        method,
+        transform,
+        axes,
+        channel_axis,
+        max_samples,
+        force,
+    )
+
+
+def deconvolve(
+    source: Source,
+    psf: Annotated[Path, typer.Option(help="A picture of the point spread function.")],
+    output: Output = None,
+    sigma: Sigma = None,
+    boundary: Annotated[
+        str, typer.Option(help="auto, open, or periodic if the blur wrapped round.")
+    ] = "auto",
+    method: MethodName = "auto",
+    transform: TransformName = None,
+    axes: Axes = None,
+    channel_axis: ChannelAxis = None,
+    workers: Workers = None,
+    max_samples: MaxSamples = MAX_SAMPLES,
+    force: Force = False,
+) -> None:
+    """Undo a known blur."""
+    kernel = _grey(psf, max_samples)
+
+    def restore(x: Array, **options: Any) -> Array:
+        return fl.deconvolve(x, kernel, sigma, workers=workers, **{"boundary": boundary, **options})
+
+    _run(
+        restore,
+        "deconvolved",
+        source,
+        output,
+        method,
+        transform,
+        axes,
+        channel_axis,
+        max_samples,
+        force,
+    )
+
+
+def _grey(path: Path, most: int) -> Any:
+    """Read a mask or a PSF. Drawing programs save them in colour, often with alpha."""
+    picture = read_picture(path, most).interleaved()
+    if "S" not in picture.axes or path.suffix.lower() == ".npy":
+        return picture.data
+    grey = picture.data[..., : picture.colour_count].mean(axis=-1)
+    return grey * (picture.data[..., -1] != 0) if picture.samples > picture.colour_count else grey
+
+
+def _run(
+    restore: Callable[..., Array],
+    tag: str,
+    source: Path,
+    output: Path | None,
+    method: str,
+    transform: str | None,
+    axes: str | None,
+    channel_axis: int | None,
+    most: int,
+    force: bool,
+) -> None:
+    chosen = None if transform is None else transform_named(transform)
+    picture, output = read_picture(source, most), output or beside(source, tag)
+    format_for(output, picture, force)
+    layout = layout_of(picture, axes, channel_axis)
+    with progress("Restoring") as advance:
+        result = restore(
+            picture.data[layout.colours],
+            method=method,
+            transform=chosen,
+            progress=advance,
+            **layout.options,
+        )
+    write_picture(output, layout.with_alpha(picture, result), force)
+    typer.echo(printable(f"wrote {output}"))

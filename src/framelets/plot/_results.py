@@ -1,0 +1,153 @@
+"""Pictures of data."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from numpy.typing import ArrayLike
+
+from framelets import _checks
+from framelets._checks import Array
+from framelets.plot import _canvas
+from framelets.restore.frames import looks_like_colour
+from framelets.transforms.coefficients import Coefficients
+
+_MOST_COLUMNS = 8
+
+
+def coefficients(c: Coefficients, *, ax: Axes | None = None) -> Axes:
+    """Draw a mosaic of the coefficients' magnitudes, the finest level on top.
+
+    Each level has its own scale of grey, by the square root, and bands are in reading order.
+    A signal's bands are rows. Of a volume or a batch, the middle plane is shown.
+
+    Parameters
+    ----------
+    c : Coefficients
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = fl.plot.coefficients(fl.DualTree(levels=2).forward(np.eye(64)))
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['level 0', 'level 1', 'low-pass']
+    """
+    if not isinstance(c, Coefficients):
+        raise TypeError(f"c must be the Coefficients that forward returns, not {type(c).__name__}")
+    kept = sorted(c.axes)[-2:]
+    groups = {
+        f"level {index}": abs(level) for index, level in enumerate(c.highpasses) if len(level)
+    }
+    groups["low-pass"] = c.lowpass.real[None] - c.lowpass.real.min()
+    _canvas.check_count(max(map(len, groups.values())))
+    ax = _canvas.axes(ax, 9, 7 if len(kept) == 2 else 4)
+    top, ticks, right = 0.0, [], 0.0
+    for name, group in groups.items():
+        tiles = group[
+            (
+                slice(None),
+                *(
+                    slice(None) if axis in kept else side // 2
+                    for axis, side in enumerate(group.shape[1:])
+                ),
+            )
+        ]
+        if len(kept) == 1:
+            mosaic, width, height = tiles, c.shape[kept[0]], len(tiles)
+        else:
+            mosaic = _mosaic(tiles)
+            # Levels keep their true sizes until they would be too small to see.
+            zoom = (
+                max(1, right / 5 / max(mosaic.shape))
+                if name == "low-pass"
+                else max(1, right / 2 / mosaic.shape[1])
+            )
+            height, width = zoom * np.array(mosaic.shape)
+        norm = PowerNorm(1 if name == "low-pass" else 0.5, 0, np.percentile(tiles, 99.8) or 1)
+        ax.imshow(
+            mosaic,
+            cmap="gray",
+            norm=norm,
+            extent=(0, width, top + height, top),
+            aspect="equal" if len(kept) == 2 else "auto",
+        )
+        ticks.append(top + height / 2)
+        right = max(right, width)
+        top += height + (right / 100 if len(kept) == 2 else 0.1)
+    ax.set(xlim=(0, right), ylim=(top, 0), frame_on=False)
+    ax.set_yticks(ticks, list(groups))
+    ax.set(xticks=[]) if len(kept) == 2 else ax.set_xlabel("sample")
+    return ax
+
+
+def _mosaic(tiles: Array) -> Array:
+    columns = min(len(tiles), max(_MOST_COLUMNS, math.isqrt(len(tiles))))
+    gap = max(tiles.shape[2] // 40, 1)
+    padded = np.pad(
+        tiles.astype(float),
+        [(0, -len(tiles) % columns), (0, gap), (0, gap)],
+        constant_values=np.nan,
+    )
+    grid = padded.reshape(-1, columns, *padded.shape[1:]).transpose(0, 2, 1, 3)
+    return grid.reshape(-1, columns * padded.shape[2])[:-gap, :-gap]
+
+
+def comparison(before: ArrayLike, after: ArrayLike, *, fig: Any = None) -> Any:
+    """Draw data before and after restoring it, and the residual, which should look like noise.
+
+    Parameters
+    ----------
+    before, after : array_like
+        Signals, grey images, colour images with their channels last, or volumes, of which
+        the middle plane is shown.
+    fig : matplotlib.figure.Figure or SubFigure, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> noisy = np.random.default_rng(0).normal(size=(64, 64))
+    >>> fl.plot.comparison(noisy, fl.denoise(noisy)).axes[2].get_title()
+    'residual'
+    """
+    first, second = (
+        _checks.array(*each).real.astype(float) for each in (("before", before), ("after", after))
+    )
+    if first.shape != second.shape:
+        raise ValueError(f"after must have the shape of before, {first.shape}, not {second.shape}")
+    while first.ndim > 2 and not looks_like_colour(first.shape):
+        first, second = first[len(first) // 2], second[len(second) // 2]
+    panels = {"before": first, "after": second, "residual": first - second}
+    if first.ndim == 1:
+        fig = _canvas.figure(fig, 8, 6)
+        for ax, (title, values) in zip(fig.subplots(3, sharex=True), panels.items(), strict=True):
+            ax.plot(values, linewidth=0.8)
+            ax.set_title(title)
+        return fig
+
+    low, high = np.nanmin(second), np.nanmax(second)
+    high, spread = high + (high == low), 3 * np.nanstd(panels["residual"]) or 1
+    fig = _canvas.figure(
+        fig, 12, 0.9 + (3.9 if first.ndim == 3 else 3.3) * min(first.shape[0] / first.shape[1], 2)
+    )
+    for ax, (title, values) in zip(
+        fig.subplots(1, 3, sharex=True, sharey=True), panels.items(), strict=True
+    ):
+        least, most = (-spread, spread) if title == "residual" else (low, high)
+        if values.ndim == 3:
+            ax.imshow(np.nan_to_num((values[..., :3] - least) / (most - least)).clip(0, 1))
+            ax.set_xlabel(f"{least:.3g} to {most:.3g}")
+        else:
+            image = ax.imshow(values, cmap="gray", vmin=least, vmax=most)
+            if title != "before":
+                fig.colorbar(image, ax=ax, shrink=0.8)
+        ax.set(title=title, xticks=[], yticks=[])
+    return fig

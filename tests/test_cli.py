@@ -1,0 +1,123 @@
+import errno
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+import framelets as fl
+from framelets.files import npy
+
+WRITERS = {
+    "png": lambda path, x: Image.fromarray(x).save(path),
+    "tif": tifffile.imwrite,
+    "npy": np.save,
+}
+READERS = {"png": lambda path: np.asarray(Image.open(path)), "tif": tifffile.imread, "npy": np.load}
+
+
+@pytest.fixture
+def picture(noisy_camera):
+    return noisy_camera[100:190, 200:310].clip(0, 255).astype(np.uint8)
+
+
+@pytest.mark.parametrize("source", WRITERS)
+@pytest.mark.parametrize("target", READERS)
+@pytest.mark.parametrize("scale", [np.uint8(1), np.uint16(257)])
+def test_denoises_between_formats(run, picture, source, target, scale):
+    WRITERS[source](f"é in.{source}", picture * scale)
+    output = run("denoise", f"é in.{source}", "-o", f"out.{target.upper()}")
+    result = READERS[target](f"out.{target.upper()}")
+    np.testing.assert_array_equal(result, fl.denoise(picture * scale), strict=True)
+    assert float(re.search(r"sigma ([0-9.]+)", output)[1]) == pytest.approx(
+        25 * int(scale), rel=0.15
+    )
+
+
+def test_options_and_the_default_name(run, rng):
+    x = rng.normal(0, 3, (10, 12, 14))
+    tifffile.imwrite("a.tif", x, compression="zlib")
+    run("denoise", "a.tif", "--sigma=2", "--method=hard", "--transform=TP-CTF4", "--workers=1")
+    expected = fl.denoise(x, 2, method="hard", transform=fl.TPCTF(4))
+    assert np.array_equal(tifffile.imread("a-denoised.tif"), expected)
+
+
+def test_a_tiff_whose_zero_is_white_keeps_its_look(run, picture):
+    tifffile.imwrite("a.tif", 255 - picture, photometric="miniswhite")
+    run("denoise", "a.tif", "-o", "b.npy", "--sigma=0")
+    assert np.array_equal(np.load("b.npy"), picture)
+
+
+def test_replaces_a_file_only_with_force(run, refused, picture):
+    np.save("a.npy", picture)
+    Path("b.npy").write_text("precious")
+    assert "--force" in refused("denoise", "a.npy", "-o", "b.npy")
+    run("denoise", "a.npy", "-o", "b.npy", "--force")
+    assert np.load("b.npy").shape == picture.shape
+
+
+def test_a_full_disk_loses_nothing(refused, picture, monkeypatch):
+    def write(file, data):
+        file.write(b"half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    np.save("a.npy", picture)
+    monkeypatch.setattr(npy, "write", write)
+    assert "a.npy: No space" in refused("denoise", "a.npy", "-o", "a.npy", "--force")
+
+
+@pytest.mark.parametrize("kind", [*WRITERS, "pages"])
+@pytest.mark.parametrize("kept", [0, 0.002, 0.3, 0.6, 0.99])
+def test_truncated_files(refused, picture, kind, kept):
+    path = Path(f"a.{kind}")
+    if kind == "pages":
+        pages = [Image.fromarray(picture) for _ in range(6)]
+        pages[0].save(path, "TIFF", save_all=True, append_images=pages[1:], compression="tiff_lzw")
+    else:
+        WRITERS[kind](path, picture)
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    assert path.name in refused("denoise", path.name, "-o", "b.npy")
+
+
+def test_unsupported_input(refused, picture):
+    frames = [Image.fromarray(picture), Image.fromarray(picture[::-1])]
+    for name in ["film.png", "film.webp", "film.gif"]:
+        frames[0].save(name, save_all=True, append_images=frames[1:])
+    np.save("objects.npy", np.array([{}]), allow_pickle=True)
+    np.save("nan.npy", [1, np.nan])
+    Path("empty").mkdir()
+    for name in ["film.png", "film.webp", "film.gif", "objects.npy", "missing\n.png", "empty"]:
+        assert name.split("\n")[0] in refused("denoise", name)
+    assert "NaN" in refused("denoise", "nan.npy")
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--sigma=-1", "negative"),
+        ("--method=x", "--method"),
+        ("--transform=x", "--transform"),
+        ("--workers=0", "workers"),
+        ("-ob.doc", "must end in"),
+        ("-ob.png", "cannot hold float64"),
+        ("-onowhere/b.npy", "no folder"),
+    ],
+)
+def test_bad_options(refused, option, message):
+    np.save("a.npy", np.eye(8))
+    assert message in refused("denoise", "a.npy", option)
+
+
+def test_the_demo(tmp_path):
+    for name in ["framelets-demo.png", "framelets-demo-2.png"]:
+        output = subprocess.check_output(
+            [sys.executable, "-m", "framelets", "demo"], cwd=tmp_path, text=True
+        )
+        before, after = map(float, re.findall(r"PSNR (\S+) dB", output))
+        assert after > before + 10
+        with Image.open(tmp_path / name) as image:
+            assert image.width > 2 * image.height
