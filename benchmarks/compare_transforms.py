@@ -1,0 +1,73 @@
+"""All the transforms under the bivariate rule, each with its best strength.
+
+Usage: python benchmarks/compare_transforms.py TUNING_FOLDER TEST_FOLDER
+
+The strength is chosen on every 40th image of the first folder, and the PSNR measured on the second.
+"""
+
+import sys
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from measure import psnr, race
+from PIL import Image
+
+import framelets as fl
+
+SIGMA = 25
+STRENGTHS = (1.1, 1.3, 1.5, 3**0.5, 2.0, 2.4)
+TRANSFORMS = [
+    "TPCTF(3)",
+    "TPCTF(4)",
+    "TPCTF(6)",
+    "TPCTF(8)",
+    "DualTree()",
+    "DualTree(filters='han_zhao')",
+    "DualTree(first_stage=TPCTF(6))",
+    "MBandDualTree(3, levels=3)",
+    "MBandDualTree(4)",
+    "MBandDualTree(4, form='real')",
+    "DualTreePacket(3)",
+    "DWT('antonini', levels=4)",
+    "DWT('spline4', levels=2)",
+]
+
+
+def pairs(paths):
+    rng = np.random.default_rng(0)
+    images = (np.asarray(Image.open(path), np.float32) for path in paths)
+    return [
+        (clean, clean + SIGMA * rng.standard_normal(clean.shape, np.float32)) for clean in images
+    ]
+
+
+def score(images, t, strength):
+    with mock.patch.object(type(t), "_shrinkage_strength", strength):
+        return np.mean(
+            [
+                psnr(clean, fl.denoise(noisy, SIGMA, method="bivariate", transform=t))
+                for clean, noisy in images
+            ]
+        )
+
+
+def row(name, tuning, test):
+    t = eval(name, {each: getattr(fl, each) for each in fl.__all__})
+    best = max(STRENGTHS, key=lambda strength: score(tuning, t, strength))
+    largest = max((noisy for _, noisy in test), key=np.size)
+    times = race(
+        3,
+        own=lambda: fl.denoise(largest, SIGMA, transform=t),
+        default=lambda: fl.denoise(largest, SIGMA),
+    )
+    slowness = times["own"] / times["default"]
+    return f"| `{name}` | {best:.2f} | {score(test, t, best):.2f} | {slowness:.1f} |"
+
+
+if __name__ == "__main__":
+    tuning, test = (sorted(Path(folder).glob("*.png")) for folder in sys.argv[1:3])
+    tuning, test = pairs(tuning[::40]), pairs(test)
+    print("| transform | best k | dB | time over the default's |\n| --- | --- | --- | --- |")
+    for name in TRANSFORMS:
+        print(row(name, tuning, test), flush=True)

@@ -1,0 +1,75 @@
+"""Time and memory of denoising, against bm3d and scikit-image in the same run."""
+
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+from measure import milliseconds, once, peak_memory, race, report
+from skimage import data
+from skimage.restoration import denoise_wavelet
+
+import framelets as fl
+
+SIGMA = 25
+
+
+def noisy(rows, columns):
+    clean = np.pad(data.camera(), ((0, rows), (0, columns)), "symmetric")[:rows, :columns]
+    return clean + SIGMA * np.random.default_rng(0).standard_normal(clean.shape, np.float32)
+
+
+def ours(x):
+    return partial(fl.denoise, x, SIGMA, method="bivariate")
+
+
+def theirs(x):
+    return partial(denoise_wavelet, x, sigma=SIGMA)
+
+
+def importing(module):
+    return partial(subprocess.check_call, [sys.executable, "-c", f"import {module}"])
+
+
+def main():
+    import bm3d
+
+    x = noisy(512, 512)
+    t = race(30, ours=ours(x), skimage=theirs(x), odd=ours(noisy(509, 521)))
+    t |= race(5, gsm=partial(fl.denoise, x, SIGMA, method="gsm"))
+    t["bm3d"], _ = once(lambda: bm3d.bm3d(x, SIGMA))
+    report("512²: bm3d's time over ours", t["bm3d"] / t["ours"], ">= 400", milliseconds(t))
+    report("512²: our time over denoise_wavelet's", t["ours"] / t["skimage"], "<= 2")
+    report("509×521: our time over that at 512²", t["odd"] / t["ours"], "<= 1.3")
+
+    report("512², gsm: bm3d's time over ours", t["bm3d"] / t["gsm"], ">= 20")
+    added = peak_memory(
+        "from denoise_speed import *; x = noisy(2048, 2048)", "fl.denoise(x, SIGMA, method='gsm')"
+    )
+    report(
+        "2048², gsm: peak memory, with the input, over its bytes",
+        1 + added / (4 * 2048**2),
+        "<= 20",
+    )
+
+    x = noisy(2048, 2048)
+    t = race(4, ours=ours(x), skimage=theirs(x), large=ours(noisy(6400, 6400)))
+    report(
+        "2048²: our time over denoise_wavelet's", t["ours"] / t["skimage"], "<= 1", milliseconds(t)
+    )
+    report(
+        "6400²: our time a pixel over that at 2048²",
+        t["large"] / t["ours"] * (2048 / 6400) ** 2,
+        "<= 1.3",
+    )
+    added = peak_memory("from denoise_speed import *; run = ours(noisy(6400, 6400))", "run()")
+    report("6400²: peak memory, with the input, over its bytes", 1 + added / (4 * 6400**2), "<= 10")
+
+    t = race(9, ours=importing("framelets"), scipy=importing("scipy.fft"))
+    report(
+        "import framelets over import scipy.fft", t["ours"] / t["scipy"], "<= 1.3", milliseconds(t)
+    )
+
+
+if __name__ == "__main__":
+    main()

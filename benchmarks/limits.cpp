@@ -1,0 +1,22 @@
+// Prints the single-precision multiply-adds a second that one core can do.
+#include <chrono>
+#include <cstdio>
+
+typedef float Vector __attribute__((vector_size(32)));
+
+int main(int count, char**) {
+    constexpr int sums = 12;
+    constexpr long rounds = 40'000'000;
+    Vector sum[sums];
+    for (int i = 0; i < sums; ++i) sum[i] = Vector{} + float(i + count);
+    const auto start = std::chrono::steady_clock::now();
+    for (long round = 0; round < rounds; ++round) {
+#pragma GCC unroll 12
+        for (int i = 0; i < sums; ++i) sum[i] = sum[i] * 0.5f + 0.25f;
+    }
+    const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
+    for (int i = 1; i < sums; ++i) sum[0] += sum[i];
+    float total = 0;
+    for (int lane = 0; lane < 8; ++lane) total += sum[0][lane];
+    std::printf("%g %g\n", 8.0 * sums * rounds / time.count(), total);
+}
