@@ -98,7 +98,7 @@ def _best_multiple(
     variance, energy = (Polynomial([1, 2 * g[0, 1] / g[0, 0], g[1, 1] / g[0, 0]]) for g in grams)
     cost = variance * energy
     best = min(cost.deriv().roots().real, key=cost)
-    possible = -math.log(max(cost(best), 1e-300))
+    possible = -math.log(max(float(cost(best)), 1e-300))
     if possible < _LEAST_GAIN:
         return None
     exponent = math.frexp(best)[1]

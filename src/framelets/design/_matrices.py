@@ -60,7 +60,8 @@ def synthesis_filters(analysis: Sequence[Laurent]) -> list[Laurent] | None:
 def with_even_norms(h: Laurent, g: Laurent) -> tuple[Laurent, Laurent]:
     """Fix a wavelet's free constant: integers over a power of 2, about as large as its dual."""
     unit = fmpq(h.poly.denom(), h.poly.numer().content()) * (1 if h.taps[0] > 0 else -1)
-    ratio = sum(tap**2 for tap in g.taps) / sum(tap**2 for tap in h.taps) / unit**4
+    own, dual = (sum((tap**2 for tap in each.taps), fmpq(0)) for each in (h, g))
+    ratio = dual / own / unit**4
     scale = unit * fmpq(2) ** round((math.log2(int(ratio.p)) - math.log2(int(ratio.q))) / 4)
     return h * scale, g * (1 / scale)
 

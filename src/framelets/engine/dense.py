@@ -49,7 +49,7 @@ class DenseBand(NamedTuple):
             # E[c c̄], and E[c c], which is not zero where a band overlaps its mirror image.
             for total, other in ((plain, responses.conj()), (pseudo, responses[:, -bins])):
                 total *= np.einsum("ai,bi->ab", responses * noise, other)[pick] / len(bins)
-        return np.stack([(plain + pseudo).real, (plain - pseudo).real]) / 2
+        return np.stack([(plain + pseudo).real / 2, (plain - pseudo).real / 2])
 
 
 # Given a band and the workers that it may use, returns the function from a slice of the band's

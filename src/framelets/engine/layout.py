@@ -115,7 +115,7 @@ def _band_weights(kind: Kind, ndim: int) -> Array:
         functools.reduce(np.kron, [np.array([1, -1j * sign]) for sign in signs])
         for signs in tree_signs(ndim)
     ]
-    return np.array(rows) / math.sqrt(len(rows))
+    return np.array([row / math.sqrt(len(rows)) for row in rows])
 
 
 def _layout(groups: Sequence[tuple[Store, Array, Array]], lanes: Shape) -> Layout:

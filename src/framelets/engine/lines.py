@@ -118,6 +118,5 @@ class Line:
 
     def _windows(self, adjoint: bool) -> Array:
         step = self.bank.dilation
-        return np.array(
-            [atom.sampled(self.count * step) for atom in self._atoms(adjoint)]
-        ) / math.sqrt(step)
+        atoms = self._atoms(adjoint)
+        return np.array([atom.sampled(self.count * step) / math.sqrt(step) for atom in atoms])

@@ -69,7 +69,8 @@ def coefficients(c: Coefficients, *, ax: Axes | None = None) -> Axes:
                 else max(1, right / 2 / mosaic.shape[1])
             )
             height, width = zoom * np.array(mosaic.shape)
-        norm = PowerNorm(1 if name == "low-pass" else 0.5, 0, np.percentile(tiles, 99.8) or 1)
+        white = float(np.percentile(tiles, 99.8)) or 1
+        norm = PowerNorm(1 if name == "low-pass" else 0.5, 0, white)
         ax.imshow(
             mosaic,
             cmap="gray",

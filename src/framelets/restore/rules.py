@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -82,11 +83,10 @@ class BivariateShrinkage:
         return LevelEditor(partial(edit, rule=rule), reach)
 
     def _shrink_whole(self, piece: Piece, rule: shrinkage.Bivariate) -> Array:
-        values: Array
         values, self._energies = shrinkage.bivariate_definition(
             namespace(piece.values), piece, rule
         )
-        return values
+        return cast(Array, values)
 
     def _measure(self, piece: Piece, noise: Sequence[float]) -> Array:
         energies = shrinkage.energies_of(namespace(piece.values), piece.values, noise[piece.bands])
