@@ -1,0 +1,88 @@
+"""Train the weights of method="learned". Run it again with the same options to resume."""
+
+import argparse
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import samples
+import torch
+from model import Denoiser
+from soap import Soap
+
+SHARDS, CROPS = 2, 6  # Each step sums the gradients of this many threads' crops.
+RATE = 3e-3
+REPORT_EVERY = 500
+
+
+def errors(model, clean, noise, amplitudes):
+    """The mean squared errors, away from the seam where a crop wraps round."""
+    return (model(clean + noise, amplitudes) - clean)[:, 2:-2, 2:-2].square().mean((1, 2))
+
+
+@torch.no_grad()
+def validate(model, sets):
+    def psnr(clean, noise):
+        squares = errors(model, clean, noise, torch.ones_like(noise))
+        return float(-10 * torch.log10(squares * (25 / 255) ** 2).mean())
+
+    return ", ".join(f"{name} {psnr(*crops):.3f} dB" for name, crops in sets.items())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("photographs", type=Path, help="a folder of grey PNG files of one size")
+    parser.add_argument("run", type=Path, help="a folder for the checkpoint and weights.npz")
+    parser.add_argument("--steps", type=int, default=17_000)
+    parser.add_argument("--generated", type=float, default=0.25, help="the share of such crops")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(options.seed)
+    options.run.mkdir(parents=True, exist_ok=True)
+    pools = samples.pictures(options.photographs, options.run / "scenes.npy", options.seed)
+    (photographs, held_photographs), (generated, held_generated) = map(samples.split, pools)
+    sets = {
+        "photographs": samples.validation(held_photographs, 1),
+        "enlarged": samples.validation(held_photographs, 1.8),
+        "generated": samples.validation(held_generated, 1),
+    }
+    model = Denoiser(samples.CROP)
+    parameters = list(model.parameters())
+    optimiser, done, checkpoint = Soap(parameters, RATE), 0, options.run / "checkpoint.pt"
+    if checkpoint.exists():
+        weights, moments, done = torch.load(checkpoint, weights_only=True)
+        model.load_state_dict(weights)
+        optimiser.load_state_dict(moments)
+
+    def gradients(seed):
+        rng = np.random.default_rng(seed)
+        batch = samples.batch(rng, CROPS, photographs, generated, options.generated)
+        # The floor keeps nearly flat crops from outweighing the others.
+        return torch.autograd.grad(torch.log(errors(model, *batch) + 0.01).mean(), parameters)
+
+    start = time.monotonic()
+    with ThreadPoolExecutor(SHARDS) as pool:
+        for step in range(done + 1, options.steps + 1):
+            shards = pool.map(gradients, [(options.seed, step, each) for each in range(SHARDS)])
+            for parameter, *parts in zip(parameters, *shards, strict=True):
+                parameter.grad = sum(parts) / SHARDS
+            torch.nn.utils.clip_grad_norm_(parameters, 1.0, error_if_nonfinite=True)
+            left = 1 - (step - 1) / options.steps
+            optimiser.param_groups[0]["lr"] = RATE * min(step / 50, 1, left / 0.8)
+            optimiser.step()
+            if step % REPORT_EVERY == 0 or step == options.steps:
+                partial = checkpoint.with_suffix(".partial")
+                torch.save((model.state_dict(), optimiser.state_dict(), step), partial)
+                partial.replace(checkpoint)
+                arrays = {name: each.numpy() for name, each in model.state_dict().items()}
+                np.savez(options.run / "weights.npz", **arrays)
+                minutes = (time.monotonic() - start) / 60
+                print(f"step {step}, {minutes:.1f} min: {validate(model, sets)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
