@@ -1,6 +1,7 @@
 // Python's entry to the kernels: checks every shape, then runs without the GIL.
 #include "arrays.hpp"
 #include "fir_bindings.hpp"
+#include "learned_bindings.hpp"
 #include "mixture_bindings.hpp"
 #include "shrinkage.hpp"
 #include "windows.hpp"
@@ -116,6 +117,8 @@ NB_MODULE(_native, module) {
     module.def("uses_avx2", uses_avx2);
     bind_fir<float>(module, "Stage32");
     bind_fir<double>(module, "Stage64");
+    bind_learned<float>(module);
+    bind_learned<double>(module);
     bind_mixture<float>(module);
     bind_mixture<double>(module);
     bind_windows<float>(module);

@@ -1,29 +1,11 @@
 // The Gaussian scale mixture. The definitions are in engine/mixture.py.
 #pragma once
 
+#include "elementary.hpp"
 #include "fir_rows.hpp"
 #include "view.hpp"
 
 namespace framelets {
-
-// exp(x) for x <= 0, as 2^k times a Taylor polynomial on |r| <= log(2) / 2.
-template <class Simd, class T>
-typename Simd::Vector exponential(typename Simd::Vector x) {
-    using Vector = typename Simd::Vector;
-    using Bits = decltype(x < x);
-    constexpr bool single = sizeof(T) == 4;
-    constexpr int mantissa = single ? 23 : 52, degree = single ? 5 : 12;
-    constexpr T rounder = T(1.5) * T(1LL << mantissa), least = -40;
-    x = x > least ? x : Vector{} + least;  // Smaller weights would only bring slow denormals.
-    const Vector shifted = x * T(1.4426950408889634) + rounder;
-    const Vector r = x - (shifted - rounder) * T(0.6931471805599453);
-    T coefficient = 1;
-    for (int n = 2; n <= degree; ++n) coefficient /= n;
-    Vector sum = Vector{} + coefficient;
-#pragma GCC unroll 12
-    for (int n = degree; n > 0; --n) sum = sum * r + (coefficient *= n);
-    return (Vector)((Bits)sum + ((Bits)shifted << mantissa));
-}
 
 // The real and the imaginary parts of the neighbours of a chunk of one row.
 template <class T>
@@ -134,16 +116,16 @@ void posterior_mean(const ScaleMixture<T>& model, const T* const* neighbours, In
     filter_rows<Simd>(model.evidence, rows.data(), 0, evidence, stride, count);
 
     for (Index i = 0; i < count; i += Simd::lanes) {
-        const auto logarithm = [&](Index z) {
+        const auto log_weight = [&](Index z) {
             return Simd::load(evidence + z * stride + i) + model.prior[z];
         };
-        typename Simd::Vector most = logarithm(0), total{}, sum{};
+        typename Simd::Vector most = log_weight(0), total{}, sum{};
         for (Index z = 1; z < model.scales; ++z) {
-            const auto value = logarithm(z);
+            const auto value = log_weight(z);
             most = value > most ? value : most;
         }
         for (Index z = 0; z < model.scales; ++z) {
-            const auto weight = exponential<Simd, T>(logarithm(z) - most);
+            const auto weight = exponential<Simd, T>(log_weight(z) - most);
             total += weight;
             sum += weight * Simd::load(estimates + z * stride + i);
         }

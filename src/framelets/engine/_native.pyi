@@ -53,3 +53,15 @@ def posterior_mean(
     tables: Sequence[tuple[Array, Array, Array, Sequence[float]]],
     out: Array,
 ) -> None: ...
+
+# The layers; the carried state and the parent, if any; the state to fill; and its rows to fill.
+_Network: TypeAlias = tuple[Sequence[Array], Sequence[Array], Sequence[Array], Array, int, int]
+
+def band_noise(
+    seen: Array,
+    estimate: Array | None,
+    precisions: Sequence[float],
+    noise: Array,
+    network: _Network,
+) -> None: ...
+def corrected(seen: Array, estimate: Array, result: Array, network: _Network) -> None: ...

@@ -1,0 +1,48 @@
+"""Running a periodic operation on an image a tile at a time, so that its memory is bounded."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from framelets._arrays import constant, is_foreign, namespace
+from framelets._checks import Array
+from framelets.engine import threads
+from framelets.engine.blocks import cuts
+from framelets.engine.extension import extended_length, inside
+
+TILE_SIDE = 768
+
+
+def in_tiles(work: Callable[[Array, int], Array], x: Array, multiple: int, workers: int) -> Array:
+    """Return ``work(tile, workers)`` for all the tiles, joined.
+
+    A tile starts at a `multiple`, and its sides are such. It is extended as in `extend`,
+    but by its true neighbours, and mirrored only at the image's ends.
+    """
+    xp = namespace(x)
+    rows, columns = (cuts(side, TILE_SIDE, multiple) for side in x.shape)
+    places = list(itertools.product(rows, columns))
+
+    def done(place: tuple[slice, slice]) -> Array:
+        sources = [_sources(*each, multiple) for each in zip(place, x.shape, strict=True)]
+        tile = x[tuple(slice(int(each.min()), int(each.max()) + 1) for each in sources)]
+        for axis, each in enumerate(sources):
+            tile = xp.take(tile, constant(xp, each - each.min(), x), axis=axis)
+        result = work(tile, -(-workers // len(places)))
+        return result[tuple(slice(part.stop - part.start) for part in place)]
+
+    if is_foreign(x):
+        strips = [xp.concat([done((row, column)) for column in columns], axis=1) for row in rows]
+        joined: Array = xp.concat(strips)
+        return joined
+    joined = np.empty(x.shape, x.dtype)
+    threads.run(lambda place: np.copyto(joined[place], done(place)), places, workers)
+    return joined
+
+
+def _sources(part: slice, length: int, multiple: int) -> Array:
+    own = part.stop - part.start
+    total = extended_length(own, multiple, "symmetric", 2)
+    before = (total - own) // 2
+    return inside(part.start + np.r_[: total - before, -before:0], length, "symmetric")
