@@ -5,7 +5,7 @@ NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*)
 # The oracle for the stand-in. Its own pins would bring in NumPy 1.
 INSTALL_DTCWT := pip install -q --no-deps dtcwt==0.14.0
 
-.PHONY: demo test lint sanitize bench
+.PHONY: demo test lint sanitize bench bench-vapoursynth
 
 demo: .venv/has-package
 	$(BIN)/framelets demo
@@ -30,6 +30,11 @@ sanitize:
 		tests/test_kernels.py tests/test_interface.py tests/test_gsm.py
 
 bench: .venv/has-bench
+
+# The fastest BM3D needs a later Python than the rest.
+bench-vapoursynth:
+	python3.12 -m venv build/vapoursynth
+	build/vapoursynth/bin/pip install -q numpy vapoursynth==77 vapoursynth-bm3dcpu
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -3,9 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from framelets._denoise import denoise
 from framelets.filters.bank import FilterBank
 from framelets.filters.fir import Filter
-from framelets.restore.denoising import denoise
 from framelets.restore.noise import Noise, estimate_noise
 from framelets.restore.white import estimate_sigma
 from framelets.transforms.bands import Band

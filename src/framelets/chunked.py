@@ -11,8 +11,9 @@ import numpy as np
 
 from framelets._checks import Array, Shape
 from framelets.engine.threads import worker_count
-from framelets.restore.denoising import checked_transform, denoise
+from framelets.restore.denoising import denoise_now
 from framelets.restore.frames import Frames
+from framelets.restore.methods import chosen_rule
 from framelets.restore.noise import Noise, check_fit, measured
 from framelets.restore.sampling import sample_tiles, stacked
 from framelets.transforms.base import Transform
@@ -45,7 +46,7 @@ class Chunking:
     ) -> "Chunking":
         """Check the arguments of `denoise` against an array, without reading it."""
         frames = Frames(np.broadcast_to(np.zeros((), x.dtype), x.shape), channel_axis, axes)
-        transform = checked_transform(transform, method, frames.ndim)
+        method, transform = chosen_rule(method, transform, frames)
         check_fit(noise, len(frames.channels), frames.ndim)
         # Chunks that start on the coarsest grid get the coefficients that the whole would.
         grid = max(
@@ -98,7 +99,8 @@ class Chunking:
 
     def denoised(self, widened: Array, region: Region, noise: Noise) -> Array:
         """Return a chunk's result, from the data in its widened region."""
-        result: Array = denoise(widened, **self.options | {"noise": noise})
+        options: dict[str, Any] = self.options | {"noise": noise}
+        result: Array = denoise_now(widened, **options)
         own = (
             slice(part.start - wide.start, part.stop - wide.start)
             for part, wide in zip(region, self.widened(region), strict=True)

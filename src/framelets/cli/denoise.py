@@ -8,9 +8,10 @@ import typer
 
 import framelets as fl
 from framelets import _checks
+from framelets._checks import Array
 from framelets.chunked import Chunking
 from framelets.cli.batch import Advance, jobs, run_all
-from framelets.cli.layout import Axes, ChannelAxis, layout_of
+from framelets.cli.layout import Axes, ChannelAxis, layout_of, restore_file
 from framelets.cli.options import (
     Force,
     MaxSamples,
@@ -23,9 +24,9 @@ from framelets.cli.options import (
 from framelets.cli.streaming import opened_lazily, stream
 from framelets.engine.threads import worker_count
 from framelets.files import npy, tiff, zarr_store
-from framelets.files.images import blaming, format_for, format_of, read_picture, write_picture
+from framelets.files.images import blaming, format_of
 from framelets.files.picture import MAX_SAMPLES
-from framelets.restore.denoising import METHODS
+from framelets.restore.methods import METHODS
 from framelets.restore.noise import KINDS, as_noise
 
 
@@ -78,40 +79,40 @@ def denoise(
     threads = worker_count(workers)
 
     def in_memory(source: Path, target: Path, advance: Advance) -> fl.Noise:
-        picture = read_picture(source, max_samples)
-        format_for(target, picture, force)
-        layout = layout_of(picture, axes, channel_axis)
-        noisy = picture.data[layout.colours]
-        found = fl.estimate_noise(noisy, noise=model, workers=threads, **layout.options)
-        clean = fl.denoise(
-            noisy, noise=found, method=rule, transform=chosen, workers=threads, **layout.options
-        )
-        write_picture(target, layout.with_alpha(picture, clean), force)
+        found = model
+
+        def restore(noisy: Array, **options: Any) -> Any:
+            nonlocal found
+            found = fl.estimate_noise(noisy, noise=model, workers=threads, **options)
+            return fl.denoise(
+                noisy, noise=found, method=rule, transform=chosen, workers=threads, **options
+            )
+
+        restore_file(source, target, restore, axes, channel_axis, max_samples, force)
         advance(1)
         return found
 
+    def streamed(source: Path, target: Path, advance: Advance) -> fl.Noise | None:
+        if target.suffix.lower() != ".zarr" or format_of(source) not in (tiff, zarr_store):
+            return None
+        with opened_lazily(source, max_samples) as picture:
+            layout = layout_of(picture, axes, channel_axis)
+            if any(each.stop is not None for each in layout.colours):
+                return None  # Alpha is set aside in memory.
+            return stream(
+                source,
+                picture,
+                Chunking.of(picture.data, model, rule, chosen, **layout.options, workers=None),
+                target,
+                most=max_samples,
+                force=force,
+                workers=threads,
+                scheduler=scheduler,
+                advance=advance,
+            )
+
     def work(source: Path, target: Path, advance: Advance) -> None:
-        found = None
-        if target.suffix.lower() == ".zarr" and format_of(source) in (tiff, zarr_store):
-            with opened_lazily(source, max_samples) as picture:
-                layout = layout_of(picture, axes, channel_axis)
-                if all(
-                    each.stop is None for each in layout.colours
-                ):  # Alpha is set aside in memory.
-                    plan = Chunking.of(
-                        picture.data, model, rule, chosen, **layout.options, workers=None
-                    )
-                    found = stream(
-                        source,
-                        picture,
-                        plan,
-                        target,
-                        most=max_samples,
-                        force=force,
-                        workers=threads,
-                        scheduler=scheduler,
-                        advance=advance,
-                    )
+        found = streamed(source, target, advance)
         if found is None and scheduler:
             raise ValueError(
                 "--scheduler needs a Zarr or TIFF input without alpha, and a .zarr output"

@@ -1,11 +1,14 @@
 """Which of a picture's axes and samples are restored."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from framelets import _checks
 from framelets._checks import Array
+from framelets.files.images import format_for, read_picture, write_picture
 from framelets.files.picture import Picture
 
 Axes = Annotated[
@@ -67,3 +70,20 @@ def layout_of(picture: Picture, axes: str | None = None, channel_axis: int | Non
         slice(picture.colour_count if each == "S" and has_alpha else None) for each in letters
     )
     return Layout({"axes": space, "channel_axis": channel_axis}, colours)
+
+
+def restore_file(
+    source: Path,
+    target: Path,
+    restore: Callable[..., Array],
+    axes: str | None,
+    channel_axis: int | None,
+    max_samples: int,
+    force: bool,
+) -> None:
+    """Write `source` with its samples replaced by ``restore(samples, axes=…, channel_axis=…)``."""
+    picture = read_picture(source, max_samples)
+    format_for(target, picture, force)  # Refuse before the work, not after it.
+    layout = layout_of(picture, axes, channel_axis)
+    restored = restore(picture.data[layout.colours], **layout.options)
+    write_picture(target, layout.with_alpha(picture, restored), force)

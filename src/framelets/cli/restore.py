@@ -1,6 +1,8 @@
 """``framelets inpaint`` and ``framelets deconvolve``."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +11,7 @@ import typer
 import framelets as fl
 from framelets._checks import Array
 from framelets.cli.batch import beside, progress
-from framelets.cli.layout import Axes, ChannelAxis, layout_of
+from framelets.cli.layout import Axes, ChannelAxis, restore_file
 from framelets.cli.options import (
     Force,
     MaxSamples,
@@ -21,7 +23,7 @@ from framelets.cli.options import (
     printable,
     transform_named,
 )
-from framelets.files.images import format_for, read_picture, write_picture
+from framelets.files.images import read_picture
 from framelets.files.picture import MAX_SAMPLES
 
 Sigma = Annotated[
@@ -50,23 +52,15 @@ def inpaint(
     """Fill in missing pixels."""
     holes = None if mask is None else _grey(mask, max_samples) != 0
 
-    def restore(x: Array, **options: Any) -> Array:
+    def filled(x: Array, **options: Any) -> Array:
         if holes is None and not (x != x).any():
             raise ValueError(f"{source} has no NaN, so say what is missing with --mask")
-        return fl.inpaint(x, holes, sigma=sigma, workers=workers, **options)
+        return fl.inpaint(x, holes, sigma=sigma, **options)
 
-    _run(
-        restore,
-        "inpainted",
-        source,
-        output,
-        method,
-        transform,
-        axes,
-        channel_axis,
-        max_samples,
-        force,
-    )
+    target = output or beside(source, "inpainted")
+    with _settings(method, transform, workers, target) as settings:
+        restore = partial(filled, **settings)
+        restore_file(source, target, restore, axes, channel_axis, max_samples, force)
 
 
 def deconvolve(
@@ -86,23 +80,11 @@ def deconvolve(
     force: Force = False,
 ) -> None:
     """Undo a known blur."""
-    kernel = _grey(psf, max_samples)
-
-    def restore(x: Array, **options: Any) -> Array:
-        return fl.deconvolve(x, kernel, sigma, workers=workers, **{"boundary": boundary, **options})
-
-    _run(
-        restore,
-        "deconvolved",
-        source,
-        output,
-        method,
-        transform,
-        axes,
-        channel_axis,
-        max_samples,
-        force,
-    )
+    kernel, target = _grey(psf, max_samples), output or beside(source, "deconvolved")
+    with _settings(method, transform, workers, target) as settings:
+        settings |= {"psf": kernel, "sigma": sigma, "boundary": boundary}
+        restore = partial(fl.deconvolve, **settings)
+        restore_file(source, target, restore, axes, channel_axis, max_samples, force)
 
 
 def _grey(path: Path, most: int) -> Any:
@@ -114,29 +96,12 @@ def _grey(path: Path, most: int) -> Any:
     return grey * (picture.data[..., -1] != 0) if picture.samples > picture.colour_count else grey
 
 
-def _run(
-    restore: Callable[..., Array],
-    tag: str,
-    source: Path,
-    output: Path | None,
-    method: str,
-    transform: str | None,
-    axes: str | None,
-    channel_axis: int | None,
-    most: int,
-    force: bool,
-) -> None:
+@contextlib.contextmanager
+def _settings(
+    method: str, transform: str | None, workers: int | None, target: Path
+) -> Iterator[dict[str, Any]]:
+    """Yield the arguments that both restorations take, show their progress, and report."""
     chosen = None if transform is None else transform_named(transform)
-    picture, output = read_picture(source, most), output or beside(source, tag)
-    format_for(output, picture, force)
-    layout = layout_of(picture, axes, channel_axis)
     with progress("Restoring") as advance:
-        result = restore(
-            picture.data[layout.colours],
-            method=method,
-            transform=chosen,
-            progress=advance,
-            **layout.options,
-        )
-    write_picture(output, layout.with_alpha(picture, result), force)
-    typer.echo(printable(f"wrote {output}"))
+        yield {"method": method, "transform": chosen, "workers": workers, "progress": advance}
+    typer.echo(printable(f"wrote {target}"))

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from framelets import _checks
 from framelets._checks import Array, Shape
 from framelets.engine.extension import crop, extend
-from framelets.restore.denoising import Method
 from framelets.restore.frames import finite_range
+from framelets.restore.methods import Method
 from framelets.restore.prior import Progress, Restoration, contrast
 from framelets.restore.white import white_noise_level
 from framelets.transforms.base import Transform

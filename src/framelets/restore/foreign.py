@@ -10,16 +10,16 @@ from framelets import _arrays
 from framelets.restore.channels import OPPONENT
 from framelets.restore.correlated import band_levels
 from framelets.restore.frames import Frames, working_dtype
+from framelets.restore.methods import Rule
 from framelets.restore.noise import Noise, check_fit, measured
 from framelets.restore.sampling import sample_tiles, stacked
 from framelets.restore.shrink import shrunk_in_range
-from framelets.transforms.base import Transform
 
 
-def denoise_foreign(x: Any, frames: Frames, noise: Noise, method: str, transform: Transform) -> Any:
+def denoise_foreign(x: Any, frames: Frames, noise: Noise, rule: Rule) -> Any:
     """Denoise `x`, of whose shape and type `frames` holds a stand-in."""
     xp, dtype, count = _arrays.namespace(x), frames.data.dtype, len(frames.channels)
-    if method == "gsm" or noise.kind == "poisson":
+    if rule.method == "gsm" or noise.kind == "poisson":
         raise ValueError(
             'method="gsm" and photon noise need a NumPy array, or a CPU tensor without gradients'
         )
@@ -51,14 +51,14 @@ def denoise_foreign(x: Any, frames: Frames, noise: Noise, method: str, transform
         colouring = (
             None
             if spectra is None or not sigma
-            else band_levels(spectra[index], transform._with_parents(), 1)
+            else band_levels(spectra[index], rule.transform._with_parents(), 1)
         )
         parts = [
             component[(*at, ...)]
             for at in itertools.product(*map(range, component.shape[: -frames.ndim]))
         ]
         clean = [
-            shrunk_in_range(each, float(sigma), colouring, method, transform, 1) if sigma else each
+            shrunk_in_range(each, float(sigma), colouring, rule, 1) if sigma else each
             for each in parts
         ]
         results.append(xp.reshape(xp.stack(clean), component.shape))

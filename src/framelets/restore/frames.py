@@ -38,6 +38,7 @@ class Frames:
                 f"x of shape {data.shape} looks like a colour image: pass channel_axis=-1, "
                 "or axes=(0, 1, 2) if it is a volume"
             )
+        self.named_ndim = len(space)
         # An axis of one sample has no neighbours to learn from.
         self.space = [axis for axis in space if data.shape[axis] > 1] or [space[-1]]
         self.ndim = len(self.space)

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from framelets import _checks
 from framelets._checks import Array
-from framelets.restore.denoising import Method
 from framelets.restore.frames import finite_range
+from framelets.restore.methods import Method
 from framelets.restore.prior import Progress, Restoration, contrast
 from framelets.transforms.base import Transform
 

@@ -8,8 +8,8 @@ import numpy as np
 from framelets._checks import Array
 from framelets.engine.threads import worker_count
 from framelets.restore.channels import channel_basis, mixed
-from framelets.restore.denoising import checked_transform
 from framelets.restore.frames import Frames, store, working_dtype
+from framelets.restore.methods import chosen_rule
 from framelets.restore.noise import Noise, check_fit
 from framelets.restore.shrink import shrunk
 from framelets.transforms.base import Transform
@@ -33,7 +33,7 @@ class Restoration:
     ) -> None:
         self.frames = frames = Frames(x, channel_axis, axes)
         self.workers, self.dtype = worker_count(workers), working_dtype(frames.data.dtype)
-        self._method, self._transform = method, checked_transform(transform, method, frames.ndim)
+        self.rule = chosen_rule(method, transform, frames)
         check_fit(noise := Noise("white", sigma=sigma), len(frames.channels), frames.ndim)
         self.sigmas = None if sigma is None else np.broadcast_to(noise.sigma, len(frames.channels))
         self.result = np.empty(frames.data.shape, frames.data.dtype)
@@ -59,7 +59,7 @@ class Restoration:
                 mixed(basis, x, self.dtype), np.sqrt(basis**2 @ sigmas**2), strict=True
             )
             clean = [
-                shrunk(each, float(sigma), None, self._method, self._transform, self.workers)
+                shrunk(each, float(sigma), None, self.rule, self.workers)
                 for each, sigma in components
             ]
             if self._progress:

@@ -8,8 +8,9 @@ import numpy as np
 from framelets._checks import Array
 from framelets.restore.frames import finite_range
 from framelets.restore.gsm import scale_mixture
+from framelets.restore.learned import learned_shrinkage
+from framelets.restore.methods import Rule
 from framelets.restore.rules import BivariateShrinkage, Threshold
-from framelets.transforms.base import Transform
 
 _SAFE_EXPONENT = 40
 
@@ -17,9 +18,7 @@ _SAFE_EXPONENT = 40
 Colouring = Sequence[Sequence[float]] | None
 
 
-def shrunk(
-    x: Array, sigma: float, colouring: Colouring, method: str, transform: Transform, workers: int
-) -> Array:
+def shrunk(x: Array, sigma: float, colouring: Colouring, rule: Rule, workers: int) -> Array:
     """Return the denoised floats, or `x` itself if there is nothing to remove."""
     low, high = finite_range(x)
     peak, limits = max(-low, high), np.finfo(x.dtype)
@@ -30,7 +29,7 @@ def shrunk(
     exponent = exponent if abs(exponent) > _SAFE_EXPONENT else 0
     sigma = math.ldexp(min(sigma, peak / float(limits.eps)), -exponent)
     clean = shrunk_in_range(
-        np.ldexp(x, -exponent) if exponent else x, sigma, colouring, method, transform, workers
+        np.ldexp(x, -exponent) if exponent else x, sigma, colouring, rule, workers
     )
     if not exponent:
         return clean
@@ -39,10 +38,10 @@ def shrunk(
 
 
 def shrunk_in_range(
-    x: Array, sigma: float, colouring: Colouring, method: str, transform: Transform, workers: int
+    x: Array, sigma: float, colouring: Colouring, rule: Rule, workers: int
 ) -> Array:
     """Denoise data whose squares are well inside the range of its floats."""
-    transform = transform._with(boundary="symmetric")
+    method, transform = rule.method, rule.transform._with(boundary="symmetric")
 
     def level_in(level: int, index: int) -> float:
         return sigma * colouring[level][index] if colouring else sigma
@@ -51,12 +50,14 @@ def shrunk_in_range(
         return transform._edit_dense(
             x, lambda band, threads: scale_mixture(band, threads, level_in(*band.place)), workers
         )
-    used = transform if method in ("soft", "hard") else transform._with_parents()
+    used = transform._with_parents() if method == "bivariate" else transform
     bands = used.bands(x.ndim)
     noise = [
         [level_in(band.level, band.index) * band.noise_gain for band in level] for level in bands
     ]
+    if method == "learned":
+        return learned_shrinkage(x, noise, transform, workers)
     if method in ("soft", "hard"):
         return used._edit(x, Threshold(bands, noise, method == "hard"), workers)
-    rule = BivariateShrinkage(bands, noise, transform._shrinkage_strength, transform.levels, x)
-    return used._edit(x, rule, workers)
+    editor = BivariateShrinkage(bands, noise, transform._shrinkage_strength, transform.levels, x)
+    return used._edit(x, editor, workers)

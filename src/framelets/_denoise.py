@@ -1,0 +1,71 @@
+"""`denoise`: the one entry for arrays in memory and lazy ones."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from framelets._checks import Array
+from framelets.restore.denoising import denoise_now
+from framelets.restore.methods import Method
+from framelets.restore.noise import Kind, Noise, as_noise
+from framelets.transforms.base import Transform
+
+
+def denoise(
+    x: Any,
+    sigma: float | Sequence[float] | Array | None = None,
+    *,
+    noise: Kind | Noise | Array = "auto",
+    method: Method = "auto",
+    transform: Transform | None = None,
+    channel_axis: int | None = None,
+    axes: int | Sequence[int] | None = None,
+    workers: int | None = None,
+) -> Any:
+    """Remove noise from a signal, an image or a volume.
+
+    Parameters
+    ----------
+    x : array_like
+        Finite integers or floats, of any shape. A PyTorch or JAX array stays one, with
+        its gradients. A Dask array is denoised lazily, in overlapping chunks, with one
+        noise estimate for the whole.
+    sigma : float or sequence of float, optional
+        The standard deviation of white noise, in the data's own units; with `channel_axis`,
+        optionally one for each channel.
+    noise : {"auto", "white", "correlated", "poisson"}, Noise or array_like, default "auto"
+        Without `sigma`: the kind of noise to measure, a model of it, or its power spectrum.
+        "auto" decides from the data, and `estimate_noise` tells what it finds.
+    method : {"auto", "learned", "bivariate", "gsm", "soft", "hard"}, default "auto"
+        The shrinkage rule. "learned" is the best and the only trained one; it is for images
+        and ``TPCTF(6)``. "auto" takes it where it fits and "bivariate" elsewhere, and may
+        improve between releases.
+    transform : Transform, optional
+        All of its levels are shrunk, and the data is mirrored at its ends whatever its
+        boundary. The default is ``TPCTF(6)`` for images.
+    channel_axis : int, optional
+        The axis of colours or channels. Channels that look alike are denoised together.
+    axes : int or sequence of int, optional
+        The axes along which samples are neighbours, by default all but `channel_axis`.
+        The others count separate frames.
+    workers : int, optional
+        The most threads to use, by default one a core. It never changes the result.
+
+    Returns
+    -------
+    array
+        Of the kind, shape and dtype of `x`. Integers are rounded and saturated; floats are
+        not clipped.
+
+    Examples
+    --------
+    >>> clean = 100 * np.sin(np.add.outer(np.arange(128), np.arange(128)) / 9)
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 25, clean.shape)
+    >>> float(np.std(fl.denoise(noisy) - clean)) < 5
+    True
+    """
+    arguments = as_noise(noise, sigma), method, transform, channel_axis, axes, workers
+    if type(x).__module__.startswith("dask."):
+        from framelets.chunked import denoise_lazily  # Dask is an extra.
+
+        return denoise_lazily(x, *arguments)
+    return denoise_now(x, *arguments)

@@ -1,0 +1,90 @@
+"""Shrinkage by small trained networks. training/train.py makes the weights.
+
+A first pass over the levels, from coarse to fine, estimates the noise in each coefficient.
+A network on the pixels then mends what shrinkage leaves at edges. A second pass compares
+the bands of that estimate with the data's. Each network hands its state to the next.
+"""
+
+import functools
+import itertools
+import math
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from framelets._arrays import namespace
+from framelets._checks import Array
+from framelets.engine.learned import band_noise, corrected
+from framelets.engine.network import Network
+from framelets.engine.tiles import in_tiles
+from framelets.restore.rules import Noise
+from framelets.transforms.base import Transform
+from framelets.transforms.tpctf import TPCTF
+
+LEVELS = range(3, 6)
+_SHARED_LEVEL = 2  # Its networks serve the coarser levels too.
+
+
+def is_trained_for(transform: Transform) -> bool:
+    """Tell whether the weights fit a transform."""
+    levels = transform.levels
+    return levels in LEVELS and transform == TPCTF(6, levels=levels, boundary=transform.boundary)
+
+
+@functools.cache
+def _weights() -> dict[str, Array]:
+    with resources.files(__package__).joinpath("learned.npz").open("rb") as file:
+        return dict(np.load(file, allow_pickle=False))
+
+
+@functools.cache
+def _layers(network: str) -> list[Array]:
+    """Return a network's layers, from the arrays under their names in training/model.py."""
+    arrays = _weights()
+
+    def layer(name: str, *further: str) -> Array:
+        bias = arrays[f"{network}.{name}.bias"]
+        keys = (f"{network}.{each}.weight" for each in (name, *further))
+        weights = [arrays[key].reshape(len(bias), -1).T for key in keys if key in arrays]
+        return np.ascontiguousarray(np.vstack([bias, *weights]))
+
+    depths = itertools.takewhile(lambda k: f"{network}.mix.{k}.bias" in arrays, itertools.count())
+    blocks = [layer(f"{name}.{depth}") for depth in depths for name in ("spread", "mix")]
+    return [layer("enter", "parent"), *blocks, layer("leave")]
+
+
+def learned_shrinkage(x: Array, noise: Noise, transform: Transform, workers: int) -> Array:
+    """Denoise an image whose bands hold this much noise."""
+    transform = transform._with(boundary="periodic")
+    # The networks work in units of the white noise that is as strong in the finest bands.
+    finest = [noise[0][band.index] / band.noise_gain for band in transform.bands(2)[0]]
+    unit = math.hypot(*finest) / math.sqrt(len(finest))
+    relative = [[each / unit for each in level] for level in noise]
+
+    def work(tile: Array, threads: int) -> Array:
+        return unit * _denoised_tile(tile / unit, relative, transform, threads)
+
+    return in_tiles(work, x, 2**transform.levels, workers)
+
+
+def _denoised_tile(tile: Array, noise: Noise, transform: Transform, workers: int) -> Array:
+    lowpass, seen = transform._analyse(tile, 2, workers)
+    untouched = namespace(tile).zeros_like(lowpass)
+    states: list[Any] = [None] * (transform.levels + 1)
+
+    def noise_in(stage: str, estimate: list[Any]) -> Array:
+        found = []
+        for level in reversed(range(transform.levels)):
+            layers = _layers(f"{stage}.{min(level, _SHARED_LEVEL)}")
+            network = Network(layers, carried=states[level], parent=states[level + 1])
+            bands, states[level] = band_noise(
+                network, seen[level], estimate[level], noise[level], workers
+            )
+            found.append(bands)
+        return transform._synthesise(untouched, found[::-1], tuple(tile.shape), False, workers)
+
+    estimate = tile - noise_in("first", [None] * transform.levels)
+    network = Network(_layers("pixels"), carried=states[0])
+    estimate, states[0] = corrected(network, tile, estimate, workers)
+    return tile - noise_in("second", transform._analyse(estimate, 2, workers)[1])

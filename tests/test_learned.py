@@ -1,0 +1,194 @@
+"""The learned rule: against the PyTorch model that was trained, and on what it promises."""
+
+import importlib
+import subprocess
+import sys
+from importlib import resources
+from pathlib import Path
+
+import array_api_strict
+import jax
+import numpy as np
+import pytest
+import torch
+from helpers import psnr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+import framelets as fl
+from framelets.engine import tiles
+from framelets.restore import learned
+
+TRAINING = Path(__file__).parent.parent / "training"
+
+
+def noisy(clean, sigma):
+    return clean + sigma * np.random.default_rng(0).standard_normal(clean.shape, np.float32)
+
+
+def test_equals_the_model_that_was_trained(noisy_camera, monkeypatch):
+    monkeypatch.syspath_prepend(TRAINING)
+    model, t = importlib.import_module("model").Denoiser(96), fl.TPCTF(6)
+    model.load_state_dict({name: torch.tensor(each) for name, each in learned._weights().items()})
+    x = noisy_camera[100:196, 200:296] / 25
+    expected = model(torch.tensor(x)[None], torch.ones(1, 96, 96))[0].detach()
+    noise = [[band.noise_gain for band in level] for level in t.bands()]
+    np.testing.assert_allclose(learned._denoised_tile(x, noise, t, 2), expected, atol=2e-3)
+
+
+def test_training_learns_and_resumes_exactly(tmp_path, camera):
+    for index in range(3):
+        Image.fromarray(camera[100 * index :][:128, 200:328].astype("u1")).save(
+            tmp_path / f"{index}.png"
+        )
+    script = f"""
+import sys, samples, train, torch
+samples.SCENES, train.CROPS, train.REPORT_EVERY = 3, 1, 2
+for run, calls in ("whole", [4]), ("cut", [2, 2]):
+    for allowed in calls:
+        steps, step = iter(range(allowed)), train.Soap.step
+        train.Soap.step = lambda self: (next(steps), step(self))
+        sys.argv = ["", {str(tmp_path)!r}, {str(tmp_path)!r} + "/" + run, "--steps=4"]
+        try:
+            train.main()
+        except StopIteration:
+            pass
+        train.Soap.step = step
+"""
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=TRAINING, text=True)
+    early, late = (
+        float(line.split("photographs")[1].split()[0]) for line in output.splitlines()[:2]
+    )
+    assert late > early
+    with (
+        np.load(tmp_path / "whole/weights.npz") as whole,
+        np.load(tmp_path / "cut/weights.npz") as cut,
+    ):
+        assert set(whole) == set(learned._weights())
+        assert all(np.array_equal(whole[name], cut[name]) for name in whole)
+
+
+def test_the_weights_are_small():
+    assert len(resources.files("framelets.restore").joinpath("learned.npz").read_bytes()) < 1e6
+
+
+@pytest.mark.parametrize("name", ["camera", "text", "cell", "microaneurysms", "moon", "grass"])
+@pytest.mark.parametrize("sigma", [0.01, 1, 10, 100])
+def test_is_never_behind_the_bivariate_rule(name, sigma):
+    clean = getattr(data, name)()[-256:, -256:]
+    ours, theirs = (
+        psnr(clean, fl.denoise(noisy(clean, sigma), sigma, method=method))
+        for method in ("learned", "bivariate")
+    )
+    assert ours > theirs - 0.05
+
+
+def test_auto_takes_it_for_images_alone(camera, noisy_camera):
+    ours = fl.denoise(noisy_camera, 25)
+    assert np.array_equal(ours, fl.denoise(noisy_camera, 25, method="learned"))
+    assert psnr(camera, ours) > psnr(camera, fl.denoise(noisy_camera, 25, method="gsm")) + 0.4
+    x = noisy_camera[:32, :32]
+    for each, transform in [(x, fl.TPCTF(4)), (x[0], None), (x.reshape(8, 8, 16), None)]:
+        auto, bivariate = (
+            fl.denoise(each, 25, method=m, transform=transform) for m in ("auto", "bivariate")
+        )
+        assert np.array_equal(auto, bivariate)
+
+
+@pytest.mark.parametrize("levels", learned.LEVELS)
+def test_other_depths(levels, camera, noisy_camera):
+    x, clean, t = noisy_camera[:200, :300], camera[:200, :300], fl.TPCTF(6, levels=levels)
+    ours, theirs = (fl.denoise(x, 25, method=m, transform=t) for m in ("learned", "bivariate"))
+    assert psnr(clean, ours) > psnr(clean, theirs) + 0.3
+
+
+@pytest.mark.parametrize(
+    ("shape", "transform", "message"),
+    [
+        ((50,), None, "for images"),
+        ((8, 8, 8), None, "slice by slice"),
+        ((8, 8), fl.DualTree(), "trained for"),
+        ((8, 8), fl.TPCTF(6, levels=1), "trained for"),
+        ((8, 8), fl.TPCTF(6, undecimated=True), "trained for"),
+    ],
+)
+def test_what_it_was_not_trained_for_is_refused(shape, transform, message):
+    with pytest.raises(ValueError, match=message):
+        fl.denoise(np.ones(shape), 1, method="learned", transform=transform)
+
+
+@settings(max_examples=25)
+@given(
+    shape=st.tuples(st.integers(1, 70), st.integers(1, 70)),
+    scale=st.sampled_from([1e-200, 1e-12, 0.3, 257, 1e200]),
+    offset=st.floats(-1e4, 1e4),
+    transposed=st.booleans(),
+)
+def test_scales_with_its_input(shape, scale, offset, transposed):
+    x = np.random.default_rng(0).normal(0, 1, shape).cumsum(0)
+    x = x.T if transposed else x
+    moved = fl.denoise(scale * (x + offset), scale, method="learned")
+    np.testing.assert_allclose(
+        moved / scale - offset, fl.denoise(x, 1, method="learned"), atol=1e-8
+    )
+
+
+def test_pure_noise_comes_back_flat(rng):
+    x = rng.standard_normal((512, 512))
+    result = fl.denoise(x, 1, method="learned")
+    assert abs(result.mean() - x.mean()) < 2e-3
+    assert result.std() < 0.07  # The low-pass band alone holds 1/16 of the noise.
+    detail = result - ndimage.gaussian_filter(result, 3)
+    assert detail.std() < 0.02
+    assert abs(detail).max() < 0.4
+
+
+def test_a_huge_value_does_not_disturb_the_rest(camera):
+    clean = camera[:128, :128].astype(float)
+    clean[60, 60] = 1e9
+    assert abs(fl.denoise(noisy(clean, 5), 5, method="learned") - clean).max() < 30
+
+
+def test_correlated_noise(camera, rng):
+    noise = ndimage.gaussian_filter(rng.standard_normal(camera.shape), 1, mode="wrap") * 40
+    spike = np.zeros((64, 64))
+    spike[0, 0] = 40
+    spectrum = abs(np.fft.fft2(ndimage.gaussian_filter(spike, 1, mode="wrap"))) ** 2
+    ours, theirs = (
+        psnr(camera, fl.denoise(camera + noise, noise=spectrum, method=method))
+        for method in ("learned", "bivariate")
+    )
+    assert ours > theirs + 0.2
+
+
+def test_tiles_leave_no_seam(noisy_camera, monkeypatch):
+    x = noisy_camera[:300, :411]
+    whole = fl.denoise(x, 25)
+    monkeypatch.setattr(tiles, "TILE_SIDE", 160)
+    tiled = fl.denoise(x, 25, workers=3)
+    assert np.array_equal(tiled, fl.denoise(x, 25, workers=1))
+    squares = (tiled - whole) ** 2
+    assert 0 < max(squares.mean(axis=0).max(), squares.mean(axis=1).max()) < 1  # Of 25².
+
+
+def test_other_array_libraries(noisy_camera, monkeypatch):
+    monkeypatch.setattr(tiles, "TILE_SIDE", 32)
+    x = noisy_camera[100:120, 200:240].astype(float)
+    strict = fl.denoise(array_api_strict.asarray(x), 25, method="learned")
+    np.testing.assert_allclose(np.from_dlpack(strict), fl.denoise(x, 25), atol=1e-9)
+    x, t = x[:, :20].astype(np.float32), fl.TPCTF(6, levels=3)
+    traced = jax.jit(lambda x: fl.denoise(x, 25, method="learned", transform=t))(x)
+    np.testing.assert_allclose(traced, fl.denoise(x, 25, transform=t), atol=2e-3)
+
+
+def test_gradients():
+    def denoised(x):
+        return fl.denoise(x, 0.5, method="learned")
+
+    x = torch.randn(6, 7, dtype=torch.float64, generator=torch.manual_seed(0), requires_grad=True)
+    assert torch.autograd.gradcheck(denoised, x, fast_mode=True)
+    zero = torch.zeros(6, 7, requires_grad=True)
+    assert torch.autograd.grad(denoised(zero).sum(), zero)[0].isfinite().all()
