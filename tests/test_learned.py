@@ -41,17 +41,17 @@ def test_equals_the_model_that_was_trained(noisy_camera, monkeypatch):
 
 def test_training_learns_and_resumes_exactly(tmp_path, camera):
     for index in range(3):
-        Image.fromarray(camera[100 * index :][:128, 200:328].astype("u1")).save(
-            tmp_path / f"{index}.png"
-        )
+        crop = camera[100 * index :][:128, 200:328]
+        Image.fromarray(crop.astype("u1")).save(tmp_path / f"{index}.png")
     script = f"""
-import sys, samples, train, torch
+import os, sys, samples, train
+os.chdir({str(tmp_path)!r})
 samples.SCENES, train.CROPS, train.REPORT_EVERY = 3, 1, 2
 for run, calls in ("whole", [4]), ("cut", [2, 2]):
     for allowed in calls:
         steps, step = iter(range(allowed)), train.Soap.step
         train.Soap.step = lambda self: (next(steps), step(self))
-        sys.argv = ["", {str(tmp_path)!r}, {str(tmp_path)!r} + "/" + run, "--steps=4"]
+        sys.argv = ["", run, "--steps=4", "--photographs=.", "--mix-from=2"]
         try:
             train.main()
         except StopIteration:

@@ -1,7 +1,5 @@
 """Batches of clean crops, each over its noise level, and the noise to add to them."""
 
-from pathlib import Path
-
 import numpy as np
 import torch
 from PIL import Image
@@ -10,18 +8,21 @@ from scenes import log_uniform, scenes
 CROP = 96
 HELD_OUT = 20  # One picture in this many is kept for validation.
 SCENES = 1600
-SMOOTH = 0.06  # The share of crops that are much enlarged, as micrographs are.
 COLOURED = 0.08  # The share of crops whose noise is not white.
 
 
-def pictures(photographs: Path, cache: Path, seed: int):
-    """Return the photographs and the generated scenes."""
+def generated(cache, seed):
     if not cache.exists():
-        np.save(cache, scenes(np.random.default_rng(seed), SCENES))
-    files = sorted(photographs.glob("*.png"))
-    if not files:
-        raise SystemExit(f"{photographs} holds no PNG files")
-    return np.array([Image.open(file).convert("L") for file in files], np.float32), np.load(cache)
+        partial = cache.with_suffix(".partial.npy")
+        np.save(partial, scenes(seed, SCENES))
+        partial.replace(cache)
+    return np.load(cache)
+
+
+def photographs(folder):
+    if not (files := sorted(folder.glob("*.png"))):
+        raise SystemExit(f"{folder} holds no PNG files")
+    return np.array([Image.open(file).convert("L") for file in files], np.float32)
 
 
 def split(pool):
@@ -50,15 +51,12 @@ def noise_amplitudes(rng):
     return amplitudes / np.sqrt(np.mean(amplitudes**2))
 
 
-def sample(rng, pool, zooms):
-    """Return a clean crop, its noise, and the amplitudes of that noise's spectrum.
-
-    The photographs were shrunk, so they are busier than a camera's pixels: `zooms` undoes that.
-    """
-    zoom = rng.uniform(1, 2.2) if zooms and rng.random() < 0.4 else 1
-    if rng.random() < SMOOTH:
-        zoom = log_uniform(rng, 2.2, 10)
-    clean, noise = crop(rng, pool[rng.integers(len(pool))], zoom), rng.standard_normal((CROP, CROP))
+def sample(rng, pool):
+    """Return a clean crop, its noise, and the amplitudes of that noise's spectrum."""
+    # Shrunk pictures are busy, a camera's own pixels less so, and micrographs often smooth.
+    zooms = rng.choice([(0.75, 1), (1, 1), (1, 2.2), (2.2, 10)], p=[0.3, 0.3, 0.34, 0.06])
+    clean = crop(rng, pool[rng.integers(len(pool))], log_uniform(rng, *zooms))
+    noise = rng.standard_normal((CROP, CROP))
     if rng.random() < COLOURED:
         amplitudes = noise_amplitudes(rng)
         noise = np.fft.ifft2(np.fft.fft2(noise) * amplitudes).real
@@ -69,11 +67,8 @@ def sample(rng, pool, zooms):
     return clean / log_uniform(rng, *sigmas), noise, np.ones((CROP, CROP))
 
 
-def batch(rng, size, photographs, generated, generated_share):
-    samples = [
-        sample(rng, generated, False) if drawn else sample(rng, photographs, True)
-        for drawn in rng.random(size) < generated_share
-    ]
+def batch(rng, size, pools):
+    samples = [sample(rng, pools[each]) for each in rng.integers(len(pools), size=size)]
     return [
         torch.tensor(np.array(each), dtype=torch.float32) for each in zip(*samples, strict=True)
     ]

@@ -1,6 +1,7 @@
-"""Generated grey pictures, on a scale of 0 to 255, with what the photographs lack."""
+"""Generated grey pictures, on a scale of 0 to 255."""
 
 import string
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -44,6 +45,17 @@ def grating(rng, angle):
     )
 
 
+def texture(rng):
+    """Grain, foliage or cracks. Natural textures are patchy, and far from Gaussian."""
+    values, kind = field(rng, rng.uniform(0.6, 1.9), log_uniform(rng, 1, 5)), rng.random()
+    if kind < 0.3:
+        values = np.tanh(2 * (values - rng.uniform(0, 1.2))) + 0.3 * values
+    elif kind < 0.45:
+        values = rng.choice([-1, 1]) * np.sqrt(abs(values) + 0.05)
+    values = (values - values.mean()) * np.exp(rng.uniform(0, 0.7) * field(rng, 2))
+    return values / values.std()
+
+
 def surface(rng, stripes):
     """The shading and texture of one object. It is striped with the probability `stripes`."""
     values = rng.uniform(10, 245) + log_uniform(rng, 1, 25) * field(rng, rng.uniform(2, 3.5))
@@ -53,10 +65,8 @@ def surface(rng, stripes):
         if rng.random() < 0.3:
             pattern = pattern + grating(rng, angle + rng.uniform(1, 2))
         values += log_uniform(rng, 8, 60) * pattern * (1 + 0.3 * field(rng, 3))
-    if rng.random() < 0.6:
-        values += log_uniform(rng, 1, 20) * field(
-            rng, rng.uniform(0.3, 1.6), log_uniform(rng, 1, 5)
-        )
+    if rng.random() < 0.7:
+        values += log_uniform(rng, 1.5, 35) * texture(rng)
     return values
 
 
@@ -74,15 +84,16 @@ def outline(rng, radius):
         distance = radius - np.hypot(u, v)
     if rng.random() < 0.5:
         distance = distance + radius * log_uniform(rng, 0.03, 0.4) * field(rng, rng.uniform(1.8, 3))
-    return distance
+    return rng.uniform(0.3, 1.5) - abs(distance) if rng.random() < 0.15 else distance
 
 
-def leaves(rng, stripes=0.1):
+def leaves(rng, stripes=0.06):
     """Objects that hide one another: the dead leaves model."""
-    picture, least = surface(rng, stripes), log_uniform(rng, 3, 25)
+    picture, least = surface(rng, stripes), log_uniform(rng, 2.5, 25)
     for radius in np.sort(log_uniform(rng, least, 70, int(100 / least) + 2))[::-1]:
         cover = (1 + np.tanh(outline(rng, radius) / log_uniform(rng, 0.35, 1.5))) / 2
         picture += cover * (surface(rng, stripes) - picture)
+    picture += log_uniform(rng, 0.3, 3) * field(rng, rng.uniform(0, 1))  # Film grain.
     return 128 + (picture - 128) * rng.uniform(0.5, 1)
 
 
@@ -124,6 +135,11 @@ def spots(rng):
     return np.minimum(picture + glow, 255)
 
 
-def scenes(rng, count):
-    kinds = rng.choice([leaves, cloth, text, spots], count, p=[0.35, 0.45, 0.1, 0.1])
-    return np.array([kind(rng) for kind in kinds], np.float32)
+def scene(seed):
+    rng = np.random.default_rng(seed)
+    return rng.choice([leaves, cloth, text, spots], p=[0.67, 0.22, 0.05, 0.06])(rng)
+
+
+def scenes(seed, count):
+    with ProcessPoolExecutor() as pool:
+        return np.array(list(pool.map(scene, [(seed, each) for each in range(count)])), np.float32)

@@ -30,26 +30,32 @@ def validate(model, sets):
     return ", ".join(f"{name} {psnr(*crops):.3f} dB" for name, crops in sets.items())
 
 
-def main():
+def parsed_options():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("photographs", type=Path, help="a folder of grey PNG files of one size")
     parser.add_argument("run", type=Path, help="a folder for the checkpoint and weights.npz")
-    parser.add_argument("--steps", type=int, default=17_000)
-    parser.add_argument("--generated", type=float, default=0.25, help="the share of such crops")
+    parser.add_argument(
+        "--photographs", type=Path, help="grey PNG files of one size, to validate on"
+    )
+    parser.add_argument("--mix-from", type=int, metavar="STEP", help="train on them too, from here")
+    parser.add_argument("--steps", type=int, default=12_000)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
+    if options.mix_from is not None and not options.photographs:
+        parser.error("--mix-from needs --photographs")
+    return options
 
+
+def main():
+    options = parsed_options()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(options.seed)
     options.run.mkdir(parents=True, exist_ok=True)
-    pools = samples.pictures(options.photographs, options.run / "scenes.npy", options.seed)
-    (photographs, held_photographs), (generated, held_generated) = map(samples.split, pools)
-    sets = {
-        "photographs": samples.validation(held_photographs, 1),
-        "enlarged": samples.validation(held_photographs, 1.8),
-        "generated": samples.validation(held_generated, 1),
-    }
+    generated, held = samples.split(samples.generated(options.run / "scenes.npy", options.seed))
+    sets = {"generated": samples.validation(held, 1)}
+    if options.photographs:
+        photographs, held = samples.split(samples.photographs(options.photographs))
+        sets["photographs"], sets["enlarged"] = (samples.validation(held, z) for z in (1, 1.8))
     model = Denoiser(samples.CROP)
     parameters = list(model.parameters())
     optimiser, done, checkpoint = Soap(parameters, RATE), 0, options.run / "checkpoint.pt"
@@ -58,16 +64,17 @@ def main():
         model.load_state_dict(weights)
         optimiser.load_state_dict(moments)
 
-    def gradients(seed):
-        rng = np.random.default_rng(seed)
-        batch = samples.batch(rng, CROPS, photographs, generated, options.generated)
+    def gradients(step, shard):
+        mixes = options.mix_from is not None and step >= options.mix_from
+        pools = [generated, *[photographs] * 3] if mixes else [generated]
+        batch = samples.batch(np.random.default_rng((options.seed, step, shard)), CROPS, pools)
         # The floor keeps nearly flat crops from outweighing the others.
         return torch.autograd.grad(torch.log(errors(model, *batch) + 0.01).mean(), parameters)
 
     start = time.monotonic()
     with ThreadPoolExecutor(SHARDS) as pool:
         for step in range(done + 1, options.steps + 1):
-            shards = pool.map(gradients, [(options.seed, step, each) for each in range(SHARDS)])
+            shards = pool.map(gradients, [step] * SHARDS, range(SHARDS))
             for parameter, *parts in zip(parameters, *shards, strict=True):
                 parameter.grad = sum(parts) / SHARDS
             torch.nn.utils.clip_grad_norm_(parameters, 1.0, error_if_nonfinite=True)
