@@ -25,6 +25,8 @@ if __name__ == "__main__":
         mask = rng.random(clean.shape) < 0.5
         seconds, result = once(partial(fl.inpaint, clean * ~mask, mask))
         report(f"{name}, half missing, dB", psnr(clean, result), f">= {filled}")
+        untrained = fl.inpaint(clean * ~mask, mask, method="bivariate")
+        print(f"    with the bivariate rule alone: {psnr(clean, untrained):.2f} dB")
         one = race(10, one=partial(fl.denoise, clean, 25, method="bivariate"))["one"]
         report("    time over that of one denoising", seconds / one, "<= 100")
         blurred = ndimage.convolve(clean, PSF, mode="wrap") + 2 * rng.standard_normal(
@@ -35,6 +37,8 @@ if __name__ == "__main__":
             psnr(clean, fl.deconvolve(blurred, PSF, 2)),
             f">= {sharpened}",
         )
+        untrained = fl.deconvolve(blurred, PSF, 2, method="bivariate")
+        print(f"    with the bivariate rule: {psnr(clean, untrained):.2f} dB")
         inside = np.s_[20:-20, 20:-20]
         whole, cropped = (
             fl.deconvolve(blurred, PSF, 2)[inside],

@@ -91,6 +91,15 @@ def test_deconvolution_beats_the_best_wiener_filter(scene, rng):
     assert psnr(scene, fl.deconvolve(blurred, GAUSSIAN, 2, boundary="periodic")) > wiener + 0.5
 
 
+def test_the_learned_rule_improves_both(rng):
+    clean = data.astronaut()[30:158, 160:288, 1].astype(np.float32)
+    blurred = ndimage.convolve(clean, GAUSSIAN) + 2 * rng.standard_normal(clean.shape, "f4")
+    holed = np.where(rng.random(clean.shape) < 0.5, np.nan, clean)
+    for restore, arguments in (fl.inpaint, [holed]), (fl.deconvolve, [blurred, GAUSSIAN, 2]):
+        auto, untrained = (restore(*arguments, method=each) for each in ("auto", "bivariate"))
+        assert psnr(clean, auto) > psnr(clean, untrained) + 0.1
+
+
 @pytest.mark.parametrize("psf", [GAUSSIAN, SLANT])
 def test_no_ringing_comes_in_from_the_borders(psf, camera, scene, rng):
     blurred = (ndimage.convolve(camera, psf) + rng.normal(0, 2, camera.shape))[60:200, 150:310]

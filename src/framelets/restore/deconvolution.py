@@ -16,11 +16,11 @@ from framelets.restore.prior import Progress, Restoration, contrast
 from framelets.restore.white import white_noise_level
 from framelets.transforms.base import Transform
 
-_STEPS = 20
 _FIRST = 0.25  # The first threshold, in units of the data's contrast.
 _LAST = 2.0  # The last, in units of the noise.
 _LEAST_NOISE = 1e-3  # Of the contrast: rounding, and errors in the PSF, are noise too.
-_PRIOR_WEIGHT = 0.34
+# The number of steps and the weight of the prior.
+_SCHEDULE, _LEARNED_SCHEDULE = (20, 0.34), (12, 0.22)
 _GRADIENT_STEPS = 8
 
 
@@ -91,6 +91,7 @@ def deconvolve(
         else np.array([white_noise_level(each, ndim) for each in job.frames.channels])
     )
 
+    steps, prior_weight = _LEARNED_SCHEDULE if job.rule.method == "learned" else _SCHEDULE
     for index in job.each_frame():
         frame = job.frames.channels[index].astype(job.dtype)
         if span := contrast(frame):
@@ -98,10 +99,10 @@ def deconvolve(
             mean = frame.mean(axis=tuple(range(1, ndim + 1)), keepdims=True)
             seen = (frame - mean) / span
             noise = np.maximum(sigmas / span, _LEAST_NOISE)
-            denoised, guess = job.denoiser(seen, _STEPS), extend(seen, padded, "symmetric")
+            denoised, guess = job.denoiser(seen, steps), extend(seen, padded, "symmetric")
             fitted = guess
-            for level in np.geomspace(np.maximum(_FIRST, _LAST * noise), _LAST * noise, _STEPS):
-                weights = _PRIOR_WEIGHT * (noise / level) ** 2
+            for level in np.geomspace(np.maximum(_FIRST, _LAST * noise), _LAST * noise, steps):
+                weights = prior_weight * (noise / level) ** 2
                 fitted = np.stack(
                     [
                         blur.fit(*each)
@@ -109,7 +110,7 @@ def deconvolve(
                     ]
                 )
                 # The padding is split between the ends, so that its seam is outermost.
-                guess = blur.rolled(denoised(blur.rolled(fitted, 1), level), -1)
+                guess = blur.rolled(denoised(blur.rolled(fitted, 1), level, job.rule), -1)
             frame = crop(guess, shape) * span + mean
         job.keep(index, frame)
     return job.result

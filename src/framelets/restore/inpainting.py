@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from framelets import _checks
 from framelets._checks import Array
 from framelets.restore.frames import finite_range
-from framelets.restore.methods import Method
+from framelets.restore.methods import Method, Rule
 from framelets.restore.prior import Progress, Restoration, contrast
 from framelets.transforms.base import Transform
 
 _STEPS = 60
+_LEARNED_STEPS, _POLISHING_STEPS = 48, 6
 # In units of the data's contrast: the first and last thresholds, and noise too weak to remove.
 _FIRST, _LAST, _FAINT = 0.2, 0.008, 0.02
 
@@ -71,6 +72,7 @@ def inpaint(
     )
     data = job.frames.data
     missing = np.isnan(data) | np.ma.getmask(x) | _checked_mask(mask, job, channel_axis)
+    rules = _rules(job.rule, method)
     for index in job.each_frame():
         frame, holes = job.frames.channels[index], job.frames.arrange(missing)[index]
         if holes.reshape(len(holes), -1).all(axis=1).any():
@@ -85,16 +87,25 @@ def inpaint(
             sigmas = np.array(list(map(_noise_level, guess, holes)))
             sigmas *= sigmas > _FAINT * span
         if span and (holes.any() or sigmas.any()):
-            denoised, previous = job.denoiser(guess, _STEPS), guess
+            denoised, previous = job.denoiser(guess, len(rules)), guess
             momentum = max(1.6 * float(holes.mean()) - 0.8, 0)  # Sparse data is slow to spread.
             last = np.maximum(sigmas * math.sqrt(1 - holes.mean()), _LAST * span)
-            for level in np.geomspace(np.maximum(_FIRST * span, last), last, _STEPS):
+            levels = np.geomspace(np.maximum(_FIRST * span, last), last, len(rules))
+            for level, rule in zip(levels, rules, strict=True):
                 ahead = guess + momentum * (guess - previous)
-                previous, guess = guess, denoised(np.where(holes, ahead, known), level)
+                previous, guess = guess, denoised(np.where(holes, ahead, known), level, rule)
         job.keep(index, guess)
         exact = ~holes & (sigmas == 0).reshape(-1, *[1] * job.frames.ndim)
         np.copyto(job.frames.arrange(job.result)[index], frame, where=exact)
     return job.result
+
+
+def _rules(rule: Rule, method: str) -> list[Rule]:
+    """Return each step's rule. The early steps gain nothing from the slower, learned one."""
+    if rule.method != "learned":
+        return [rule] * _STEPS
+    early = rule._replace(method="bivariate") if method == "auto" else rule
+    return [early] * (_LEARNED_STEPS - _POLISHING_STEPS) + [rule] * _POLISHING_STEPS
 
 
 def _checked_mask(mask: ArrayLike | None, job: Restoration, channel_axis: int | None) -> Array:

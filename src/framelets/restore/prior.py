@@ -9,7 +9,7 @@ from framelets._checks import Array
 from framelets.engine.threads import worker_count
 from framelets.restore.channels import channel_basis, mixed
 from framelets.restore.frames import Frames, store, working_dtype
-from framelets.restore.methods import chosen_rule
+from framelets.restore.methods import Rule, chosen_rule
 from framelets.restore.noise import Noise, check_fit
 from framelets.restore.shrink import shrunk
 from framelets.transforms.base import Transform
@@ -48,19 +48,18 @@ class Restoration:
             for index in np.ndindex(self.frames.channels.shape[1 : -self.frames.ndim])
         )
 
-    def denoiser(self, guess: Array, steps: int) -> Callable[[Array, Array], Array]:
-        """Return the function from a frame, and each channel's sigma, to the denoised frame."""
+    def denoiser(self, guess: Array, steps: int) -> Callable[[Array, Array, Rule], Array]:
+        """Return the function from a frame, its channels' sigmas and a rule to the result."""
         basis = channel_basis(guess[:, None], np.full(len(guess), float(guess.std()) / 20))
         unmixing = np.linalg.inv(basis)
         share = guess.size / self.result.size / steps
 
-        def denoised(x: Array, sigmas: Array) -> Array:
+        def denoised(x: Array, sigmas: Array, rule: Rule) -> Array:
             components = zip(
                 mixed(basis, x, self.dtype), np.sqrt(basis**2 @ sigmas**2), strict=True
             )
             clean = [
-                shrunk(each, float(sigma), None, self.rule, self.workers)
-                for each, sigma in components
+                shrunk(each, float(sigma), None, rule, self.workers) for each, sigma in components
             ]
             if self._progress:
                 self._progress(share)
