@@ -152,13 +152,14 @@ def test_a_huge_value_does_not_disturb_the_rest(camera):
     assert abs(fl.denoise(noisy(clean, 5), 5, method="learned") - clean).max() < 30
 
 
-def test_correlated_noise(camera, rng):
-    noise = ndimage.gaussian_filter(rng.standard_normal(camera.shape), 1, mode="wrap") * 40
-    spike = np.zeros((64, 64))
-    spike[0, 0] = 40
-    spectrum = abs(np.fft.fft2(ndimage.gaussian_filter(spike, 1, mode="wrap"))) ** 2
+@pytest.mark.parametrize("widths", [(1, 1), (2, 2), (0, 4), (1.5, 0)])
+def test_correlated_noise(widths, camera, rng):
+    clean, spike = camera[100:292, 150:342], np.pad([[1.0]], (0, 191))
+    spectrum = abs(np.fft.fft2(ndimage.gaussian_filter(spike, widths, mode="wrap"))) ** 2
+    spectrum *= 15**2 / spectrum.mean()
+    noise = np.fft.ifft2(np.fft.fft2(rng.standard_normal(clean.shape)) * np.sqrt(spectrum)).real
     ours, theirs = (
-        psnr(camera, fl.denoise(camera + noise, noise=spectrum, method=method))
+        psnr(clean, fl.denoise(clean + noise, noise=spectrum, method=method))
         for method in ("learned", "bivariate")
     )
     assert ours > theirs + 0.2

@@ -8,21 +8,24 @@ the bands of that estimate with the data's. Each network hands its state to the 
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 from importlib import resources
 from typing import Any
 
 import numpy as np
 
-from framelets._arrays import namespace
+from framelets._arrays import constant, namespace
 from framelets._checks import Array
 from framelets.engine.learned import band_noise, corrected
 from framelets.engine.network import Network
 from framelets.engine.tiles import in_tiles
 from framelets.restore.rules import Noise
+from framelets.transforms.bands import Band
 from framelets.transforms.base import Transform
 from framelets.transforms.tpctf import TPCTF
 
 LEVELS = range(3, 6)
+_MOST_UNEVEN = 5
 _SHARED_LEVEL = 2  # Its networks serve the coarser levels too.
 
 
@@ -68,6 +71,12 @@ def learned_shrinkage(x: Array, noise: Noise, transform: Transform, workers: int
     return in_tiles(work, x, 2**transform.levels, workers)
 
 
+def _evened(noise: Sequence[float], bands: Sequence[Band]) -> list[float]:
+    """Raise a level's weakest noise. Stripes, say, are more uneven than any noise in training."""
+    least = max(noise[band.index] / band.noise_gain for band in bands) / _MOST_UNEVEN
+    return [max(noise[band.index], least * band.noise_gain) for band in bands]
+
+
 def _denoised_tile(tile: Array, noise: Noise, transform: Transform, workers: int) -> Array:
     lowpass, seen = transform._analyse(tile, 2, workers)
     untouched = namespace(tile).zeros_like(lowpass)
@@ -78,9 +87,13 @@ def _denoised_tile(tile: Array, noise: Noise, transform: Transform, workers: int
         for level in reversed(range(transform.levels)):
             layers = _layers(f"{stage}.{min(level, _SHARED_LEVEL)}")
             network = Network(layers, carried=states[level], parent=states[level + 1])
+            assumed = _evened(noise[level], transform.bands(2)[level])
             bands, states[level] = band_noise(
-                network, seen[level], estimate[level], noise[level], workers
+                network, seen[level], estimate[level], assumed, workers
             )
+            if assumed != list(noise[level]):  # Take only the share that is really there.
+                shares = np.square(np.divide(noise[level], assumed))[:, None, None]
+                bands = bands * constant(namespace(tile), shares, tile)
             found.append(bands)
         return transform._synthesise(untouched, found[::-1], tuple(tile.shape), False, workers)
 
