@@ -21,6 +21,7 @@ from skimage import data
 import framelets as fl
 from framelets.engine import tiles
 from framelets.restore import learned
+from framelets.restore.channels import OPPONENT
 
 TRAINING = Path(__file__).parent.parent / "training"
 
@@ -36,7 +37,7 @@ def test_equals_the_model_that_was_trained(noisy_camera, monkeypatch):
     x = noisy_camera[100:196, 200:296] / 25
     expected = model(torch.tensor(x)[None], torch.ones(1, 96, 96))[0].detach()
     noise = [[band.noise_gain for band in level] for level in t.bands()]
-    np.testing.assert_allclose(learned._denoised_tile(x, noise, t, 2), expected, atol=2e-3)
+    np.testing.assert_allclose(learned._denoised_tile(x, noise, 2), expected, atol=2e-3)
 
 
 def test_training_learns_and_resumes_exactly(tmp_path, camera):
@@ -98,20 +99,13 @@ def test_auto_takes_it_for_images_alone(camera, noisy_camera):
         assert np.array_equal(auto, bivariate)
 
 
-@pytest.mark.parametrize("levels", learned.LEVELS)
-def test_other_depths(levels, camera, noisy_camera):
-    x, clean, t = noisy_camera[:200, :300], camera[:200, :300], fl.TPCTF(6, levels=levels)
-    ours, theirs = (fl.denoise(x, 25, method=m, transform=t) for m in ("learned", "bivariate"))
-    assert psnr(clean, ours) > psnr(clean, theirs) + 0.3
-
-
 @pytest.mark.parametrize(
     ("shape", "transform", "message"),
     [
         ((50,), None, "for images"),
         ((8, 8, 8), None, "slice by slice"),
         ((8, 8), fl.DualTree(), "trained for"),
-        ((8, 8), fl.TPCTF(6, levels=1), "trained for"),
+        ((8, 8), fl.TPCTF(6, levels=5), "trained for"),
         ((8, 8), fl.TPCTF(6, undecimated=True), "trained for"),
     ],
 )
@@ -165,6 +159,21 @@ def test_correlated_noise(widths, camera, rng):
     assert ours > theirs + 0.2
 
 
+def test_colour_at_edges_is_given_back():
+    clean = data.rocket()[100:301, 200:403]
+    x = noisy(clean, 25)
+    apart = fl.denoise(x @ OPPONENT.T, 25, axes=(0, 1)) @ OPPONENT
+    assert psnr(clean, fl.denoise(x, 25, channel_axis=-1)) > psnr(clean, apart) + 0.05
+    frames = np.stack([x[60:100, 100:135], x[100:140, 105:140]]).astype(float)
+    options = {"channel_axis": -1, "axes": (1, 2)}
+    expected = fl.denoise(frames, 25, **options)
+    strict = fl.denoise(array_api_strict.asarray(frames), 25, **options)
+    np.testing.assert_allclose(np.from_dlpack(strict), expected, atol=1e-9)
+    for scale in (1e-30, 1e30):
+        scaled = fl.denoise((scale * (frames + 9)).astype("f4"), scale * 25, **options)
+        np.testing.assert_allclose(scaled / scale - 9, expected, atol=0.01)
+
+
 def test_tiles_leave_no_seam(noisy_camera, monkeypatch):
     x = noisy_camera[:300, :411]
     whole = fl.denoise(x, 25)
@@ -180,9 +189,9 @@ def test_other_array_libraries(noisy_camera, monkeypatch):
     x = noisy_camera[100:120, 200:240].astype(float)
     strict = fl.denoise(array_api_strict.asarray(x), 25, method="learned")
     np.testing.assert_allclose(np.from_dlpack(strict), fl.denoise(x, 25), atol=1e-9)
-    x, t = x[:, :20].astype(np.float32), fl.TPCTF(6, levels=3)
-    traced = jax.jit(lambda x: fl.denoise(x, 25, method="learned", transform=t))(x)
-    np.testing.assert_allclose(traced, fl.denoise(x, 25, transform=t), atol=2e-3)
+    x = x[:, :20].astype(np.float32)
+    traced = jax.jit(lambda x: fl.denoise(x, 25, method="learned"))(x)
+    np.testing.assert_allclose(traced, fl.denoise(x, 25), atol=2e-3)
 
 
 def test_gradients():

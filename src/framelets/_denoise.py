@@ -37,8 +37,8 @@ def denoise(
         "auto" decides from the data, and `estimate_noise` tells what it finds.
     method : {"auto", "learned", "bivariate", "gsm", "soft", "hard"}, default "auto"
         The shrinkage rule. "learned" is the best and the only trained one; it is for images
-        and ``TPCTF(6)``. "auto" takes it where it fits and "bivariate" elsewhere, and may
-        improve between releases.
+        and the default transform. "auto" takes it where it fits and "bivariate" elsewhere, and
+        may improve between releases.
     transform : Transform, optional
         All of its levels are shrunk, and the data is mirrored at its ends whatever its
         boundary. The default is ``TPCTF(6)`` for images.

@@ -23,7 +23,7 @@ _PLAIN_RISE = 1.9
 _PLAIN_KURTOSIS = 2.15
 _MOST_SPREAD = 3
 # Shrinking heavy-tailed noise takes a higher threshold, most of all in the colour differences.
-_ALLOWANCES = (1.5, 2.5)
+_ALLOWANCES = (1.25, 2.5)
 
 
 class Floor(NamedTuple):
@@ -197,4 +197,16 @@ def band_levels(spectrum: Array, transform: Transform, workers: int) -> list[lis
             for a, b in zip(*level, strict=True)
         ]
         for level in zip(shaped, flat, strict=True)
+    ]
+
+
+def band_colourings(
+    spectra: Array | None, sigmas: Array, transform: Transform, workers: int
+) -> list[list[list[float]] | None]:
+    """Return each component's `band_levels`, or None if its noise is white or absent."""
+    return [
+        band_levels(spectra[index], transform._with_parents(), workers)
+        if spectra is not None and sigma
+        else None
+        for index, sigma in enumerate(sigmas)
     ]

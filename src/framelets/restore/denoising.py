@@ -9,7 +9,8 @@ from framelets import _arrays, _checks
 from framelets._checks import Array
 from framelets.engine.threads import worker_count
 from framelets.restore.channels import mixed
-from framelets.restore.correlated import band_levels
+from framelets.restore.colour import with_colour_edges
+from framelets.restore.correlated import band_colourings
 from framelets.restore.foreign import denoise_foreign
 from framelets.restore.frames import Frames, finite_range, store, working_dtype
 from framelets.restore.methods import Rule, chosen_rule
@@ -54,12 +55,7 @@ def denoise_now(
 
 def _follow(recipe: Recipe, frames: Frames, out: Array, rule: Rule, workers: int) -> None:
     dtype, unmixing = working_dtype(out.dtype), np.linalg.inv(recipe.basis)
-    colourings = [
-        band_levels(recipe.spectra[index], rule.transform._with_parents(), workers)
-        if recipe.spectra is not None and sigma
-        else None
-        for index, sigma in enumerate(recipe.sigmas)
-    ]
+    colourings = band_colourings(recipe.spectra, recipe.sigmas, rule.transform, workers)
     for index in np.ndindex(out.shape[1 : -frames.ndim]):
         frame, target = (each[(slice(None), *index)] for each in (frames.channels, out))
         even = frame.astype(dtype, copy=False)
@@ -72,6 +68,8 @@ def _follow(recipe: Recipe, frames: Frames, out: Array, rule: Rule, workers: int
             shrunk(each, float(sigma), colouring, rule, workers)
             for each, sigma, colouring in zip(components, recipe.sigmas, colourings, strict=True)
         ]
+        if rule.method == "learned" and recipe.spectra is None:
+            clean = with_colour_edges(recipe.basis, components, clean, recipe.sigmas.tolist())
         for channel, row in enumerate(unmixing):
             used = np.flatnonzero(row)
             if all(clean[each] is components[each] for each in used):

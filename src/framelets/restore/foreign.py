@@ -1,14 +1,14 @@
 """Denoising PyTorch, JAX and other arrays without leaving their library."""
 
 import contextlib
-import itertools
 from typing import Any
 
 import numpy as np
 
 from framelets import _arrays
 from framelets.restore.channels import OPPONENT
-from framelets.restore.correlated import band_levels
+from framelets.restore.colour import with_colour_edges
+from framelets.restore.correlated import band_colourings
 from framelets.restore.frames import Frames, working_dtype
 from framelets.restore.methods import Rule
 from framelets.restore.noise import Noise, check_fit, measured
@@ -46,23 +46,18 @@ def denoise_foreign(x: Any, frames: Frames, noise: Noise, rule: Rule) -> Any:
             )
         _, basis, sigmas, spectra = recipe
 
+    colourings = band_colourings(spectra, sigmas, rule.transform, 1)
     results = []
-    for index, (component, sigma) in enumerate(zip(_mixed(basis, channels), sigmas, strict=True)):
-        colouring = (
-            None
-            if spectra is None or not sigma
-            else band_levels(spectra[index], rule.transform._with_parents(), 1)
-        )
-        parts = [
-            component[(*at, ...)]
-            for at in itertools.product(*map(range, component.shape[: -frames.ndim]))
-        ]
+    for at in np.ndindex(channels.shape[1 : -frames.ndim]):
+        components = _mixed(basis, channels[(slice(None), *at, ...)])
         clean = [
             shrunk_in_range(each, float(sigma), colouring, rule, 1) if sigma else each
-            for each in parts
+            for each, sigma, colouring in zip(components, sigmas, colourings, strict=True)
         ]
-        results.append(xp.reshape(xp.stack(clean), component.shape))
-    result = xp.stack(_mixed(np.linalg.inv(basis), xp.stack(results)))
+        if rule.method == "learned" and spectra is None:
+            clean = with_colour_edges(basis, components, clean, sigmas.tolist())
+        results.append(xp.stack(clean))
+    result = xp.stack(_mixed(np.linalg.inv(basis), xp.stack(results, axis=1)))
     result = xp.reshape(result, tuple(x.shape[axis] for axis in frames.order))
     result = xp.permute_dims(result, tuple(np.argsort(frames.order).tolist()))
     if dtype.kind != "f":

@@ -24,15 +24,14 @@ from framelets.transforms.bands import Band
 from framelets.transforms.base import Transform
 from framelets.transforms.tpctf import TPCTF
 
-LEVELS = range(3, 6)
+_TRANSFORM = TPCTF(6, levels=4)
 _MOST_UNEVEN = 5
-_SHARED_LEVEL = 2  # Its networks serve the coarser levels too.
+_SHARED_LEVEL = 2  # Its networks serve the coarsest level too.
 
 
 def is_trained_for(transform: Transform) -> bool:
     """Tell whether the weights fit a transform."""
-    levels = transform.levels
-    return levels in LEVELS and transform == TPCTF(6, levels=levels, boundary=transform.boundary)
+    return transform == _TRANSFORM._with(boundary=transform.boundary)
 
 
 @functools.cache
@@ -57,18 +56,17 @@ def _layers(network: str) -> list[Array]:
     return [layer("enter", "parent"), *blocks, layer("leave")]
 
 
-def learned_shrinkage(x: Array, noise: Noise, transform: Transform, workers: int) -> Array:
+def learned_shrinkage(x: Array, noise: Noise, workers: int) -> Array:
     """Denoise an image whose bands hold this much noise."""
-    transform = transform._with(boundary="periodic")
     # The networks work in units of the white noise that is as strong in the finest bands.
-    finest = [noise[0][band.index] / band.noise_gain for band in transform.bands(2)[0]]
+    finest = [noise[0][band.index] / band.noise_gain for band in _TRANSFORM.bands(2)[0]]
     unit = math.hypot(*finest) / math.sqrt(len(finest))
     relative = [[each / unit for each in level] for level in noise]
 
     def work(tile: Array, threads: int) -> Array:
-        return unit * _denoised_tile(tile / unit, relative, transform, threads)
+        return unit * _denoised_tile(tile / unit, relative, threads)
 
-    return in_tiles(work, x, 2**transform.levels, workers)
+    return in_tiles(work, x, 2**_TRANSFORM.levels, workers)
 
 
 def _evened(noise: Sequence[float], bands: Sequence[Band]) -> list[float]:
@@ -77,17 +75,17 @@ def _evened(noise: Sequence[float], bands: Sequence[Band]) -> list[float]:
     return [max(noise[band.index], least * band.noise_gain) for band in bands]
 
 
-def _denoised_tile(tile: Array, noise: Noise, transform: Transform, workers: int) -> Array:
-    lowpass, seen = transform._analyse(tile, 2, workers)
+def _denoised_tile(tile: Array, noise: Noise, workers: int) -> Array:
+    lowpass, seen = _TRANSFORM._analyse(tile, 2, workers)
     untouched = namespace(tile).zeros_like(lowpass)
-    states: list[Any] = [None] * (transform.levels + 1)
+    states: list[Any] = [None] * (_TRANSFORM.levels + 1)
 
     def noise_in(stage: str, estimate: list[Any]) -> Array:
         found = []
-        for level in reversed(range(transform.levels)):
+        for level in reversed(range(_TRANSFORM.levels)):
             layers = _layers(f"{stage}.{min(level, _SHARED_LEVEL)}")
             network = Network(layers, carried=states[level], parent=states[level + 1])
-            assumed = _evened(noise[level], transform.bands(2)[level])
+            assumed = _evened(noise[level], _TRANSFORM.bands(2)[level])
             bands, states[level] = band_noise(
                 network, seen[level], estimate[level], assumed, workers
             )
@@ -95,9 +93,9 @@ def _denoised_tile(tile: Array, noise: Noise, transform: Transform, workers: int
                 shares = np.square(np.divide(noise[level], assumed))[:, None, None]
                 bands = bands * constant(namespace(tile), shares, tile)
             found.append(bands)
-        return transform._synthesise(untouched, found[::-1], tuple(tile.shape), False, workers)
+        return _TRANSFORM._synthesise(untouched, found[::-1], tuple(tile.shape), False, workers)
 
-    estimate = tile - noise_in("first", [None] * transform.levels)
+    estimate = tile - noise_in("first", [None] * _TRANSFORM.levels)
     network = Network(_layers("pixels"), carried=states[0])
     estimate, states[0] = corrected(network, tile, estimate, workers)
-    return tile - noise_in("second", transform._analyse(estimate, 2, workers)[1])
+    return tile - noise_in("second", _TRANSFORM._analyse(estimate, 2, workers)[1])

@@ -36,8 +36,8 @@ def chosen_rule(method: str, transform: Transform | None, frames: Frames) -> Rul
         raise ValueError(f'method="gsm" needs undecimated bands, as TPCTF has, but {name} has none')
     if method == "learned" and not trained:
         raise ValueError(
-            f'method="learned" is trained for TPCTF(6) with {learned.LEVELS[0]} to '
-            f'{learned.LEVELS[-1]} levels, not {reprlib.repr(transform)}; try method="bivariate"'
+            'method="learned" is trained for TPCTF(6, levels=4) and no other transform; '
+            'leave transform out, or choose method="bivariate"'
         )
     if method == "learned" and not ndim <= 2 <= frames.named_ndim:
         advice = "two axes to take it slice by slice, or " if ndim > 2 else ""

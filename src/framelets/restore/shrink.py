@@ -56,7 +56,7 @@ def shrunk_in_range(
         [level_in(band.level, band.index) * band.noise_gain for band in level] for level in bands
     ]
     if method == "learned":
-        return learned_shrinkage(x, noise, transform, workers)
+        return learned_shrinkage(x, noise, workers)
     if method in ("soft", "hard"):
         return used._edit(x, Threshold(bands, noise, method == "hard"), workers)
     editor = BivariateShrinkage(bands, noise, transform._shrinkage_strength, transform.levels, x)

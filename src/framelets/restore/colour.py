@@ -1,0 +1,58 @@
+"""Giving back the colour at edges, which denoising each component by itself takes for noise."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from framelets._arrays import constant, namespace
+from framelets._checks import Array
+from framelets.engine.extension import inside
+from framelets.restore.channels import OPPONENT
+
+_CELL = 8
+_FAINT = 0.04  # Detail with this share of the noise's variance is half believed.
+
+
+def with_colour_edges(
+    basis: Array, noisy: Sequence[Any], clean: Sequence[Any], sigmas: Sequence[float]
+) -> list[Any]:
+    """Return the clean components of an image with white noise, mended if they are colours.
+
+    Whatever was removed from a colour difference, and follows the detail of the clean
+    luminance over some 40 pixels, was no noise.
+    """
+    untouched = any(before is after for before, after in zip(noisy, clean, strict=True))
+    if untouched or not np.array_equal(basis, OPPONENT):
+        return list(clean)
+    xp = namespace(clean[0])
+    unit = min(float(max(sigmas)), float(xp.finfo(clean[0].dtype).max))
+    luminance = clean[0] / unit
+    detail = luminance - _box(luminance)
+    energy, mended = _local_mean(detail**2) + _FAINT, [clean[0]]
+    for before, after in zip(noisy[1:], clean[1:], strict=True):
+        slope = _local_mean(detail * ((before - after) / unit)) / energy
+        for axis, side in enumerate(detail.shape):
+            slope = _picked(slope, np.arange(side) // _CELL, axis)
+        mended.append(after + slope * detail * unit)
+    return mended
+
+
+def _picked(x: Any, indices: Array, axis: int) -> Any:
+    xp = namespace(x)
+    return xp.take(x, constant(xp, inside(indices, x.shape[axis], "symmetric"), x), axis=axis)
+
+
+def _box(x: Any) -> Any:
+    for axis, side in enumerate(x.shape):
+        wide = _picked(x, np.arange(-2, side + 2), axis)
+        x = sum(wide[(*[slice(None)] * axis, slice(k, k + side), ...)] for k in range(5)) / 5
+    return x
+
+
+def _local_mean(x: Any) -> Any:
+    """Return the mean over 5 × 5 cells, at each cell."""
+    xp, (rows, columns) = namespace(x), (-(-side // _CELL) for side in x.shape)
+    x = xp.mean(xp.reshape(_picked(x, np.arange(rows * _CELL), 0), (rows, _CELL, -1)), axis=1)
+    x = xp.mean(xp.reshape(_picked(x, np.arange(columns * _CELL), 1), (rows, -1, _CELL)), axis=2)
+    return _box(x)
