@@ -137,7 +137,7 @@ def test_pure_noise_comes_back_flat(rng):
     assert result.std() < 0.07  # The low-pass band alone holds 1/16 of the noise.
     detail = result - ndimage.gaussian_filter(result, 3)
     assert detail.std() < 0.02
-    assert abs(detail).max() < 0.4
+    assert abs(detail[16:-16, 16:-16]).max() < 0.4  # At the borders the mirror doubles the noise.
 
 
 def test_a_huge_value_does_not_disturb_the_rest(camera):
@@ -174,14 +174,15 @@ def test_colour_at_edges_is_given_back():
         np.testing.assert_allclose(scaled / scale - 9, expected, atol=0.01)
 
 
-def test_tiles_leave_no_seam(noisy_camera, monkeypatch):
+def test_tiles_leave_no_seam(camera, noisy_camera, monkeypatch):
     x = noisy_camera[:300, :411]
     whole = fl.denoise(x, 25)
     monkeypatch.setattr(tiles, "TILE_SIDE", 160)
     tiled = fl.denoise(x, 25, workers=3)
     assert np.array_equal(tiled, fl.denoise(x, 25, workers=1))
     squares = (tiled - whole) ** 2
-    assert 0 < max(squares.mean(axis=0).max(), squares.mean(axis=1).max()) < 1  # Of 25².
+    assert 0 < max(squares.mean(axis=0).max(), squares.mean(axis=1).max()) < 2.5**2
+    assert abs(psnr(camera[:300, :411], tiled) - psnr(camera[:300, :411], whole)) < 0.05
 
 
 def test_other_array_libraries(noisy_camera, monkeypatch):

@@ -36,6 +36,9 @@ def in_tiles(work: Callable[[Array, int], Array], x: Array, multiple: int, worke
         strips = [xp.concat([done((row, column)) for column in columns], axis=1) for row in rows]
         joined: Array = xp.concat(strips)
         return joined
+    # Once glibc has seen a block this large freed, it keeps twice as much for reuse. Otherwise
+    # each tile's arrays come fresh from the system, whose zeroing takes a seventh of the time.
+    np.empty(31 << 20, np.uint8)
     joined = np.empty(x.shape, x.dtype)
     threads.run(lambda place: np.copyto(joined[place], done(place)), places, workers)
     return joined

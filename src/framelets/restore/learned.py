@@ -9,7 +9,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,8 +36,8 @@ def is_trained_for(transform: Transform) -> bool:
 
 @functools.cache
 def _weights() -> dict[str, Array]:
-    with resources.files(__package__).joinpath("learned.npz").open("rb") as file:
-        return dict(np.load(file, allow_pickle=False))
+    with np.load(Path(__file__).with_suffix(".npz"), allow_pickle=False) as archive:
+        return dict(archive)
 
 
 @functools.cache
@@ -93,6 +93,7 @@ def _denoised_tile(tile: Array, noise: Noise, workers: int) -> Array:
                 shares = np.square(np.divide(noise[level], assumed))[:, None, None]
                 bands = bands * constant(namespace(tile), shares, tile)
             found.append(bands)
+            estimate[level] = None  # Its memory serves the synthesis.
         return _TRANSFORM._synthesise(untouched, found[::-1], tuple(tile.shape), False, workers)
 
     estimate = tile - noise_in("first", [None] * _TRANSFORM.levels)
