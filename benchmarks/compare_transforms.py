@@ -58,8 +58,8 @@ def row(name, tuning, test):
     largest = max((noisy for _, noisy in test), key=np.size)
     times = race(
         3,
-        own=lambda: fl.denoise(largest, SIGMA, transform=t),
-        default=lambda: fl.denoise(largest, SIGMA),
+        own=lambda: fl.denoise(largest, SIGMA, method="bivariate", transform=t),
+        default=lambda: fl.denoise(largest, SIGMA, method="bivariate"),
     )
     slowness = times["own"] / times["default"]
     return f"| `{name}` | {best:.2f} | {score(test, t, best):.2f} | {slowness:.1f} |"

@@ -5,7 +5,7 @@ import sys
 from functools import partial
 
 import numpy as np
-from measure import milliseconds, once, peak_memory, race, report
+from measure import milliseconds, once, peak_memory, race, report, with_noise
 from skimage import data
 from skimage.restoration import denoise_wavelet
 
@@ -16,11 +16,11 @@ SIGMA = 25
 
 def noisy(rows, columns):
     clean = np.pad(data.camera(), ((0, rows), (0, columns)), "symmetric")[:rows, :columns]
-    return clean + SIGMA * np.random.default_rng(0).standard_normal(clean.shape, np.float32)
+    return with_noise(clean, SIGMA)
 
 
-def ours(x):
-    return partial(fl.denoise, x, SIGMA, method="bivariate")
+def ours(x, method="bivariate"):
+    return partial(fl.denoise, x, SIGMA, method=method)
 
 
 def theirs(x):
@@ -36,12 +36,14 @@ def main():
 
     x = noisy(512, 512)
     t = race(30, ours=ours(x), skimage=theirs(x), odd=ours(noisy(509, 521)))
-    t |= race(5, gsm=partial(fl.denoise, x, SIGMA, method="gsm"))
+    t |= race(5, gsm=ours(x, "gsm"))
+    t |= race(20, learned=ours(x, "learned"), double=ours(x.astype(float), "learned"))
     t["bm3d"], _ = once(lambda: bm3d.bm3d(x, SIGMA))
     report("512²: bm3d's time over ours", t["bm3d"] / t["ours"], ">= 400", milliseconds(t))
     report("512²: our time over denoise_wavelet's", t["ours"] / t["skimage"], "<= 2")
     report("509×521: our time over that at 512²", t["odd"] / t["ours"], "<= 1.3")
 
+    report("512², learned: bm3d's time over ours", t["bm3d"] / t["learned"], ">= 75")
     report("512², gsm: bm3d's time over ours", t["bm3d"] / t["gsm"], ">= 20")
     added = peak_memory(
         "from denoise_speed import *; x = noisy(2048, 2048)", "fl.denoise(x, SIGMA, method='gsm')"
@@ -53,7 +55,13 @@ def main():
     )
 
     x = noisy(2048, 2048)
-    t = race(4, ours=ours(x), skimage=theirs(x), large=ours(noisy(6400, 6400)))
+    t = race(
+        3,
+        ours=ours(x),
+        skimage=theirs(x),
+        large=ours(noisy(6400, 6400)),
+        learned=ours(x, "learned"),
+    )
     report(
         "2048²: our time over denoise_wavelet's", t["ours"] / t["skimage"], "<= 1", milliseconds(t)
     )
@@ -62,8 +70,10 @@ def main():
         t["large"] / t["ours"] * (2048 / 6400) ** 2,
         "<= 1.3",
     )
-    added = peak_memory("from denoise_speed import *; run = ours(noisy(6400, 6400))", "run()")
-    report("6400²: peak memory, with the input, over its bytes", 1 + added / (4 * 6400**2), "<= 10")
+    for method in ("bivariate", "learned"):
+        setup = f"from denoise_speed import *; run = ours(noisy(6400, 6400), {method!r})"
+        peak = 1 + peak_memory(setup, "run()") / (4 * 6400**2)
+        report(f"6400², {method}: peak memory, with input, over its bytes", peak, "<= 10")
 
     t = race(9, ours=importing("framelets"), scipy=importing("scipy.fft"))
     report(

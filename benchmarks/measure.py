@@ -13,6 +13,11 @@ def psnr(clean, result, peak=255):
     return 10 * np.log10(peak**2 / np.mean(error**2))
 
 
+def with_noise(clean, sigma, seed=0):
+    noise = np.random.default_rng(seed).standard_normal(clean.shape, np.float32)
+    return clean.astype(np.float32) + sigma * noise
+
+
 def race(rounds, **contenders):
     """Return each contender's median time. They take turns, so a busy machine slows all alike."""
     times = {name: [] for name in contenders}

@@ -1,0 +1,58 @@
+"""The learned rule against BM3D's figures, and against the bivariate rule on all kinds of picture.
+
+Usage: python benchmarks/learned_quality.py SET12_FOLDER
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from measure import psnr, report, with_noise
+from PIL import Image
+from skimage import color, data
+
+import framelets as fl
+
+BM3D_PUBLISHED = {15: 32.37, 25: 29.97, 50: 26.72}
+BM3D_COLOUR = 32.38  # bm3d.bm3d_rgb on the same three pictures.
+SIGMAS = (1, 2, 5, 10, 25, 50, 100)
+OTHERS = (
+    *("text", "page", "cell", "microaneurysms", "immunohistochemistry", "hubble_deep_field"),
+    *("moon", "brick", "grass", "gravel", "checkerboard", "shepp_logan_phantom", "clock"),
+)
+
+
+def score(clean, sigma, method, seed=0):
+    noisy, channel_axis = with_noise(clean, sigma, seed), -1 if clean.ndim == 3 else None
+    return psnr(clean, fl.denoise(noisy, sigma, method=method, channel_axis=channel_axis))
+
+
+def grey(name):
+    image = getattr(data, name)()[:512, :512]
+    image = color.rgb2gray(image) if image.ndim == 3 else image
+    return image if image.dtype == np.uint8 else 255 * image
+
+
+def main(folder):
+    set12 = {path.stem: np.asarray(Image.open(path)) for path in sorted(folder.glob("*.png"))}
+    for sigma, published in BM3D_PUBLISHED.items():
+        ours, bivariate = (
+            [score(each, sigma, method, seed) for seed, each in enumerate(set12.values())]
+            for method in ("learned", "bivariate")
+        )
+        detail = f"bivariate {np.mean(bivariate):.2f}"
+        report(f"Set12 at sigma {sigma}, dB", np.mean(ours), f">= {published}", detail)
+        print("   ", *(f"{name} {value:.2f}" for name, value in zip(set12, ours, strict=True)))
+    ours, bivariate = (
+        np.mean([score(each(), 25, method) for each in (data.astronaut, data.chelsea, data.coffee)])
+        for method in ("learned", "bivariate")
+    )
+    report("colour at sigma 25, dB", ours, f">= {BM3D_COLOUR}", f"bivariate {bivariate:.2f}")
+    print("dB over the bivariate rule: the least, and at sigma", *SIGMAS)
+    for name, clean in (set12 | {name: grey(name) for name in OTHERS}).items():
+        gains = [score(clean, s, "learned") - score(clean, s, "bivariate") for s in SIGMAS]
+        report(f"    {name}", min(gains), ">= -0.05", np.round(gains, 2))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
