@@ -35,10 +35,12 @@ def main():
     import bm3d
 
     x = noisy(512, 512)
+    slow = partial(bm3d.bm3d, x, SIGMA)
     t = race(30, ours=ours(x), skimage=theirs(x), odd=ours(noisy(509, 521)))
-    t |= race(5, gsm=ours(x, "gsm"))
-    t |= race(20, learned=ours(x, "learned"), double=ours(x.astype(float), "learned"))
-    t["bm3d"], _ = once(lambda: bm3d.bm3d(x, SIGMA))
+    t |= race(5, gsm=ours(x, "gsm"), double=ours(x.astype(float), "learned"))
+    # A shared machine's speed drifts within the seconds that bm3d takes, so they take turns.
+    turns = [race(9, learned=ours(x, "learned")) | {"bm3d": once(slow)[0]} for _ in range(5)]
+    t |= {name: float(np.median([each[name] for each in turns])) for name in turns[0]}
     report("512²: bm3d's time over ours", t["bm3d"] / t["ours"], ">= 400", milliseconds(t))
     report("512²: our time over denoise_wavelet's", t["ours"] / t["skimage"], "<= 2")
     report("509×521: our time over that at 512²", t["odd"] / t["ours"], "<= 1.3")
