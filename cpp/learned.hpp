@@ -12,6 +12,8 @@ template <class Simd, class T>
 void energies_to_features(const Lines<T>& lines, Index channels, Index columns) {
     using Vector = typename Simd::Vector;
     constexpr T greatest = 1e5;
+    // The last vector overruns into the previous row's features, which may be negative.
+    for (Index k = 0; k < channels; ++k) Simd::store(lines[k] + columns, Vector{});
     for (Index k = 0; k < channels; ++k)
         for (T *at = lines[k], *end = at + columns; at < end; at += Simd::lanes) {
             const Vector energy = Simd::load(at);
