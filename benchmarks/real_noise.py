@@ -10,7 +10,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from measure import psnr, report
+from measure import psnr, report, with_noise
 from PIL import Image
 from skimage import data
 
@@ -41,9 +41,7 @@ def white(images):
     for sigma in (10, 25, 50):
         losses, kinds = [], Counter()
         for clean in images.values():
-            noisy = clean + sigma * np.random.default_rng(sigma).standard_normal(
-                clean.shape, np.float32
-            )
+            noisy = with_noise(clean, sigma, seed=sigma)
             result, kind = blind(noisy)
             losses.append(psnr(clean, fl.denoise(noisy, sigma)) - psnr(clean, result))
             kinds[kind] += 1
@@ -97,7 +95,7 @@ def main(folder):
     )
     gains = []
     for clean in (data.astronaut(), data.chelsea(), data.coffee()):
-        noisy = clean + 25 * np.random.default_rng(0).standard_normal(clean.shape, np.float32)
+        noisy = with_noise(clean, 25)
         together, apart = fl.denoise(noisy, 25, channel_axis=-1), fl.denoise(noisy, 25, axes=(0, 1))
         gains.append(psnr(clean, together) - psnr(clean, apart))
     report("colour: dB gained over separate channels", np.mean(gains), ">= 1", np.round(gains, 2))

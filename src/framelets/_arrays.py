@@ -39,6 +39,12 @@ def constant(xp: Any, values: Any, like: Any, dtype: Any = None) -> Any:
     return xp.asarray(table, dtype=dtype, device=device_of(like))
 
 
+def take(x: Any, indices: Any, axis: int) -> Any:
+    """Pick along an axis by a NumPy table of indices."""
+    xp = namespace(x)
+    return xp.take(x, constant(xp, indices, x), axis=axis)
+
+
 def numpy_dtype(xp: Any, dtype: Any) -> np.dtype[Any]:
     """Return the NumPy type that stands for a library's. Half precisions become float16."""
     if isinstance(dtype, np.dtype) and dtype.kind != "V":

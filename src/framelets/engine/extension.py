@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from framelets._arrays import constant, is_foreign, namespace
+from framelets._arrays import is_foreign, namespace, take
 from framelets._checks import Array, Shape
 from framelets.engine.sparse import Sparse
 
@@ -47,11 +47,16 @@ def _has_small_factors(number: int) -> bool:
     return pow(2 * 3 * 5 * 7 * 11, number.bit_length(), number) == 0
 
 
+def padding_positions(length: int, total: int) -> Array:
+    """Return where the samples that extend `length` of them to `total` lie, from the first."""
+    before = (total - length) // 2
+    return np.concatenate([np.arange(length, total - before), np.arange(-before, 0)])
+
+
 @functools.lru_cache(maxsize=64)
 def padding_sources(length: int, total: int, boundary: Boundary) -> Array:
     """Return the samples that extend `length` of them to `total`."""
-    before = (total - length) // 2
-    return inside(np.r_[length : total - before, -before:0], length, boundary)
+    return inside(padding_positions(length, total), length, boundary)
 
 
 def extend(x: Array, shape: Shape, boundary: Boundary) -> Array:
@@ -60,10 +65,9 @@ def extend(x: Array, shape: Shape, boundary: Boundary) -> Array:
     if own == shape:
         return x
     if is_foreign(x):
-        xp = namespace(x)
         for axis, (length, total) in enumerate(zip(own, shape, strict=True), x.ndim - len(shape)):
             sources = np.append(np.arange(length), padding_sources(length, total, boundary))
-            x = xp.take(x, constant(xp, sources, x), axis=axis)
+            x = take(x, sources, axis)
         return x
     result = np.empty(x.shape[: -len(shape)] + shape, x.dtype)
     crop(result, own)[...] = x

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from framelets._arrays import constant, is_complex, is_foreign, namespace
+from framelets._arrays import constant, is_complex, is_foreign, namespace, take
 from framelets._checks import Array
 from framelets.engine import _native
 from framelets.engine.blocks import as_reals
@@ -63,19 +63,15 @@ def bivariate_definition(xp: Any, piece: Piece, rule: Bivariate) -> tuple[Any, A
     for axis, length in enumerate(energy.shape[1:], 1):
         shifts = range(-rule.reach, rule.reach + 1)
         neighbours = (inside(np.arange(length) + shift, length, rule.boundary) for shift in shifts)
-        local = sum(xp.take(local, constant(xp, at, energy), axis=axis) for at in neighbours) / len(
-            shifts
-        )
+        local = sum(take(local, at, axis) for at in neighbours) / len(shifts)
     core = (slice(None), slice(piece.halo, energy.shape[1] - piece.halo), ...)
     energy = pair = energy[core]
     if rule.parents is not None:
         parent_of = rule.parent_of[piece.bands]
-        parent = xp.take(rule.parents, constant(xp, np.maximum(parent_of, 0), energy), axis=0)
+        parent = take(rule.parents, np.maximum(parent_of, 0), 0)
         for axis, length in enumerate(energy.shape[1:], 1):
             at = (np.arange(length) + (piece.rows.start if axis == 1 else 0)) // rule.ratio
-            parent = xp.take(
-                parent, constant(xp, np.minimum(at, parent.shape[axis] - 1), energy), axis=axis
-            )
+            parent = take(parent, np.minimum(at, parent.shape[axis] - 1), axis)
         pair = energy + parent * _per_band(xp, [float(band >= 0) for band in parent_of], energy)
     joint = xp.clip((local[core] - 1) * pair, min=rule.strength**2)
     return piece.values[core] * (1 - rule.strength / xp.sqrt(joint)), energy

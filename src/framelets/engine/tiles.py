@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from framelets._arrays import constant, is_foreign, namespace
+from framelets._arrays import is_foreign, namespace, take
 from framelets._checks import Array
 from framelets.engine import threads
 from framelets.engine.blocks import cuts
-from framelets.engine.extension import extended_length, inside
+from framelets.engine.extension import extended_length, inside, padding_positions
 
 TILE_SIDE = 768
 
@@ -28,7 +28,7 @@ def in_tiles(work: Callable[[Array, int], Array], x: Array, multiple: int, worke
         sources = [_sources(*each, multiple) for each in zip(place, x.shape, strict=True)]
         tile = x[tuple(slice(int(each.min()), int(each.max()) + 1) for each in sources)]
         for axis, each in enumerate(sources):
-            tile = xp.take(tile, constant(xp, each - each.min(), x), axis=axis)
+            tile = take(tile, each - each.min(), axis)
         result = work(tile, -(-workers // len(places)))
         return result[tuple(slice(part.stop - part.start) for part in place)]
 
@@ -47,5 +47,5 @@ def in_tiles(work: Callable[[Array, int], Array], x: Array, multiple: int, worke
 def _sources(part: slice, length: int, multiple: int) -> Array:
     own = part.stop - part.start
     total = extended_length(own, multiple, "symmetric", 2)
-    before = (total - own) // 2
-    return inside(part.start + np.r_[: total - before, -before:0], length, "symmetric")
+    positions = np.append(np.arange(own), padding_positions(own, total))
+    return inside(part.start + positions, length, "symmetric")

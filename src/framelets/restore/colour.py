@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from framelets._arrays import constant, namespace
+from framelets._arrays import namespace, take
 from framelets._checks import Array
 from framelets.engine.extension import inside
 from framelets.restore.channels import OPPONENT
@@ -33,19 +33,18 @@ def with_colour_edges(
     for before, after in zip(noisy[1:], clean[1:], strict=True):
         slope = _local_mean(detail * ((before - after) / unit)) / energy
         for axis, side in enumerate(detail.shape):
-            slope = _picked(slope, np.arange(side) // _CELL, axis)
+            slope = take(slope, np.arange(side) // _CELL, axis)
         mended.append(after + slope * detail * unit)
     return mended
 
 
-def _picked(x: Any, indices: Array, axis: int) -> Any:
-    xp = namespace(x)
-    return xp.take(x, constant(xp, inside(indices, x.shape[axis], "symmetric"), x), axis=axis)
+def _mirrored(x: Any, indices: Array, axis: int) -> Any:
+    return take(x, inside(indices, x.shape[axis], "symmetric"), axis)
 
 
 def _box(x: Any) -> Any:
     for axis, side in enumerate(x.shape):
-        wide = _picked(x, np.arange(-2, side + 2), axis)
+        wide = _mirrored(x, np.arange(-2, side + 2), axis)
         x = sum(wide[(*[slice(None)] * axis, slice(k, k + side), ...)] for k in range(5)) / 5
     return x
 
@@ -53,6 +52,6 @@ def _box(x: Any) -> Any:
 def _local_mean(x: Any) -> Any:
     """Return the mean over 5 × 5 cells, at each cell."""
     xp, (rows, columns) = namespace(x), (-(-side // _CELL) for side in x.shape)
-    x = xp.mean(xp.reshape(_picked(x, np.arange(rows * _CELL), 0), (rows, _CELL, -1)), axis=1)
-    x = xp.mean(xp.reshape(_picked(x, np.arange(columns * _CELL), 1), (rows, -1, _CELL)), axis=2)
+    x = xp.mean(xp.reshape(_mirrored(x, np.arange(rows * _CELL), 0), (rows, _CELL, -1)), axis=1)
+    x = xp.mean(xp.reshape(_mirrored(x, np.arange(columns * _CELL), 1), (rows, -1, _CELL)), axis=2)
     return _box(x)
