@@ -42,7 +42,7 @@ def test_leaks(first, expected):
 
 def test_taps_reversed_in_place_reconstruct_but_leak(rng):
     a1 = fl.DWT("qshift_06").bank.synthesis[0]
-    wrong = orthogonal(a1), orthogonal(fl.Filter(a1.taps[::-1], a1.start))
+    wrong = [fl.FilterBank(*orthogonal(a)) for a in (a1, fl.Filter(a1.taps[::-1], a1.start))]
     t = fl.DualTree(filters=wrong, first_stage="han_zhao", boundary="periodic")
     x = rng.standard_normal(64)
     assert relative_error(t.inverse(t.forward(x)), x) < 1e-12

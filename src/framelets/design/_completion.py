@@ -70,7 +70,7 @@ def complete(
         max_length = _checks.integer("max_length", max_length, 1, _MOST_LENGTH)
     pair, exact = _rational_pair(*given, bands)
     if bands == 2:  # (4.27) leaves no freedom.
-        return biorthogonal(*given)
+        return FilterBank(*biorthogonal(*given))
 
     starts = [_shortest(*pair, bands), [(h, g) for g, h in _shortest(*pair[::-1], bands)]]
     if not lift and not balance:

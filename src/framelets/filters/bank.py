@@ -1,9 +1,10 @@
 """Banks of filters."""
 
+import functools
 import numbers
 import os
 import reprlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 from framelets import _checks
 from framelets._atomic import atomic_writer
 from framelets._checks import Array
-from framelets.filters import bank_file, smoothness, spectral
+from framelets.filters import bank_file, catalogue, smoothness, spectral
 from framelets.filters.alignment import aligned
 from framelets.filters.base import AnyFilter
 from framelets.filters.fir import Filter
@@ -119,9 +120,7 @@ class FilterBank:
         >>> fl.FilterBank.named("spline4")
         <FilterBank 'spline4': 4 channels, dilation 4>
         """
-        from framelets.filters import catalogue  # It is made of banks.
-
-        return catalogue.named(_checks.choice("name", name, catalogue.NAMES))
+        return _named(_checks.choice("name", name, catalogue.NAMES))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "FilterBank":
@@ -303,6 +302,36 @@ class FilterBank:
     def _depth(self, name: str, value: int, most_stride: int) -> int:
         most = max(depth for depth in range(1, 17) if self.dilation**depth <= most_stride)
         return _checks.integer(name, value, 1, most)
+
+
+@functools.cache
+def _named(name: str) -> FilterBank:
+    return FilterBank(*catalogue.MAKERS[name](), name=name)
+
+
+def as_bank(argument: str, value: Any) -> FilterBank:
+    """Return the bank that a name, a ``pywt.Wavelet`` or a bank stands for."""
+    if isinstance(value, FilterBank):
+        return value
+    if isinstance(value, str) and value in catalogue.NAMES:
+        return _named(value)
+    if hasattr(value, "filter_bank"):
+        low, high, dual_low, dual_high = (np.array(taps, float) for taps in value.filter_bank)
+        middle = len(low) // 2  # These starts give PyWavelets' periodization with no shift.
+        return FilterBank(
+            [Filter(low, -middle), Filter(high, -middle)],
+            [Filter(dual_low, 1 - middle), Filter(dual_high, 1 - middle)],
+            name=value.name,
+        )
+    raise (ValueError if isinstance(value, str) else TypeError)(
+        f"{argument} must be a FilterBank, a pywt.Wavelet or one of {', '.join(catalogue.NAMES)}, "
+        f"not {reprlib.repr(value)}"
+    )
+
+
+def from_atoms(atoms: Sequence[AnyFilter]) -> FilterBank:
+    """Return the orthogonal bank with these synthesis filters."""
+    return FilterBank([atom.adjoint() for atom in atoms], atoms)
 
 
 def moved(bank: FilterBank, samples: Iterable[int]) -> FilterBank:

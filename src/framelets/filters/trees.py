@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from framelets.filters.bandlimited import Phase, Subband
-from framelets.filters.bank import FilterBank, moved
-from framelets.filters.catalogue import from_atoms, named, orthogonal
+from framelets.filters.bank import FilterBank, from_atoms, moved
+from framelets.filters.catalogue import orthogonal
 
 Pair = tuple[FilterBank, FilterBank]
 Path = tuple[int, ...]
@@ -76,12 +76,12 @@ def one_sample_apart(bank: FilterBank) -> Pair:
 
 def half_a_sample_apart(name: str) -> Pair:
     """Return the named pair that meets the half-shift condition (2.8)."""
-    if name == "band_limited":
-        low, high = named(name).synthesis  # The second tree is (3.7) and (2.10).
-        return named(name), from_atoms([low.then(Phase(0.5)), high.then(Phase(-0.5, hilbert=1))])
     # (3.2) is qshift_06, printed to eight digits.
-    bank = named("qshift_06" if name == "han_zhao" else name)
-    return bank, orthogonal(bank.synthesis[0].adjoint().delayed(1))  # (3.3)
+    bank = FilterBank.named("qshift_06" if name == "han_zhao" else name)
+    if name == "band_limited":
+        low, high = bank.synthesis  # The second tree is (3.7) and (2.10).
+        return bank, from_atoms([low.then(Phase(0.5)), high.then(Phase(-0.5, hilbert=1))])
+    return bank, FilterBank(*orthogonal(bank.synthesis[0].adjoint().delayed(1)))  # (3.3)
 
 
 def band_limited_trees(radix: int, shared: FilterBank | None) -> Trees:

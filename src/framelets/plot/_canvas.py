@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from framelets.filters.catalogue import as_bank
+from framelets.filters.bank import as_bank
 from framelets.transforms.base import Transform
 from framelets.transforms.dwt import DWT
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from framelets import _checks
 from framelets._checks import Array
-from framelets.filters.catalogue import as_bank
+from framelets.filters.bank import as_bank
 from framelets.plot import _canvas
 from framelets.transforms.base import Transform
 

@@ -14,7 +14,7 @@ from framelets._atomic import atomic_writer
 from framelets._checks import Array
 from framelets.filters import bank_file
 from framelets.filters.bank import FilterBank
-from framelets.filters.catalogue import NAMES, named
+from framelets.filters.catalogue import NAMES
 from framelets.transforms.coefficients import Coefficients
 from framelets.transforms.dualtree import DualTree
 from framelets.transforms.dwt import DWT
@@ -37,7 +37,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, FilterBank):
         if value.is_fir:
             return {"bank": bank_file.to_fields(value)}
-        if value.name in NAMES and value == named(value.name):
+        if value.name in NAMES and value == FilterBank.named(value.name):
             return value.name
         raise ValueError("a band-limited bank can be saved only if it is the catalogue's")
     if isinstance(value, tuple):

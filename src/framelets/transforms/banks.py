@@ -4,8 +4,7 @@ import functools
 import warnings
 from typing import Any
 
-from framelets.filters.bank import FilterBank
-from framelets.filters.catalogue import as_bank
+from framelets.filters.bank import FilterBank, as_bank
 
 _MOST_REACH = 4096
 _NOTICEABLE_ERROR = 1e-6

@@ -15,8 +15,7 @@ from framelets._checks import Array, Shape
 from framelets.engine.extension import Boundary, crop, extend, extend_adjoint
 from framelets.engine.mirror import Ends, mirrors_itself
 from framelets.filters import kingsbury
-from framelets.filters.bank import FilterBank, moved
-from framelets.filters.catalogue import from_atoms
+from framelets.filters.bank import FilterBank, from_atoms, moved
 from framelets.filters.trees import Pair, Trees, half_a_sample_apart, interleaved, one_sample_apart
 from framelets.transforms.bands import Band
 from framelets.transforms.banks import real_critical
