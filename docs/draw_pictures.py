@@ -8,13 +8,16 @@ from PIL import Image
 from skimage import data
 
 import framelets as fl
-from framelets.filters.trees import Trees, half_a_sample_apart
+from framelets.filters.ctf import ctf_bank
+from framelets.filters.trees import Trees
+from framelets.transforms.base import scaling_atom
 from framelets.transforms.dualtree import packet_trees
 
 FOLDER = Path(__file__).parent / "pictures"
 CLEAN = data.camera()  # By Lav Varshney, CC0.
 NOISY = CLEAN + np.random.default_rng(0).normal(0, 25, CLEAN.shape)
 XI = np.linspace(-np.pi, np.pi, 801)
+TREES, SECOND_STAGE = packet_trees(None, None), (0, 0)  # Those of MBandDualTree(4).
 TICKS = {
     "xticks": np.pi * np.array([-1, -0.5, 0, 0.5, 1]),
     "xticklabels": ["−π", "−π/2", "0", "π/2", "π"],
@@ -54,7 +57,7 @@ def han_zhao_4():
 def han_zhao_5():
     fig = figure(12, 2.8)
     for n, ax in zip([3, 4, 6], fig.subplots(1, 3, sharey=True), strict=True):
-        for bump in fl.TPCTF(n)._bank().filters:
+        for bump in ctf_bank(n).filters:
             ax.plot(XI, bump.response(XI))
         ax.set(title=f"CTF{n}", xlabel="ξ", **TICKS)
     return fig
@@ -75,24 +78,37 @@ def han_zhao_11():
     return fig
 
 
-class Unshared(fl.MBandDualTree):
+class Unshared(Trees):
     """The construction that Theorem 1 rules out: h and h′ at every node."""
 
-    def _trees(self):
-        right = packet_trees(None, None)
-        return EveryNode(right.first, half_a_sample_apart("qshift_b"), right.shared)
-
-
-class EveryNode(Trees):
     def split(self, path):
-        return self.later if path else self.first
+        return self.later
+
+
+def bayram_5():
+    fig, omega = figure(8, 5.8), np.linspace(-8, 8, 801)
+    banks = Unshared(TREES.first, TREES.later, TREES.shared).flattened(SECOND_STAGE, 2)
+    (t, first), (u, second) = (bank.functions() for bank in banks)
+    spectra = first @ np.exp(-1j * np.pi * np.outer(t, omega))
+    spectra += 1j * second @ np.exp(-1j * np.pi * np.outer(u, omega))
+    for k, (left, right) in enumerate(fig.subplots(4, 2, sharex="col")):
+        name = f"ψ{k}" if k else "φ"
+        left.plot(t, first[k], label="real")
+        left.plot(u, second[k], "--", label="imaginary")
+        left.set(ylabel=f"{name}(t)", xlim=(-3, 3))
+        right.plot(omega, abs(spectra[k]) * (t[1] - t[0]), "C2")
+        right.set(ylabel=f"|{name.upper()}(ω)|", xlim=(-8, 8), ylim=(0, None))
+    left.legend(fontsize="x-small", frameon=False)
+    left.set_xlabel("t")
+    right.set_xlabel("ω / π")
+    return fig
 
 
 def bayram_8():
     fig, t = figure(10, 6), fl.MBandDualTree(4)
     for level, column in enumerate(fig.subplots(4, 2, sharex=True, sharey="col").T):
         atoms = [
-            t._with(levels=level + 1)._scaling_atom(2048),
+            scaling_atom(fl.MBandDualTree(4, levels=level + 1), 2048),
             *(t.atom(2048, level, k) for k in range(3)),
         ]
         for channel, (atom, ax) in enumerate(zip(atoms, column, strict=True)):
@@ -105,7 +121,7 @@ def bayram_8():
 
 def bayram_9():
     fig, omega = figure(12, 3), np.linspace(0.002, np.pi - 0.002, 800)
-    first, second = (bank.synthesis for bank in fl.MBandDualTree(4)._pair(1))
+    first, second = (bank.synthesis for bank in TREES.flattened(SECOND_STAGE, 2))
     for k, ax in enumerate(fig.subplots(1, 4, sharey=True)):
         ideal = np.pi / 2 - omega / 2 if k else 1.5 * omega - np.pi * (omega >= np.pi / 2)
         ax.plot(omega, np.angle(first[k].response(omega) / second[k].response(omega)), label="θ")
@@ -140,7 +156,7 @@ GALLERY = {
     "han-zhao-8": lambda: fl.plot.atoms(fl.TPCTF(6, levels=5)),
     "han-zhao-11": han_zhao_11,
     "bayram-4": lambda: fl.plot.wavelets(fl.MBandDualTree(4)),
-    "bayram-5": lambda: fl.plot.wavelets(Unshared(4)),
+    "bayram-5": bayram_5,
     "bayram-8": bayram_8,
     "bayram-9": bayram_9,
     "bayram-10": lambda: fl.plot.atoms(fl.MBandDualTree(4, form="real")),

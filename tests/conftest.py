@@ -1,9 +1,9 @@
-import matplotlib.pyplot as plt
+import os
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
-
-from framelets.cli import main
 
 settings.register_profile(
     "quick",
@@ -14,13 +14,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
-plt.switch_backend("agg")
+os.environ["MPLBACKEND"] = "agg"
 
 
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield
-    plt.close("all")
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture
@@ -42,6 +43,8 @@ def noisy_camera(camera):
 
 @pytest.fixture
 def invoke(tmp_path, monkeypatch, capsys):
+    from framelets.cli import main  # The kernels' tests run without the command's libraries.
+
     monkeypatch.chdir(tmp_path)
 
     def invoke(*arguments):

@@ -1,12 +1,8 @@
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import dask
 import dask.array as da
 import numpy as np
-import psutil
 import pytest
 import tifffile
 import zarr
@@ -15,6 +11,7 @@ from helpers import psnr
 
 import framelets as fl
 from framelets import chunked
+from framelets.cli import streaming
 
 
 def volume(shape):
@@ -71,35 +68,38 @@ def test_the_command_streams(run, source, monkeypatch):
     assert np.array_equal(zarr.open_array("b.zarr"), noisy)
 
 
+# One worker is killed with a result in hand, when other chunks have been written.
+SUDDEN_DEATH = """
+import contextlib, os, pathlib, signal
+from framelets.files import zarr_store
+
+def put(array, region, values, put=zarr_store.put):
+    if any(array.glob("c/*")):
+        with contextlib.suppress(FileExistsError):
+            with open(array.parent / "died", "x") as note:
+                note.write(f"published: {(array.parent / 'b.zarr').exists()}")
+            os.kill(os.getpid(), signal.SIGKILL)
+    put(array, region, values)
+
+zarr_store.put = put
+"""
+
+
 @pytest.mark.filterwarnings("ignore")
-def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
-    noisy = np.random.default_rng(0).integers(0, 255, (40, 1100, 1000), np.uint8)
-    zarr.create_array(
-        tmp_path / "a.zarr", data=noisy, dimension_names=list("tyx"), chunks=(1, 1100, 1000)
-    )
+def test_a_cluster_survives_the_death_of_a_worker(invoke, monkeypatch):
+    monkeypatch.setattr(chunked, "_BATCH_SAMPLES", 1)
+    monkeypatch.setattr(streaming, "_CONNECT_SECONDS", 3600)
+    noisy = np.random.default_rng(0).integers(0, 255, (12, 50, 40), np.uint8)
+    zarr.create_array("a.zarr", data=noisy, dimension_names=list("tyx"), chunks=(1, 50, 40))
     with LocalCluster(
         n_workers=2,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
         worker_dashboard_address="127.0.0.1:0",
+        preload=[SUDDEN_DEATH],
     ) as cluster:
-        command = [
-            "denoise",
-            "a.zarr",
-            "-o",
-            "b.zarr",
-            "--sigma=60",
-            "--scheduler",
-            cluster.scheduler_address,
-        ]
-        with subprocess.Popen(
-            [sys.executable, "-m", "framelets", *command], cwd=tmp_path
-        ) as process:
-            while process.poll() is None and not any(Path(tmp_path).glob(".framelets-*/c/*")):
-                time.sleep(0.02)
-            psutil.Process(cluster.workers[0].pid).kill()
-            assert not (tmp_path / "b.zarr").exists()
-            assert process.wait(200) == 0
-    result = zarr.open_array(tmp_path / "b.zarr")[...]
-    assert np.array_equal(result, fl.denoise(noisy, 60, axes=(1, 2)))
+        options = "-o", "b.zarr", "--sigma=60", "--scheduler", cluster.scheduler_address
+        assert invoke("denoise", "a.zarr", *options)[0] == 0
+    assert Path("died").read_text() == "published: False"
+    assert np.array_equal(zarr.open_array("b.zarr"), fl.denoise(noisy, 60, axes=(1, 2)))

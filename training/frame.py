@@ -6,7 +6,8 @@ Bands have the axes (crop, channel, row, column): the real parts and then the im
 import numpy as np
 import torch
 
-import framelets as fl
+from framelets.filters.ctf import ctf_bank
+from framelets.transforms.tpctf import band_filters
 
 
 def _tensor(array):
@@ -17,8 +18,7 @@ class Frame:
     """TPCTF(n, levels=levels) for even `n`, on periodic crops of `side` pixels."""
 
     def __init__(self, n, levels, side):
-        transform, self._n = fl.TPCTF(n), n
-        self._bank, products = transform._bank(), transform._products(2)
+        self._n, self._bank, products = n, ctf_bank(n), band_filters(n, 2)
         self.bands = len(products)
         self._matrices = [self._filters(side >> level) for level in range(levels)]
         # From products of real and imaginary parts to bands. A negative filter is a conjugate.

@@ -1,27 +1,28 @@
 """Directional wavelets and framelets, and image restoration with them."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+import sys
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from framelets._denoise import denoise
 from framelets.filters.bank import FilterBank
 from framelets.filters.fir import Filter
+from framelets.restore.deconvolution import deconvolve
+from framelets.restore.inpainting import inpaint
 from framelets.restore.noise import Noise, estimate_noise
-from framelets.restore.white import estimate_sigma
+from framelets.restore.noise.white import estimate_sigma
 from framelets.transforms.bands import Band
-from framelets.transforms.base import Transform
-from framelets.transforms.coefficients import Coefficients
+from framelets.transforms.base import Coefficients, Transform
+from framelets.transforms.dualtree import DualTree
+from framelets.transforms.dwt import DWT
+from framelets.transforms.mband import MBandDualTree
+from framelets.transforms.packet import DualTreePacket
 from framelets.transforms.tpctf import TPCTF
 
 if TYPE_CHECKING:
     from framelets import design as design
     from framelets import plot as plot
-    from framelets.restore.deconvolution import deconvolve
-    from framelets.restore.inpainting import inpaint
-    from framelets.transforms.dualtree import DualTree
-    from framelets.transforms.dwt import DWT
-    from framelets.transforms.mband import MBandDualTree
-    from framelets.transforms.packet import DualTreePacket
 
 __all__ = [
     "DWT",
@@ -43,23 +44,15 @@ __all__ = [
 ]
 __version__ = "0.1.0"
 
-# What denoising does not need is imported when it is first used.
-_LAZY_MODULES = ("design", "plot")
-_LAZY_NAMES = {
-    "DWT": "transforms.dwt",
-    "DualTree": "transforms.dualtree",
-    "DualTreePacket": "transforms.packet",
-    "MBandDualTree": "transforms.mband",
-    "deconvolve": "restore.deconvolution",
-    "inpaint": "restore.inpainting",
-}
+# Pickles name a class by the module that held it.
+sys.modules["framelets.restore.poisson"] = sys.modules["framelets.restore.noise.poisson"]
+sys.modules["framelets.restore.white"] = sys.modules["framelets.restore.noise.white"]
+sys.modules["framelets.transforms.coefficients"] = sys.modules["framelets.transforms.base"]
 
 
-def __getattr__(name: str) -> Any:
-    if name in _LAZY_MODULES:
+def __getattr__(name: str) -> ModuleType:
+    if name in ("design", "plot"):  # These are slow to import, so that waits for their first use.
         return importlib.import_module(f"framelets.{name}")
-    if name in _LAZY_NAMES:
-        return getattr(importlib.import_module(f"framelets.{_LAZY_NAMES[name]}"), name)
     raise AttributeError(f"module 'framelets' has no attribute {name!r}")
 
 

@@ -1,11 +1,32 @@
-"""Arrays of other libraries, such as PyTorch and JAX, through the array API."""
+"""Arrays of any library, such as NumPy, PyTorch and JAX, through the array API."""
 
-from typing import Any
+import functools
+import operator
+import typing
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ParamSpec, Protocol, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]  # NumPy's type stands for every library's.
+DType: TypeAlias = np.dtype[Any]
+Shape: TypeAlias = tuple[int, ...]
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
-def is_foreign(x: Any) -> bool:
+class Namespace(Protocol):
+    """A library's array API, or a name in it."""
+
+    def __getattr__(self, name: str) -> "Namespace": ...
+
+    def __call__(self, *given: object, **named: object) -> Array:
+        """Call one of its functions."""
+
+
+def is_foreign(x: object) -> bool:
     """Tell whether `x` is an array that must stay in its own library."""
     if isinstance(x, np.ndarray | np.generic):
         return False
@@ -16,73 +37,118 @@ def is_foreign(x: Any) -> bool:
     )
 
 
-def namespace(x: Any) -> Any:
+def numpy_form_of(
+    definition: Callable[_Arguments, _Result],
+) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    """Make a primitive: NumPy's arrays take the decorated function, and others the definition."""
+
+    def decorate(fast: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+        @functools.wraps(fast)
+        def primitive(*given: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
+            firsts = (
+                each[0] if isinstance(each, list | tuple) and each else each for each in given
+            )
+            return (definition if any(map(is_foreign, firsts)) else fast)(*given, **named)
+
+        return primitive
+
+    return decorate
+
+
+def namespace(x: Array) -> Namespace:
     """Return the array API of `x`."""
     if not is_foreign(x):
-        return np
+        return typing.cast(Namespace, np)
     import array_api_compat
 
-    return array_api_compat.array_namespace(x)
+    return typing.cast(Namespace, array_api_compat.array_namespace(x))
 
 
-def device_of(x: Any) -> Any:
-    """Return where `x` lives; None while JAX traces it."""
-    return getattr(x, "device", None)
+def is_jax(x: object) -> bool:
+    """Tell whether `x` is JAX's array, or its tracer."""
+    return type(x).__module__.partition(".")[0] in ("jax", "jaxlib")
 
 
-def constant(xp: Any, values: Any, like: Any, dtype: Any = None) -> Any:
+def device_of(x: Array) -> object:
+    """Return where to put what is combined with `x`. JAX knows that best itself."""
+    return None if is_jax(x) else x.device
+
+
+def constant(values: Array | Sequence[float], like: Array) -> Array:
     """Return a table on the device of `like`: indices as they are, the rest in its type."""
-    table = np.array(values, order="C")
-    if table.dtype.kind != "i" or dtype is not None:
-        dtype = dtype or like.dtype
-        table = table.astype(numpy_dtype(xp, dtype))
-    return xp.asarray(table, dtype=dtype, device=device_of(like))
+    table, dtype = np.array(values, order="C"), None
+    if table.dtype.kind != "i":
+        table, dtype = table.astype(dtype_of(like)), like.dtype
+    return namespace(like).asarray(table, dtype=dtype, device=device_of(like))
 
 
-def take(x: Any, indices: Any, axis: int) -> Any:
+def take(x: Array, indices: Array, axis: int) -> Array:
     """Pick along an axis by a NumPy table of indices."""
-    xp = namespace(x)
-    return xp.take(x, constant(xp, indices, x), axis=axis)
+    return namespace(x).take(x, constant(indices, x), axis=axis)
 
 
-def numpy_dtype(xp: Any, dtype: Any) -> np.dtype[Any]:
-    """Return the NumPy type that stands for a library's. Half precisions become float16."""
-    if isinstance(dtype, np.dtype) and dtype.kind != "V":
-        return dtype
-    name = str(dtype).rpartition(".")[2]
+def total(terms: Iterable[Array]) -> Array:
+    """Add up at least one array."""
+    return functools.reduce(operator.add, terms)
+
+
+def moved(x: Array, source: Sequence[int], destination: Sequence[int]) -> Array:
+    """Move axes. Most often they are in place, and asking NumPy takes longer than a small level."""
+    if all((a - b) % x.ndim == 0 for a, b in zip(source, destination, strict=True)):
+        return x
+    return namespace(x).moveaxis(x, tuple(source), tuple(destination))
+
+
+def shape_of(x: Array) -> Shape:
+    """Return the shape as plain integers, which a tracer's need not be."""
+    return tuple(map(operator.index, x.shape))
+
+
+def dtype_of(x: Array) -> DType:
+    """Return the NumPy type that stands for that of `x`. Half precisions become float16."""
+    if isinstance(x.dtype, np.dtype) and x.dtype.kind != "V":
+        return x.dtype
+    name = str(x.dtype).rpartition(".")[2]
     return np.dtype({"complex32": "complex64"}.get(name, name if hasattr(np, name) else "float16"))
 
 
-def cast(x: Any, dtype: np.dtype[Any]) -> Any:
+def cast(x: Array, dtype: DType) -> Array:
     """Return `x` in the type that a NumPy type stands for."""
-    if not is_foreign(x):
-        return x.astype(dtype, copy=False)
     xp = namespace(x)
-    return xp.astype(x, getattr(xp, dtype.name), copy=False)
+    return xp.astype(x, getattr(xp, dtype.name) if is_foreign(x) else dtype, copy=False)
 
 
-def dtype_of(x: Any) -> np.dtype[Any]:
-    """Return the NumPy type that stands for that of `x`."""
-    return numpy_dtype(namespace(x), x.dtype)
+def contiguous(x: Array) -> Array:
+    """Return `x` in C's order, if it is NumPy's."""
+    return x if is_foreign(x) else np.ascontiguousarray(x)
 
 
-def is_complex(x: Any) -> bool:
+def is_complex(x: Array) -> bool:
     """Tell whether `x` holds complex numbers."""
     return dtype_of(x).kind == "c"
 
 
-def as_complex(x: Any) -> Any:
+def as_complex(x: Array) -> Array:
     """Return `x` as complex numbers of its precision."""
     return cast(x, np.result_type(dtype_of(x), np.complex64))
 
 
-def real_part(x: Any) -> Any:
+def real_part(x: Array) -> Array:
     """Return the real part of real or complex `x`."""
     return namespace(x).real(x) if is_complex(x) else x
 
 
-def floating(x: Any, wanted: np.dtype[Any]) -> np.dtype[Any]:
+def floating(x: Array, wanted: DType) -> DType:
     """Return `wanted`, or single precision where the library has no double, as JAX by default."""
-    if is_foreign(x) and "jax" in namespace(x).__name__:
-        wanted = namespace(x).result_type(wanted)
-    return wanted
+    return np.dtype(namespace(x).result_type(wanted)) if is_jax(x) else wanted
+
+
+def on_host(x: Array) -> Array:
+    """Return the values of `x`, which gradients do not pass through, as NumPy's array."""
+    x = cast(x, np.dtype("f4")) if dtype_of(x) == np.float16 else x
+    if hasattr(x, "detach"):
+        try:
+            return np.asarray(x.detach().cpu())
+        except RuntimeError:  # Under torch.func, a tensor has values but no memory to show.
+            return np.array(x.tolist(), dtype_of(x))
+    return np.asarray(x) if hasattr(x, "__array__") else np.from_dlpack(x, device="cpu")

@@ -4,16 +4,12 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection, Iterable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from framelets._arrays import dtype_of
-
-Array: TypeAlias = NDArray[Any]
-DType: TypeAlias = np.dtype[Any]
-Shape: TypeAlias = tuple[int, ...]
+from framelets._arrays import Array, Shape, dtype_of, is_foreign, shape_of
 
 
 def integer(name: str, value: object, least: int, most: int | None = None) -> int:
@@ -52,9 +48,13 @@ def finite_numbers(name: str, values: object) -> tuple[float, ...]:
     return tuple(map(float, items))
 
 
-def stand_in(name: str, value: Any) -> Array:
-    """Check another library's array, and return one of its shape and type that takes no memory."""
-    return array(name, np.broadcast_to(np.zeros((), dtype_of(value)), tuple(value.shape)))
+def any_array(name: str, value: Any) -> Array:
+    """Do the same as `array`, but leave another library's array as it is."""
+    if not is_foreign(value):
+        return array(name, value)
+    array(name, np.broadcast_to(np.zeros((), dtype_of(value)), shape_of(value)))
+    checked: Array = value
+    return checked
 
 
 def array(name: str, value: ArrayLike) -> Array:

@@ -3,19 +3,21 @@
 from collections.abc import Sequence
 from typing import Any
 
-from framelets._checks import Array
-from framelets.restore.denoising import denoise_now
-from framelets.restore.methods import Method
-from framelets.restore.noise import Kind, Noise, as_noise
+from framelets import _checks, _libraries
+from framelets._arrays import Array
+from framelets._libraries.labels import keeps_labels
+from framelets.restore.noise.model import Kind, Noise, as_noise
+from framelets.restore.pipeline import Denoising
 from framelets.transforms.base import Transform
 
 
+@keeps_labels
 def denoise(
     x: Any,
     sigma: float | Sequence[float] | Array | None = None,
     *,
     noise: Kind | Noise | Array = "auto",
-    method: Method = "auto",
+    method: str = "auto",
     transform: Transform | None = None,
     channel_axis: int | None = None,
     axes: int | Sequence[int] | None = None,
@@ -27,8 +29,8 @@ def denoise(
     ----------
     x : array_like
         Finite integers or floats, of any shape. A PyTorch or JAX array stays one, with
-        its gradients. A Dask array is denoised lazily, in overlapping chunks, with one
-        noise estimate for the whole.
+        its gradients, and an xarray DataArray keeps its coordinates. A Dask array is denoised
+        lazily, in overlapping chunks, with one noise estimate for the whole.
     sigma : float or sequence of float, optional
         The standard deviation of white noise, in the data's own units; with `channel_axis`,
         optionally one for each channel.
@@ -63,9 +65,9 @@ def denoise(
     >>> float(np.std(fl.denoise(noisy) - clean)) < 5
     True
     """
-    arguments = as_noise(noise, sigma), method, transform, channel_axis, axes, workers
+    job = Denoising(as_noise(noise, sigma), method, transform, channel_axis, axes, workers)
     if type(x).__module__.startswith("dask."):
         from framelets.chunked import denoise_lazily  # Dask is an extra.
 
-        return denoise_lazily(x, *arguments)
-    return denoise_now(x, *arguments)
+        return denoise_lazily(x, job)
+    return _libraries.run(job, [_checks.any_array("x", x)])[0]

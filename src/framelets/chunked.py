@@ -3,20 +3,22 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from framelets._checks import Array, Shape
+from framelets import _checks
+from framelets._arrays import Array, DType, Shape
 from framelets.engine.threads import worker_count
-from framelets.restore.denoising import denoise_now
 from framelets.restore.frames import Frames
-from framelets.restore.methods import chosen_rule
-from framelets.restore.noise import Noise, check_fit, measured
-from framelets.restore.sampling import sample_tiles, stacked
-from framelets.transforms.base import Transform
+from framelets.restore.noise.measuring import measured
+from framelets.restore.noise.model import Noise, check_fit
+from framelets.restore.noise.sampling import sample_tiles, stacked
+from framelets.restore.pipeline import Denoising
+from framelets.restore.rules import chosen_rule
+from framelets.transforms.construction import deepened
 
 Region = tuple[slice, ...]
 
@@ -31,47 +33,31 @@ class Chunking:
     shape: Shape
     chunks: Shape
     overlaps: Shape
-    options: dict[str, Any]
+    job: Denoising
 
     @classmethod
-    def of(
-        cls,
-        x: Any,
-        noise: Noise,
-        method: str,
-        transform: Transform | None,
-        channel_axis: int | None,
-        axes: int | Sequence[int] | None,
-        workers: int | None,
-    ) -> "Chunking":
-        """Check the arguments of `denoise` against an array, without reading it."""
-        frames = Frames(np.broadcast_to(np.zeros((), x.dtype), x.shape), channel_axis, axes)
-        method, transform = chosen_rule(method, transform, frames)
-        check_fit(noise, len(frames.channels), frames.ndim)
+    def of(cls, shape: Shape, dtype: DType, job: Denoising) -> "Chunking":
+        """Check a job against an array, without reading it."""
+        stand_in = _checks.array("x", np.broadcast_to(np.zeros((), dtype), shape))
+        frames = Frames(stand_in, job.channel_axis, job.axes)
+        transform = chosen_rule(job.method, job.transform, frames).transform
+        check_fit(job.noise, len(frames.channels), frames.ndim)
         # Chunks that start on the coarsest grid get the coefficients that the whole would.
-        grid = max(
-            band.scale for level in transform._with_parents().bands(frames.ndim) for band in level
-        )
+        grid = max(band.scale for level in deepened(transform).bands(frames.ndim) for band in level)
         overlap = (
             grid
             * math.ceil((64 if frames.ndim < 3 else 16) / grid)
             * (2 if frames.ndim == 1 else 1)
         )
         side = max(_CHUNK_SIDES.get(frames.ndim, 32) // grid * grid, overlap)
-        chunks, room = list(x.shape), _BATCH_SAMPLES // len(frames.channels)
+        chunks, room = list(shape), _BATCH_SAMPLES // len(frames.channels)
         for axis in [*frames.space, *reversed(frames.batch)]:
-            chunks[axis] = min(x.shape[axis], side if axis in frames.space else max(room, 1))
+            chunks[axis] = min(shape[axis], side if axis in frames.space else max(room, 1))
             room //= chunks[axis]
         overlaps = tuple(overlap * (axis in frames.space) for axis in range(len(chunks)))
-        options = {
-            "noise": noise,
-            "method": method,
-            "transform": transform,
-            "channel_axis": channel_axis,
-            "axes": frames.space,
-            "workers": 1 if workers is None else worker_count(workers),  # Dask has the threads.
-        }
-        return cls(tuple(x.shape), tuple(chunks), overlaps, options)
+        workers = 1 if job.workers is None else worker_count(job.workers)  # Dask has the threads.
+        job = dataclasses.replace(job, axes=frames.named, workers=workers)
+        return cls(shape, tuple(chunks), overlaps, job)
 
     def cut(self, chunks: Shape) -> "Chunking":
         """Return this with chunks no larger than these, as far as the overlaps allow."""
@@ -99,8 +85,7 @@ class Chunking:
 
     def denoised(self, widened: Array, region: Region, noise: Noise) -> Array:
         """Return a chunk's result, from the data in its widened region."""
-        options: dict[str, Any] = self.options | {"noise": noise}
-        result: Array = denoise_now(widened, **options)
+        (result,) = dataclasses.replace(self.job, noise=noise)([_checks.array("x", widened)])
         own = (
             slice(part.start - wide.start, part.stop - wide.start)
             for part, wide in zip(region, self.widened(region), strict=True)
@@ -109,24 +94,22 @@ class Chunking:
 
     def samples(self, x: Any) -> list[Any]:
         """Return the tiles of a lazy array that the noise is measured on."""
-        frames = Frames(
-            np.broadcast_to(0, self.shape), self.options["channel_axis"], self.options["axes"]
-        )
+        frames = Frames(np.broadcast_to(0, self.shape), self.job.channel_axis, self.job.axes)
         return sample_tiles(frames.arrange(x), frames.ndim)
 
     def noise_in(self, tiles: list[Array]) -> Noise:
         """Return the one model of noise for all the chunks."""
-        return measured(stacked(tiles), self.options["noise"], 1)
+        return measured(stacked(tiles), self.job.noise, 1)
 
 
-def denoise_lazily(x: Any, *arguments: Any) -> Any:
+def denoise_lazily(x: Any, job: Denoising) -> Any:
     """Return a Dask array. Nothing is computed until it is, not even the noise."""
     import dask.array as da
     from dask.delayed import delayed
 
     if not all(map(math.isfinite, x.shape)):
         raise ValueError("x must have known chunk sizes; call its compute_chunk_sizes() first")
-    plan = Chunking.of(x, *arguments).cut(x.chunksize)
+    plan = Chunking.of(x.shape, x.dtype, job).cut(x.chunksize)
     x = x.rechunk(plan.chunks)
     # Without optimising each slice apart, their graphs share the tasks that make x.
     tiles = [each.rechunk(-1).to_delayed(optimize_graph=False).item() for each in plan.samples(x)]
@@ -143,15 +126,13 @@ def denoise_lazily(x: Any, *arguments: Any) -> Any:
             slice(part.start - first.start * side, part.stop - first.start * side)
             for part, first, side in zip(wide, near, plan.chunks, strict=True)
         )
-        task = delayed(_from_neighbours)(
-            blocks[near].tolist(), within, plan.denoised, region, noise
-        )
+        task = delayed(_from_neighbours)(blocks[near].tolist(), within, plan, region, noise)
         shape = tuple(part.stop - part.start for part in region)
         results[index] = da.from_delayed(task, shape, meta=np.empty((0,) * x.ndim, x.dtype))
     return da.block(results.tolist())
 
 
 def _from_neighbours(
-    blocks: list[Any], within: Region, denoised: Any, region: Region, noise: Noise
-) -> Any:
-    return denoised(np.block(blocks)[within], region, noise)
+    blocks: list[Array], within: Region, plan: Chunking, region: Region, noise: Noise
+) -> Array:
+    return plan.denoised(np.block(blocks)[within], region, noise)

@@ -23,6 +23,8 @@ from framelets.files.images import read_picture, write_picture
 from framelets.files.picture import MAX_SAMPLES, Picture, unlabelled
 from framelets.restore.frames import store, working_dtype
 from framelets.transforms import archive
+from framelets.transforms.base import packed, unpacked
+from framelets.transforms.construction import changed
 
 
 def forward(
@@ -38,7 +40,7 @@ def forward(
     """Transform a picture, and save its coefficients as .npz."""
     chosen, output = transform_named(transform), output or source.with_suffix(".npz")
     if levels is not None:
-        chosen = chosen._with(**{"depth" if hasattr(chosen, "depth") else "levels": levels})
+        chosen = changed(chosen, **{"depth" if hasattr(chosen, "depth") else "levels": levels})
     check_destination(output, force)
     picture = read_picture(source, max_samples)
     space, data = layout_of(picture, axes).options["axes"], picture.data
@@ -49,7 +51,7 @@ def forward(
     )
     picture.warn_of_losses(".npz")
     origin = {"dtype": data.dtype.name, "axes": picture.axes, "colours": picture.colours}
-    archive.save(c, output, force, origin)
+    archive.save(output, *unpacked(c), force, origin)
     typer.echo(printable(f"wrote {output}: {c!r}"))
 
 
@@ -61,7 +63,8 @@ def inverse(
     force: Force = False,
 ) -> None:
     """Rebuild a picture from saved coefficients."""
-    c, origin = archive.load(source, max_samples)
+    bound, arrays, origin = archive.load(source, max_samples)
+    c = packed(bound, arrays)
     picture = unlabelled(c.transform.inverse(c, workers=workers))
     if origin.get("colours") in ("grey", "rgb", "cmyk") and len(origin.get("axes", "")) == len(
         c.shape

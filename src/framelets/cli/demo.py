@@ -8,7 +8,7 @@ import numpy as np
 import typer
 
 import framelets as fl
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.cli.options import Force, printable
 from framelets.files.images import write_picture
 from framelets.files.picture import Picture

@@ -8,7 +8,7 @@ import typer
 
 import framelets as fl
 from framelets import _checks
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.chunked import Chunking
 from framelets.cli.batch import Advance, jobs, run_all
 from framelets.cli.layout import Axes, ChannelAxis, layout_of, restore_file
@@ -26,8 +26,9 @@ from framelets.engine.threads import worker_count
 from framelets.files import npy, tiff, zarr_store
 from framelets.files.images import blaming, format_of
 from framelets.files.picture import MAX_SAMPLES
-from framelets.restore.methods import METHODS
-from framelets.restore.noise import KINDS, as_noise
+from framelets.restore.noise.model import KINDS, as_noise
+from framelets.restore.pipeline import Denoising
+from framelets.restore.rules import METHODS
 
 
 def denoise(
@@ -74,7 +75,7 @@ def denoise(
 ) -> None:
     """Remove noise from images, volumes or signals."""
     model = _model(noise, sigma, {"gain": gain, "read_noise": read_noise, "offset": offset})
-    rule: Any = _checks.choice("--method", method, METHODS)
+    rule = _checks.choice("--method", method, METHODS)
     chosen = None if transform is None else transform_named(transform)
     threads = worker_count(workers)
 
@@ -99,10 +100,11 @@ def denoise(
             layout = layout_of(picture, axes, channel_axis)
             if any(each.stop is not None for each in layout.colours):
                 return None  # Alpha is set aside in memory.
+            job = Denoising(model, rule, chosen, **layout.options, workers=None)
             return stream(
                 source,
                 picture,
-                Chunking.of(picture.data, model, rule, chosen, **layout.options, workers=None),
+                Chunking.of(picture.data.shape, picture.data.dtype, job),
                 target,
                 most=max_samples,
                 force=force,

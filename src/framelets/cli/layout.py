@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from framelets import _checks
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.files.images import format_for, read_picture, write_picture
 from framelets.files.picture import Picture
 

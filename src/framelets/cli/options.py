@@ -8,7 +8,7 @@ import typer
 
 import framelets as fl
 from framelets.filters.catalogue import NAMES
-from framelets.restore.methods import METHODS
+from framelets.restore.rules import METHODS
 
 TRANSFORM_NAMES = "tpctfN (such as tpctf4), dualtree, mbandM, packet, or dwt:BANK"
 

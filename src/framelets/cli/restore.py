@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import framelets as fl
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.cli.batch import beside, progress
 from framelets.cli.layout import Axes, ChannelAxis, restore_file
 from framelets.cli.options import (

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from framelets._checks import Array
+from framelets._arrays import Array
 
 def uses_avx2() -> bool: ...
 def fold(spectrum: Array, windows: Array, bands: Array) -> None: ...

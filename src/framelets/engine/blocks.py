@@ -7,9 +7,7 @@ import itertools
 import math
 from collections.abc import Collection
 
-import numpy as np
-
-from framelets._checks import Array, Shape
+from framelets._arrays import Shape
 
 Block = tuple[slice, ...]
 
@@ -37,10 +35,3 @@ def blocks(shape: Shape, whole: Collection[int], size: int | None = None) -> lis
             slices.append(cuts(shape[axis], room, _CACHE_LINES if axis == -1 else 1))
             room //= shape[axis]
     return list(itertools.product(*reversed(slices)))
-
-
-def as_reals(x: Array) -> Array:
-    """View an array as the kernels take it: complex numbers as pairs along the last axis."""
-    if (x.strides[-1] != x.itemsize and x.shape[-1] > 1) or not x.flags.aligned:
-        x = np.array(x, order="C")
-    return x.view(x.real.dtype) if x.dtype.kind == "c" else x

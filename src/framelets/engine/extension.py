@@ -10,8 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from framelets._arrays import is_foreign, namespace, take
-from framelets._checks import Array, Shape
+from framelets._arrays import Array, Shape, numpy_form_of, take
 from framelets.engine.sparse import Sparse
 
 Boundary = Literal["periodic", "symmetric"]
@@ -59,15 +58,19 @@ def padding_sources(length: int, total: int, boundary: Boundary) -> Array:
     return inside(padding_positions(length, total), length, boundary)
 
 
-def extend(x: Array, shape: Shape, boundary: Boundary) -> Array:
+def extend_definition(x: Array, shape: Shape, boundary: Boundary) -> Array:
     """Extend the last axes of `x` to `shape`."""
+    for axis, total in enumerate(shape, x.ndim - len(shape)):
+        if (length := x.shape[axis]) < total:
+            x = take(x, np.r_[:length, padding_sources(length, total, boundary)], axis)
+    return x
+
+
+@numpy_form_of(extend_definition)
+def extend(x: Array, shape: Shape, boundary: Boundary) -> Array:
+    """Compute `extend_definition`, with one copy at the most."""
     own = x.shape[-len(shape) :]
     if own == shape:
-        return x
-    if is_foreign(x):
-        for axis, (length, total) in enumerate(zip(own, shape, strict=True), x.ndim - len(shape)):
-            sources = np.append(np.arange(length), padding_sources(length, total, boundary))
-            x = take(x, sources, axis)
         return x
     result = np.empty(x.shape[: -len(shape)] + shape, x.dtype)
     crop(result, own)[...] = x
@@ -96,18 +99,19 @@ def extend_adjoint(x: Array, shape: Shape, boundary: Boundary) -> Array:
     return x
 
 
-def add_to_sources(x: Array, axis: int, before: int, sources: Array) -> Array:
+def add_to_sources_definition(x: Array, axis: int, before: int, sources: Array) -> Array:
     """Cut `before` samples off the start of an axis, and the rest of `sources` off its end.
 
-    Each is added to the one of the remaining samples that `sources` names. Overwrites `x`.
+    Each is added to the one of the remaining samples that `sources` names.
     """
-    if is_foreign(x):
-        length = x.shape[axis] - len(sources)
-        targets = np.concatenate([sources[:before], np.arange(length), sources[before:]])
-        folded: Array = Sparse.picking(targets, np.arange(len(targets))).times(
-            namespace(x), x, length, axis
-        )
-        return folded
+    length = x.shape[axis] - len(sources)
+    targets = np.concatenate([sources[:before], np.arange(length), sources[before:]])
+    return Sparse.picking(targets, np.arange(len(targets))).times(x, length, axis)
+
+
+@numpy_form_of(add_to_sources_definition)
+def add_to_sources(x: Array, axis: int, before: int, sources: Array) -> Array:
+    """Compute `add_to_sources_definition`. Overwrites `x`."""
     lines = x.swapaxes(axis, 0)
     stop = len(lines) - (len(sources) - before)
     np.add.at(lines[before:stop], sources, np.concatenate([lines[:before], lines[stop:]]))

@@ -6,7 +6,7 @@ import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
-from framelets._checks import Shape
+from framelets._arrays import Shape
 from framelets.restore.frames import looks_like_colour
 
 MAX_SAMPLES = 1 << 30

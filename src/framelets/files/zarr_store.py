@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from framelets._checks import Shape
+from framelets._arrays import Shape
 from framelets.files.picture import Picture, UnsupportedError, check_size, unlabelled
 
 _MARKERS = ("zarr.json", ".zarray", ".zgroup")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.filters.fir import Filter
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc
 
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.filters.base import AnyFilter
 
 

@@ -12,8 +12,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from framelets import _checks
+from framelets._arrays import Array
 from framelets._atomic import atomic_writer
-from framelets._checks import Array
 from framelets.filters import bank_file, catalogue, smoothness, spectral
 from framelets.filters.alignment import aligned
 from framelets.filters.base import AnyFilter

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framelets._checks import Array
+from framelets._arrays import Array
 
 
 class AnyFilter(ABC):

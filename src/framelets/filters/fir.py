@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framelets import _checks
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.filters.base import AnyFilter
 
 _MAX_START = 1 << 30

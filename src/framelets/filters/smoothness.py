@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.filters.base import AnyFilter
 from framelets.filters.fir import Filter
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.filters.base import AnyFilter
 from framelets.filters.fir import Filter
 

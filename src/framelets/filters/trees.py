@@ -1,5 +1,6 @@
 """Which bank splits which node of the two trees. Equations are Han and Zhao's."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -74,6 +75,7 @@ def one_sample_apart(bank: FilterBank) -> Pair:
     return bank, moved(bank, [1, 1])
 
 
+@functools.cache
 def half_a_sample_apart(name: str) -> Pair:
     """Return the named pair that meets the half-shift condition (2.8)."""
     # (3.2) is qshift_06, printed to eight digits.

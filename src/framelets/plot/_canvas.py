@@ -9,6 +9,7 @@ from matplotlib.axis import Axis
 
 from framelets.filters.bank import as_bank
 from framelets.transforms.base import Transform
+from framelets.transforms.construction import changed
 from framelets.transforms.dwt import DWT
 
 MOST_PANELS = 256
@@ -38,7 +39,7 @@ def label_frequencies(axis: Axis, lowest: float = -1) -> None:
 def as_transform(source: Any) -> Transform:
     """Return a transform without margins: `source`, or a few levels of that bank."""
     if isinstance(source, Transform):
-        return source._with(boundary="periodic")
+        return changed(source, boundary="periodic")
     bank = as_bank("source", source)
     with warnings.catch_warnings(action="ignore"):  # An unstable bank is worth looking at.
         return DWT(bank, levels=3 if bank.dilation == 2 else 2, boundary="periodic")

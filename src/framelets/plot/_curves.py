@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from framelets import _checks
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.filters.bank import as_bank
 from framelets.plot import _canvas
-from framelets.transforms.base import Transform
+from framelets.transforms.base import Transform, scaling_atom
+from framelets.transforms.construction import deepened
 
 _FREQUENCY = "ω (radians a sample)"
 _MOST_ROWS = 64
@@ -44,7 +45,7 @@ def responses(
         length = 64 * _checked_scale(t) * max(16 // _checked_scale(t), 1)
         bands = [band for level in t.bands(1) for band in level]
         _canvas.check_count(len(bands))
-        spectra = [np.fft.fft(t._scaling_atom(length))]
+        spectra = [np.fft.fft(scaling_atom(t, length))]
         spectra += [np.fft.fft(t.atom(length, band.level, band.index)) for band in bands]
         curves = [abs(each) / abs(each).max() for each in spectra]
         labels = ["low-pass", *(f"level {band.level}" for band in bands)]
@@ -136,10 +137,10 @@ def _checked_scale(t: Transform) -> int:
 def _deep_atoms(source: Transform) -> tuple[Array, Array]:
     """Return times in units of the coarsest scale, and that level's atoms as functions."""
     t = _canvas.as_transform(source)
-    while (scale := _checked_scale(t)) < 64 and (deeper := t._with_parents()) is not t:
+    while (scale := _checked_scale(t)) < 64 and (deeper := deepened(t)) is not t:
         t = deeper
     length, bands = 32 * scale, [level for level in t.bands(1) if level][-1]
     atoms = np.array(
-        [t._scaling_atom(length), *(t.atom(length, band.level, band.index) for band in bands)]
+        [scaling_atom(t, length), *(t.atom(length, band.level, band.index) for band in bands)]
     )
     return (np.arange(length) - length // 2) / scale, atoms * scale / abs(atoms[0].real.sum())

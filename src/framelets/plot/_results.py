@@ -9,10 +9,10 @@ from matplotlib.colors import PowerNorm
 from numpy.typing import ArrayLike
 
 from framelets import _checks
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.plot import _canvas
 from framelets.restore.frames import looks_like_colour
-from framelets.transforms.coefficients import Coefficients
+from framelets.transforms.base import Coefficients
 
 _MOST_COLUMNS = 8
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from framelets._checks import Array
+from framelets._arrays import Array, namespace, numpy_form_of
 
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
@@ -38,10 +38,20 @@ def channel_basis(sample: Array, sigmas: Array) -> Array:
     return basis
 
 
-def mixed(matrix: Array, channels: Array, dtype: np.dtype[np.generic]) -> Array:
+def mixed_definition(matrix: Array, channels: Array) -> Array:
     """Apply a matrix along the first axis."""
-    if np.array_equal(matrix, np.eye(len(matrix))):
-        return channels.astype(dtype, copy=False)
-    return np.asarray(
-        np.einsum("ab,b...->a...", matrix.astype(dtype), channels.astype(dtype, order="C"))
+    return namespace(channels).stack(
+        [
+            sum(float(row[k]) * channels[k, ...] for k in np.flatnonzero(row).tolist())
+            for row in matrix
+        ]
     )
+
+
+@numpy_form_of(mixed_definition)
+def mixed(matrix: Array, channels: Array) -> Array:
+    """Compute `mixed_definition`, with no copy if the matrix changes nothing."""
+    if np.array_equal(matrix, np.eye(len(matrix))):
+        return channels
+    weights = matrix.astype(channels.dtype)
+    return np.asarray(np.einsum("ab,b...->a...", weights, np.ascontiguousarray(channels)))

@@ -8,12 +8,14 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from framelets import _checks
-from framelets._checks import Array, Shape
+from framelets._arrays import Array, Shape
+from framelets._libraries.labels import keeps_labels
 from framelets.engine.extension import crop, extend
 from framelets.restore.frames import finite_range
-from framelets.restore.methods import Method
+from framelets.restore.noise import Noise
+from framelets.restore.noise.white import white_noise_level
+from framelets.restore.pipeline import Denoising
 from framelets.restore.prior import Progress, Restoration, contrast
-from framelets.restore.white import white_noise_level
 from framelets.transforms.base import Transform
 
 _FIRST = 0.25  # The first threshold, in units of the data's contrast.
@@ -24,13 +26,14 @@ _SCHEDULE, _LEARNED_SCHEDULE = (20, 0.34), (12, 0.22)
 _GRADIENT_STEPS = 8
 
 
+@keeps_labels
 def deconvolve(
     x: ArrayLike,
     psf: ArrayLike,
     sigma: float | Sequence[float] | None = None,
     *,
     boundary: Literal["auto", "open", "periodic"] = "auto",
-    method: Method = "auto",
+    method: str = "auto",
     transform: Transform | None = None,
     channel_axis: int | None = None,
     axes: int | Sequence[int] | None = None,
@@ -61,7 +64,7 @@ def deconvolve(
     Returns
     -------
     numpy.ndarray
-        Of the shape and dtype of `x`.
+        Of the shape and dtype of `x`. An xarray DataArray comes back as one.
 
     Examples
     --------
@@ -71,7 +74,8 @@ def deconvolve(
     >>> bool(np.std(fl.deconvolve(blurred, psf) - square) < np.std(blurred - square) / 2)
     True
     """
-    job = Restoration(x, sigma, method, transform, channel_axis, axes, workers, progress)
+    options = Denoising(Noise("white", sigma=sigma), method, transform, channel_axis, axes, workers)
+    job = Restoration(x, options, progress)
     _checks.choice("boundary", boundary, ("auto", "open", "periodic"))
     finite_range(job.frames.data)
     shape, ndim = job.frames.channels.shape[-job.frames.ndim :], job.frames.ndim
@@ -91,8 +95,8 @@ def deconvolve(
         else np.array([white_noise_level(each, ndim) for each in job.frames.channels])
     )
 
-    steps, prior_weight = _LEARNED_SCHEDULE if job.rule.method == "learned" else _SCHEDULE
-    for index in job.each_frame():
+    steps, prior_weight = _LEARNED_SCHEDULE if job.rule.is_trained else _SCHEDULE
+    for index in job.frames.indices():
         frame = job.frames.channels[index].astype(job.dtype)
         if span := contrast(frame):
             # In units of the contrast and about the mean, single precision is enough.

@@ -1,12 +1,15 @@
 """Taking data apart into the frames that are restored one by one, and putting it together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from types import EllipsisType
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from framelets import _checks
-from framelets._checks import Array, DType, Shape
+from framelets._arrays import Array, DType, Shape, dtype_of, namespace, numpy_form_of
+
+Axes = int | Sequence[int] | None
+Index = tuple[slice | int | EllipsisType, ...]
 
 
 def looks_like_colour(shape: Shape) -> bool:
@@ -15,15 +18,13 @@ def looks_like_colour(shape: Shape) -> bool:
 
 
 class Frames:
-    """Real, finite data, seen with its axes in the order (channel, *batch, *space)."""
+    """Real data of any library, seen with its axes in the order (channel, *batch, *space)."""
 
-    def __init__(
-        self, x: ArrayLike, channel_axis: int | None, axes: int | Sequence[int] | None
-    ) -> None:
-        self.data = data = _checks.array("x", x)
-        if data.dtype.kind not in "iuf":
-            advice = "take its real and imaginary parts" if data.dtype.kind == "c" else "convert it"
-            raise TypeError(f"x must hold integers or floats, not {data.dtype}; {advice} first")
+    def __init__(self, data: Array, channel_axis: int | None, axes: Axes) -> None:
+        self.data, self.dtype, shape = data, dtype_of(data), tuple(data.shape)
+        if self.dtype.kind not in "iuf":
+            advice = "take its real and imaginary parts" if self.dtype.kind == "c" else "convert it"
+            raise TypeError(f"x must hold integers or floats, not {self.dtype}; {advice} first")
         space = _checks.axes(axes, data.ndim)
         self._channel_axis = None
         if channel_axis is not None:
@@ -32,15 +33,15 @@ class Frames:
                 raise ValueError(f"axes={axes!r} must not include channel_axis={channel_axis}")
             space = tuple(axis for axis in space if axis != channel)
             if not space:
-                raise ValueError(f"x of shape {data.shape} has no axis besides channel_axis")
-        elif axes is None and looks_like_colour(data.shape):
+                raise ValueError(f"x of shape {shape} has no axis besides channel_axis")
+        elif axes is None and looks_like_colour(shape):
             raise ValueError(
-                f"x of shape {data.shape} looks like a colour image: pass channel_axis=-1, "
+                f"x of shape {shape} looks like a colour image: pass channel_axis=-1, "
                 "or axes=(0, 1, 2) if it is a volume"
             )
-        self.named_ndim = len(space)
+        self.named = space
         # An axis of one sample has no neighbours to learn from.
-        self.space = [axis for axis in space if data.shape[axis] > 1] or [space[-1]]
+        self.space = [axis for axis in space if shape[axis] > 1] or [space[-1]]
         self.ndim = len(self.space)
         self.batch = [
             axis for axis in range(data.ndim) if axis not in (*self.space, self._channel_axis)
@@ -48,11 +49,41 @@ class Frames:
         channels = [] if self._channel_axis is None else [self._channel_axis]
         self.order = (*channels, *self.batch, *self.space)
         self.channels = self.arrange(data)
+        self.channel_count = self.channels.shape[0]
 
     def arrange(self, array: Array) -> Array:
         """View an array of the data's shape with its axes in this order."""
-        arranged = array.transpose(self.order)
-        return arranged[None] if self._channel_axis is None else arranged
+        arranged = namespace(array).permute_dims(array, self.order)
+        return arranged[None, ...] if self._channel_axis is None else arranged
+
+    def indices(self) -> Iterator[Index]:
+        """Yield the index of each frame, with all its channels, into an arranged array."""
+        return ((slice(None), *at, ...) for at in np.ndindex(self.channels.shape[1 : -self.ndim]))
+
+
+def assembled_definition(x: Array, frames: Frames, results: Iterable[Iterable[Array]]) -> Array:
+    """Return an array like `x`, from each frame's channels. Integers round and saturate."""
+    xp = namespace(x)
+
+    def stored(values: Array) -> Array:
+        if values.dtype != x.dtype and frames.dtype.kind != "f":
+            values = xp.clip(xp.round(values), *_integer_range(frames.dtype, dtype_of(values)))
+        return xp.astype(values, x.dtype)
+
+    joined = xp.stack([xp.stack(list(map(stored, channels))) for channels in results], axis=1)
+    arranged = xp.reshape(joined, tuple(x.shape[axis] for axis in frames.order))
+    return xp.permute_dims(arranged, tuple(np.argsort(frames.order).tolist()))
+
+
+@numpy_form_of(assembled_definition)
+def assembled(x: Array, frames: Frames, results: Iterable[Iterable[Array]]) -> Array:
+    """Compute `assembled_definition`, holding one frame at a time."""
+    result = np.empty(x.shape, x.dtype)
+    for index, channels in zip(frames.indices(), results, strict=True):
+        for values, out in zip(channels, frames.arrange(result)[index], strict=True):
+            store(values, out)
+        del values
+    return result
 
 
 def finite_range(x: Array) -> tuple[float, float]:
@@ -64,18 +95,38 @@ def finite_range(x: Array) -> tuple[float, float]:
     return low, high
 
 
+def _has_finite_values_definition(x: Array) -> bool:
+    try:
+        finite = bool(namespace(x).all(namespace(x).isfinite(x)))
+    except (TypeError, RuntimeError):
+        return False
+    if not finite:
+        raise ValueError("x must be finite, but has NaN or infinite values")
+    return True
+
+
+@numpy_form_of(_has_finite_values_definition)
+def has_finite_values(x: Array) -> bool:
+    """Refuse values that are not finite, and tell whether there are any: a tracer has none."""
+    return bool(finite_range(x))
+
+
 def working_dtype(dtype: DType) -> DType:
     """Return the cheapest floating type that holds every value of `dtype`."""
     return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
 
 
+def _integer_range(integers: DType, floats: DType) -> tuple[float, float]:
+    """Return the limits as such floats. The greatest may round upwards, and would wrap round."""
+    limits = np.iinfo(integers)
+    top = floats.type(limits.max)
+    return float(limits.min), float(top if int(top) == limits.max else np.nextafter(top, 0))
+
+
 def store(values: Array, out: Array) -> None:
-    """Write floats into `out`, rounding and saturating integers. Overwrites `values`."""
-    if out.dtype.kind != "f":
-        limits = np.iinfo(out.dtype)
-        # The largest 64-bit integers round upwards as floats, and would wrap round.
-        top = limits.max if float(limits.max) == limits.max else np.nextafter(limits.max, 0)
-        np.clip(np.rint(values, out=values), limits.min, top, out=values)
+    """Write into `out`, rounding and saturating integers. May overwrite floats of another type."""
+    if out.dtype.kind != "f" and values.dtype != out.dtype:
+        np.clip(np.rint(values, out=values), *_integer_range(out.dtype, values.dtype), out=values)
     elif out.dtype.itemsize < values.dtype.itemsize:
         largest = np.finfo(out.dtype).max
         np.clip(values, -largest, largest, out=values)

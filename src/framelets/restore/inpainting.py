@@ -7,10 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framelets import _checks
-from framelets._checks import Array
+from framelets._arrays import Array
+from framelets._libraries.labels import keeps_labels
 from framelets.restore.frames import finite_range
-from framelets.restore.methods import Method, Rule
+from framelets.restore.noise import Noise
+from framelets.restore.pipeline import Denoising
 from framelets.restore.prior import Progress, Restoration, contrast
+from framelets.restore.rules.base import Rule
+from framelets.restore.rules.bivariate import Bivariate
 from framelets.transforms.base import Transform
 
 _STEPS = 60
@@ -19,12 +23,13 @@ _LEARNED_STEPS, _POLISHING_STEPS = 48, 6
 _FIRST, _LAST, _FAINT = 0.2, 0.008, 0.02
 
 
+@keeps_labels
 def inpaint(
     x: ArrayLike,
     mask: ArrayLike | None = None,
     *,
     sigma: float | Sequence[float] | None = None,
-    method: Method = "auto",
+    method: str = "auto",
     transform: Transform | None = None,
     channel_axis: int | None = None,
     axes: int | Sequence[int] | None = None,
@@ -51,7 +56,7 @@ def inpaint(
     Returns
     -------
     numpy.ndarray
-        Of the shape and dtype of `x`.
+        Of the shape and dtype of `x`. An xarray DataArray comes back as one.
 
     Examples
     --------
@@ -60,20 +65,12 @@ def inpaint(
     >>> float(np.std(fl.inpaint(np.where(mask, np.nan, waves)) - waves)) < 0.02
     True
     """
-    job = Restoration(
-        np.ma.getdata(x) if np.ma.isMA(x) else x,
-        sigma,
-        method,
-        transform,
-        channel_axis,
-        axes,
-        workers,
-        progress,
-    )
+    options = Denoising(Noise("white", sigma=sigma), method, transform, channel_axis, axes, workers)
+    job = Restoration(np.ma.getdata(x) if np.ma.isMA(x) else x, options, progress)
     data = job.frames.data
     missing = np.isnan(data) | np.ma.getmask(x) | _checked_mask(mask, job, channel_axis)
     rules = _rules(job.rule, method)
-    for index in job.each_frame():
+    for index in job.frames.indices():
         frame, holes = job.frames.channels[index], job.frames.arrange(missing)[index]
         if holes.reshape(len(holes), -1).all(axis=1).any():
             raise ValueError(
@@ -102,9 +99,9 @@ def inpaint(
 
 def _rules(rule: Rule, method: str) -> list[Rule]:
     """Return each step's rule. The early steps gain nothing from the slower, learned one."""
-    if rule.method != "learned":
+    if not rule.is_trained:
         return [rule] * _STEPS
-    early = rule._replace(method="bivariate") if method == "auto" else rule
+    early = Bivariate(rule.transform) if method == "auto" else rule
     return [early] * (_LEARNED_STEPS - _POLISHING_STEPS) + [rule] * _POLISHING_STEPS
 
 

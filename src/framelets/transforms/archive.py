@@ -5,31 +5,35 @@ import json
 import math
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from framelets import _checks
+from framelets._arrays import Array
 from framelets._atomic import atomic_writer
-from framelets._checks import Array
+from framelets._npy import read_member
 from framelets.filters import bank_file
 from framelets.filters.bank import FilterBank
 from framelets.filters.catalogue import NAMES
-from framelets.transforms.coefficients import Coefficients
-from framelets.transforms.dualtree import DualTree
-from framelets.transforms.dwt import DWT
-from framelets.transforms.mband import MBandDualTree
-from framelets.transforms.packet import DualTreePacket
-from framelets.transforms.tpctf import TPCTF
+from framelets.transforms.bound import Bound
+from framelets.transforms.construction import Construction
 
 FORMAT = "framelets coefficients"
 VERSION = 1
 
-_TRANSFORMS = {
-    kind.__name__: kind for kind in (TPCTF, DWT, DualTree, MBandDualTree, DualTreePacket)
-}
+_TRANSFORMS: dict[str, type[Construction]] = {}
 _DTYPES = ("float32", "float64", "complex64", "complex128")
 _MOST_HEADER_BYTES = 1 << 26
+
+
+_Class = TypeVar("_Class", bound=type[Construction])
+
+
+def savable(kind: _Class) -> _Class:
+    """Let files name this class of transform."""
+    _TRANSFORMS[kind.__name__] = kind
+    return kind
 
 
 def _plain(value: Any) -> Any:
@@ -64,16 +68,22 @@ def _rebuilt(value: Any) -> Any:
     return kind(**{name: _rebuilt(option) for name, option in value["options"].items()})
 
 
-def save(c: Coefficients, path: Path, replace: bool, origin: dict[str, str] | None = None) -> None:
+def save(
+    path: Path,
+    bound: Bound,
+    arrays: list[Array],
+    replace: bool,
+    origin: dict[str, str] | None = None,
+) -> None:
     """Write the file whole or not at all. `origin` describes the picture that was transformed."""
-    lowpass, *highpasses = map(np.asarray, c.transform._checked_arrays(c))
+    lowpass, *highpasses = map(np.asarray, arrays)
     header = {
         "format": FORMAT,
         "version": VERSION,
-        **_plain(c.transform),
-        "shape": c.shape,
-        "axes": c.axes,
-        "dtype": c.dtype.name,
+        **_plain(bound.transform),
+        "shape": bound.shape,
+        "axes": bound.axes,
+        "dtype": bound.dtype.name,
         "origin": origin or {},
     }
     levels: dict[str, Any] = {
@@ -83,7 +93,7 @@ def save(c: Coefficients, path: Path, replace: bool, origin: dict[str, str] | No
         np.savez(file, header=np.array(json.dumps(header).encode()), lowpass=lowpass, **levels)
 
 
-def load(path: Path, most: int) -> tuple[Coefficients, dict[str, Any]]:
+def load(path: Path, most: int) -> tuple[Bound, list[Array], dict[str, Any]]:
     """Return the coefficients of at most `most` samples, and their origin."""
     with path.open("rb") as file:
         try:
@@ -97,8 +107,8 @@ def load(path: Path, most: int) -> tuple[Coefficients, dict[str, Any]]:
             raise ValueError(f"{path} is not a whole file of coefficients: {error!r}") from None
 
 
-def _load(content: zipfile.ZipFile, most: int) -> tuple[Coefficients, dict[str, Any]]:
-    header = json.loads(_array(content, "header", _MOST_HEADER_BYTES).item())
+def _load(content: zipfile.ZipFile, most: int) -> tuple[Bound, list[Array], dict[str, Any]]:
+    header = json.loads(read_member(content, "header", _MOST_HEADER_BYTES).item())
     if (header["format"], header["version"]) != (FORMAT, VERSION):
         raise ValueError(
             f"it is {header['format']!r} version {header['version']}, "
@@ -109,28 +119,11 @@ def _load(content: zipfile.ZipFile, most: int) -> tuple[Coefficients, dict[str, 
         raise ValueError(f"its shape {shape} is past the limit of {most:,} samples")
     transform, axes = _rebuilt(header), _checks.axes(header["axes"], len(shape))
     dtype = np.dtype(_checks.choice("dtype", header["dtype"], _DTYPES))
+    bound = Bound(transform, shape, axes, dtype)
     names = ["lowpass", *(f"highpass_{level}" for level in range(transform.levels))]
-    lowpass, *highpasses = (
-        _array(content, name, 16 * math.prod(wanted))
-        for name, wanted in zip(names, transform._stored_shapes(shape, axes, dtype), strict=True)
-    )
-    c = Coefficients(lowpass, highpasses, transform, shape, axes, dtype)
-    transform._checked_arrays(c)
-    return c, dict(header["origin"])
-
-
-def _array(content: zipfile.ZipFile, name: str, most_bytes: int) -> Array:
-    """Read an array, unless its header claims more than it should or than the archive holds."""
-    info = content.getinfo(f"{name}.npy")
-    with content.open(info) as file:
-        version = np.lib.format.read_magic(file)
-        read_header = (
-            np.lib.format.read_array_header_1_0
-            if version == (1, 0)
-            else np.lib.format.read_array_header_2_0
-        )
-        shape, _, dtype = read_header(file)
-        if math.prod(shape) * dtype.itemsize > min(most_bytes, info.file_size):
-            raise ValueError(f"its {name} claims the shape {shape}, which is too large")
-        file.seek(0)
-        return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
+    arrays = [
+        read_member(content, name, 16 * math.prod(wanted))
+        for name, (wanted, _) in zip(names, bound.stored(), strict=True)
+    ]
+    bound.checked(arrays)
+    return bound, arrays, dict(header["origin"])

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from framelets._checks import Array
-from framelets.engine.layout import tree_signs
+from framelets._arrays import Array
+from framelets.engine.fir.layout import tree_signs
 from framelets.filters.bank import FilterBank
 from framelets.filters.base import AnyFilter
 from framelets.filters.fir import Filter

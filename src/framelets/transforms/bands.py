@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framelets._checks import Array
+from framelets._arrays import Array
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,9 @@ class Band:
     stride: int
     scale: int
     is_complex: bool
+
+
+Bands = tuple[tuple[Band, ...], ...]  # By level, and then by band.
 
 
 class Factor(NamedTuple):

@@ -1,39 +1,24 @@
 """Transforms that split the low-pass array again at each level."""
 
-import functools
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Protocol
 
-from framelets._checks import Array, Shape
+from framelets._arrays import Array, Shape
 from framelets.engine.extension import Boundary, extended_length
-from framelets.engine.lines import Line
-from framelets.engine.mirror import Ends
-from framelets.engine.split import Split
+from framelets.engine.fir.lines import Line
+from framelets.engine.fir.mirror import Ends
+from framelets.engine.fir.split import Split
+from framelets.engine.plan import Plan
 from framelets.filters.bank import FilterBank
 from framelets.transforms.base import Transform
 
 _MARGIN_MULTIPLE = 32
 
 
-class Level(Protocol):
-    """One level on data of a given shape, as `Split` is."""
-
-    lowpass_shape: Shape
-    bands_shape: Shape
-
-    def analyse(self, x: Array, workers: int) -> list[Array]:
-        """Return the low-pass array and the bands."""
-
-    def synthesise(self, arrays: Sequence[Array], adjoint: bool, workers: int) -> Array:
-        """Invert `analyse`, or apply its adjoint."""
-
-
 class Cascade(Transform):
     """A transform that is a chain of levels."""
 
     @abstractmethod
-    def _level(self, index: int, shape: Shape) -> Level:
+    def _level(self, index: int, shape: Shape) -> Plan:
         """Return a level for an input of this shape."""
 
     @property
@@ -41,9 +26,11 @@ class Cascade(Transform):
         """How each level continues its input. If periodic, a symmetric boundary is a margin."""
         return "periodic"
 
-    @property
-    def _band_boundary(self) -> Boundary:
-        return "periodic" if self._ends == "periodic" else "symmetric"
+    def _plan(self, shape: Shape) -> Plan:
+        levels: list[Plan] = []
+        for index in range(self.levels):
+            levels.append(self._level(index, levels[-1].shapes[0] if levels else shape))
+        return _Chain(shape, levels, "periodic" if self._ends == "periodic" else "symmetric")
 
     def _split(self, bank: FilterBank, index: int, shape: Shape, trees: bool = False) -> Split:
         ends = self._ends
@@ -67,29 +54,21 @@ class Cascade(Transform):
             for side, multiple in zip(shape, multiples, strict=True)
         )
 
-    def _shapes(self, shape: Shape) -> list[Shape]:
-        chain = _chain(self, shape)
-        return [chain[-1].lowpass_shape, *(level.bands_shape for level in chain)]
 
-    def _analyse(self, x: Array, ndim: int, workers: int) -> tuple[Array, list[Array]]:
+class _Chain(Plan):
+    def __init__(self, shape: Shape, levels: list[Plan], band_boundary: Boundary) -> None:
+        self.shape, self._levels, self.band_boundary = shape, levels, band_boundary
+        self.shapes = [levels[-1].shapes[0], *(level.shapes[1] for level in levels)]
+
+    def analyse(self, x: Array, workers: int) -> list[Array]:
         highpasses = []
-        for level in _chain(self, tuple(x.shape[-ndim:])):
+        for level in self._levels:
             x, bands = level.analyse(x, workers)
             highpasses.append(bands)
-        return x, highpasses
+        return [x, *highpasses]
 
-    def _synthesise(
-        self, lowpass: Array, highpasses: list[Array], shape: Shape, adjoint: bool, workers: int
-    ) -> Array:
-        for level, bands in zip(_chain(self, shape)[::-1], highpasses[::-1], strict=True):
-            lowpass = level.synthesise([lowpass, bands], adjoint, workers)
-        return lowpass
-
-
-@functools.lru_cache(maxsize=32)
-def _chain(transform: Cascade, shape: Shape) -> list[Level]:
-    levels = []
-    for index in range(transform.levels):
-        levels.append(transform._level(index, shape))
-        shape = levels[-1].lowpass_shape
-    return levels
+    def synthesise(self, arrays: list[Array], adjoint: bool, workers: int) -> Array:
+        x = arrays[0]
+        for level, bands in zip(self._levels[::-1], arrays[:0:-1], strict=True):
+            x = level.synthesise([x, bands], adjoint, workers)
+        return x

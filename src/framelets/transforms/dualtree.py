@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,21 +10,24 @@ from typing import Any
 import numpy as np
 
 from framelets import _checks
-from framelets._checks import Array, Shape
+from framelets._arrays import Array, Shape
 from framelets.engine.extension import Boundary, crop, extend, extend_adjoint
-from framelets.engine.mirror import Ends, mirrors_itself
+from framelets.engine.fir.mirror import Ends, mirrors_itself
+from framelets.engine.plan import Plan
 from framelets.filters import kingsbury
 from framelets.filters.bank import FilterBank, from_atoms, moved
 from framelets.filters.trees import Pair, Trees, half_a_sample_apart, interleaved, one_sample_apart
-from framelets.transforms.bands import Band
+from framelets.transforms.archive import savable
+from framelets.transforms.bands import Band, Bands
 from framelets.transforms.banks import real_critical
-from framelets.transforms.cascade import Level
+from framelets.transforms.construction import Traits, changed, plan_of, settle
 from framelets.transforms.tpctf import TPCTF
 from framelets.transforms.twotrees import TwoTrees
 
 FILTERS = (*kingsbury.QSHIFT, "han_zhao", "band_limited")
 
 
+@savable
 @dataclass(frozen=True, kw_only=True)
 class DualTree(TwoTrees):
     """The dual-tree complex wavelet transform, with six directions in two dimensions.
@@ -77,24 +79,20 @@ class DualTree(TwoTrees):
         if first is None:
             first = filters if filters in ("han_zhao", "band_limited") else "near_sym_b"
         if isinstance(first, TPCTF):
-            first = first._with(levels=1, undecimated=True, boundary="periodic")
+            first = changed(first, levels=1, undecimated=True, boundary="periodic")
         elif not (isinstance(first, str) and first == "half_shift"):
             first = real_critical("first_stage", first, 2)
-        self._settle(filters=filters, first_stage=first)
+        settle(self, filters=filters, first_stage=first)
 
-    @property
-    def _shrinkage_strength(self) -> float:
-        return math.sqrt(3) if isinstance(self.first_stage, TPCTF) else 1.5
-
-    def _later(self) -> Pair:
-        return _named_pair(self.filters) if isinstance(self.filters, str) else self.filters
+    def _traits(self) -> Traits:
+        return Traits("framelet" if isinstance(self.first_stage, TPCTF) else "wavelet", trees=2)
 
     def _pair(self, level: int) -> Pair:
         first = self.first_stage
         if level > 0 or first == "half_shift":
-            return self._later()
+            return later_pair(self)
         if isinstance(first, TPCTF):  # Only its low-pass filter leads into the trees.
-            return one_sample_apart(from_atoms([first._bank().lowpass.scaled(math.sqrt(2))] * 2))
+            return one_sample_apart(from_atoms([first.bank.analysis[0]] * 2))
         if first.is_fir and first.analysis[0].symmetry and len(first.analysis[0].taps) % 2:
             # Together the trees are undecimated, so each channel may be centred on sample 0.
             first = moved(first, [round(h.centre) for h in first.analysis])
@@ -108,12 +106,12 @@ class DualTree(TwoTrees):
         )
         return "half" if mirrors else "periodic"
 
-    def _level(self, index: int, shape: Shape) -> Level:
+    def _level(self, index: int, shape: Shape) -> Plan:
         if index == 0 and isinstance(self.first_stage, TPCTF):
             return _FrameletLevel(self.first_stage, shape, self._padded(shape, 2))
         return super()._level(index, shape)
 
-    def _describe(self, ndim: int) -> tuple[tuple[Band, ...], ...]:
+    def _describe(self, ndim: int) -> Bands:
         described = super()._describe(ndim)
         if not isinstance(self.first_stage, TPCTF):
             return described
@@ -125,7 +123,12 @@ class DualTree(TwoTrees):
         return first, *described[1:]
 
 
-def packet_trees(base: DualTree | None, shared: Any) -> Trees:
+def later_pair(tree: DualTree) -> Pair:
+    """Return the two trees' banks after the first level."""
+    return half_a_sample_apart(tree.filters) if isinstance(tree.filters, str) else tree.filters
+
+
+def packet_trees(base: DualTree | None, shared: FilterBank | None) -> Trees:
     """Return the banks that extend a 2-band dual tree to packets."""
     if base is None:
         base = DualTree(first_stage="qshift_b")
@@ -133,11 +136,8 @@ def packet_trees(base: DualTree | None, shared: Any) -> Trees:
         raise TypeError(
             f"base must be a DualTree whose first stage is a bank, not {reprlib.repr(base)}"
         )
-    later = base._later()
+    later = later_pair(base)
     return Trees(one_sample_apart(base.first_stage), later, shared or later[0])
-
-
-_named_pair = functools.cache(half_a_sample_apart)
 
 
 def _nearest(band: Band, candidates: Sequence[Band]) -> int:
@@ -146,18 +146,16 @@ def _nearest(band: Band, candidates: Sequence[Band]) -> int:
     return int(np.argmax(abs(directions @ band.frequency) / np.linalg.norm(directions, axis=1)))
 
 
-class _FrameletLevel:
+class _FrameletLevel(Plan):
     """An undecimated TP-CTF level, whose low-pass array is both trees' interleaved."""
 
     def __init__(self, framelets: TPCTF, shape: Shape, padded: Shape) -> None:
-        self._framelets, self._shape = framelets, shape
-        self.lowpass_shape, self.bands_shape = framelets._shapes(padded)
+        self._plan, self.shape = plan_of(framelets, padded), shape
+        self.shapes = self._plan.shapes
 
     def analyse(self, x: Array, workers: int) -> list[Array]:
-        extended = extend(x, self.lowpass_shape, "symmetric")
-        lowpass, highpasses = self._framelets._analyse(extended, len(self._shape), workers)
-        return [lowpass, *highpasses]
+        return self._plan.analyse(extend(x, self.shapes[0], "symmetric"), workers)
 
     def synthesise(self, arrays: Sequence[Array], adjoint: bool, workers: int) -> Array:
-        x = self._framelets._synthesise(arrays[0], [arrays[1]], self.lowpass_shape, False, workers)
-        return extend_adjoint(x, self._shape, "symmetric") if adjoint else crop(x, self._shape)
+        x = self._plan.synthesise(list(arrays), False, workers)
+        return extend_adjoint(x, self.shape, "symmetric") if adjoint else crop(x, self.shape)

@@ -2,18 +2,22 @@
 
 import copy
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, Self
+from typing import Any, Self
 
-from framelets._checks import Shape
+from framelets._arrays import Shape
 from framelets.engine.extension import Boundary
-from framelets.engine.mirror import Ends, centred, mirrored
+from framelets.engine.fir.mirror import Ends, centred, mirrored
+from framelets.engine.plan import Plan
 from framelets.filters.bank import FilterBank
+from framelets.transforms.archive import savable
 from framelets.transforms.atoms import Atoms, cascade_factors, highpass_products, responses
-from framelets.transforms.bands import Band, Factor, described_level
+from framelets.transforms.bands import Bands, Factor, described_level
 from framelets.transforms.banks import reconstructing, warn_if_unsafe_to_iterate
-from framelets.transforms.cascade import Cascade, Level
+from framelets.transforms.cascade import Cascade
+from framelets.transforms.construction import Traits, settle
 
 
+@savable
 @dataclass(frozen=True)
 class DWT(Cascade):
     """The separable wavelet or framelet transform of a filter bank.
@@ -47,18 +51,17 @@ class DWT(Cascade):
     boundary: Boundary = "symmetric"
 
     def __post_init__(self) -> None:
-        self._settle(bank=reconstructing("bank", self.bank))
+        settle(self, bank=reconstructing("bank", self.bank))
         if self.levels > 1:
             warn_if_unsafe_to_iterate(self.bank)
 
     def _with(self, **changes: Any) -> Self:
-        changed = copy.copy(self)  # The user has had any warning about the bank already.
-        changed._settle(**changes)
-        return changed
+        result = copy.copy(self)  # The user has had any warning about the bank already.
+        settle(result, **changes)
+        return result
 
-    @property
-    def _band_kind(self) -> Literal["real", "complex"]:
-        return "complex" if self.bank.is_complex else "real"
+    def _traits(self) -> Traits:
+        return Traits("wavelet", "complex" if self.bank.is_complex else "real")
 
     @property
     def _ends(self) -> Ends:
@@ -69,10 +72,10 @@ class DWT(Cascade):
             return self.bank, "periodic"
         return mirrored(self.bank) or (centred(self.bank), "periodic")
 
-    def _level(self, index: int, shape: Shape) -> Level:
+    def _level(self, index: int, shape: Shape) -> Plan:
         return self._split(self._placed()[0], index, shape)
 
-    def _describe(self, ndim: int) -> tuple[tuple[Band, ...], ...]:
+    def _describe(self, ndim: int) -> Bands:
         measured = cascade_factors(lambda _: [self.bank], self.levels, self._measure)
         if not self.bank.is_complex:
             for factors in measured:

@@ -10,11 +10,12 @@ from typing import Any, Literal
 import numpy as np
 
 from framelets import _checks
-from framelets._arrays import namespace
-from framelets._checks import Array, Shape
+from framelets._arrays import Array, Shape, namespace
 from framelets.engine.extension import Boundary
-from framelets.engine.split import Split
+from framelets.engine.fir.split import Split
+from framelets.engine.plan import Plan
 from framelets.filters.trees import Pair, Trees, band_limited_trees
+from framelets.transforms.archive import savable
 from framelets.transforms.atoms import (
     Atoms,
     cascade_factors,
@@ -22,15 +23,16 @@ from framelets.transforms.atoms import (
     highpass_products,
     responses,
 )
-from framelets.transforms.bands import Band, Factor, described_level
+from framelets.transforms.bands import Band, Bands, Factor, described_level
 from framelets.transforms.banks import real_critical
-from framelets.transforms.cascade import Level
+from framelets.transforms.construction import Family, Traits, settle
 from framelets.transforms.dualtree import DualTree, packet_trees
 from framelets.transforms.twotrees import TwoTrees
 
 _MAX_BANDS = 64
 
 
+@savable
 @dataclass(frozen=True)
 class MBandDualTree(TwoTrees):
     """The M-band dual-tree transform, made by cascading an r-band dual tree: M = r^d.
@@ -96,12 +98,12 @@ class MBandDualTree(TwoTrees):
             raise ValueError(f"base is a 2-band dual tree, so it needs a radix of 2, not {radix}")
         _checks.choice("form", self.form, ("complex", "real"))
         shared = None if self.shared is None else real_critical("shared", self.shared, radix)
-        self._settle(M=count, radix=radix, shared=shared)
+        settle(self, M=count, radix=radix, shared=shared)
         self._trees()
 
-    @property
-    def _shrinkage_strength(self) -> float:
-        return 2.0 if self.M > 2 else 1.5
+    def _traits(self) -> Traits:
+        family: Family = "m-band" if self.M > 2 else "wavelet"
+        return Traits(family, "real" if self.form == "real" else "paired", trees=2)
 
     def _trees(self) -> Trees:
         if self.radix and self.radix > 2:
@@ -111,17 +113,14 @@ class MBandDualTree(TwoTrees):
     def _pair(self, level: int) -> Pair:
         return _flattened(self._trees(), self.M, first=level == 0)
 
-    @property
-    def _band_kind(self) -> Literal["real", "paired"]:
-        return "real" if self.form == "real" else "paired"
-
-    def _level(self, index: int, shape: Shape) -> Level:
+    def _level(self, index: int, shape: Shape) -> Plan:
         if self.form == "complex":
             return super()._level(index, shape)
         own = (*shape[:-1], shape[-1] // 2) if index else shape
-        return _RealLevel([self._split(bank, index, own) for bank in self._pair(index)], index == 0)
+        splits = [self._split(bank, index, own) for bank in self._pair(index)]
+        return _RealLevel(shape, splits, index == 0)
 
-    def _describe(self, ndim: int) -> tuple[tuple[Band, ...], ...]:
+    def _describe(self, ndim: int) -> Bands:
         if self.form == "complex":
             return super()._describe(ndim)
         centres = cascade_factors(self._pair, self.levels, complex_factor)
@@ -174,14 +173,13 @@ def _product(atoms: Atoms, stride: int, trees: tuple[int, int]) -> Factor:
     return Factor(0.0, float(np.vdot(sampled[trees[0]], sampled[trees[1]]).real) / len(grid))
 
 
-class _RealLevel:
+class _RealLevel(Plan):
     """Each tree's separable transform, with the differences and sums (13) as the bands."""
 
-    def __init__(self, splits: Sequence[Split], at_root: bool) -> None:
-        self._splits, self._at_root = splits, at_root
-        *sides, last = splits[0].lowpass_shape
-        self.lowpass_shape: Shape = (*sides, 2 * last)
-        self.bands_shape: Shape = (2 * splits[0].bands_shape[0], *splits[0].bands_shape[1:])
+    def __init__(self, shape: Shape, splits: Sequence[Split], at_root: bool) -> None:
+        self.shape, self._splits, self._at_root = shape, splits, at_root
+        (*sides, last), (bands, *counts) = splits[0].shapes
+        self.shapes = [(*sides, 2 * last), (2 * bands, *counts)]
 
     def analyse(self, x: Array, workers: int) -> list[Array]:
         inputs = [x * math.sqrt(0.5)] * 2 if self._at_root else [x[..., 0::2], x[..., 1::2]]
@@ -208,5 +206,4 @@ class _RealLevel:
 
 def _alternating(trees: Sequence[Array]) -> Array:
     xp = namespace(trees[0])
-    line: Array = xp.reshape(xp.stack(list(trees), axis=-1), (*trees[0].shape[:-1], -1))
-    return line
+    return xp.reshape(xp.stack(list(trees), axis=-1), (*trees[0].shape[:-1], -1))

@@ -1,27 +1,20 @@
 """A transform as a matrix on real vectors."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from framelets._checks import Array, DType, Shape
-from framelets.transforms.coefficients import Coefficients
-
-if TYPE_CHECKING:
-    from framelets.transforms.base import Transform
+from framelets._arrays import Array
+from framelets.engine.threads import worker_count
+from framelets.transforms.bound import Bound
 
 
-def linear_operator(
-    transform: "Transform", shape: Shape, axes: tuple[int, ...], dtype: DType
-) -> Any:
+def linear_operator(bound: Bound) -> object:
     """Return the operator of `Transform.as_operator`."""
-    shapes, dtypes = transform._stored_shapes(shape, axes, dtype), transform._stored_dtypes(dtype)
-    sizes = [
-        math.prod(each) * kind.itemsize // dtype.itemsize
-        for each, kind in zip(shapes, dtypes, strict=True)
-    ]
+    dtype, stored = bound.dtype, bound.stored()
+    sizes = [math.prod(shape) * kind.itemsize // dtype.itemsize for shape, kind in stored]
 
     def real(vector: Array) -> Array:
         if np.iscomplexobj(vector):
@@ -29,15 +22,13 @@ def linear_operator(
         return np.ascontiguousarray(vector, dtype).ravel()
 
     def forward(vector: Array) -> Array:
-        c = transform.forward(real(vector).reshape(shape), axes=axes)
-        return np.concatenate([each.ravel().view(dtype) for each in (c.lowpass, *c.highpasses)])
+        arrays = bound.analyse(real(vector).reshape(bound.shape), worker_count(None))
+        return np.concatenate([each.ravel().view(dtype) for each in arrays])
 
     def adjoint(vector: Array) -> Array:
-        parts = zip(np.split(real(vector), np.cumsum(sizes)[:-1]), dtypes, shapes, strict=True)
-        lowpass, *highpasses = (part.view(kind).reshape(sides) for part, kind, sides in parts)
-        return np.ravel(
-            transform.adjoint(Coefficients(lowpass, highpasses, transform, shape, axes, dtype))
-        )
+        parts = zip(np.split(real(vector), np.cumsum(sizes)[:-1]), stored, strict=True)
+        arrays = [part.view(kind).reshape(shape) for part, (shape, kind) in parts]
+        return bound.synthesise(arrays, True, worker_count(None)).ravel()
 
-    operator: Any = LinearOperator
-    return operator((sum(sizes), math.prod(shape)), matvec=forward, rmatvec=adjoint, dtype=dtype)
+    operator: Any = LinearOperator  # Its stubs know only subclasses.
+    return operator((sum(sizes), math.prod(bound.shape)), forward, adjoint, dtype=dtype)

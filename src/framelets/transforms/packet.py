@@ -11,17 +11,20 @@ from numpy.typing import ArrayLike
 from scipy.special import entr
 
 from framelets import _checks
-from framelets._arrays import as_complex, device_of, is_foreign, namespace
-from framelets._checks import Array, Shape
+from framelets._arrays import Array, Shape, as_complex, namespace
 from framelets.engine.extension import Boundary, extended_length
-from framelets.engine.lines import Line
-from framelets.engine.split import Split
+from framelets.engine.fir.lines import Line
+from framelets.engine.fir.split import Split
+from framelets.engine.plan import Plan
 from framelets.engine.threads import worker_count
 from framelets.filters.trees import Pair, Trees, interleaved
 from framelets.transforms import atoms
-from framelets.transforms.bands import Band, Factor, described_level
+from framelets.transforms.archive import savable
+from framelets.transforms.bands import Bands, Factor, described_level
 from framelets.transforms.banks import real_critical
 from framelets.transforms.base import Transform
+from framelets.transforms.bound import Bound
+from framelets.transforms.construction import Traits, changed, settle
 from framelets.transforms.dualtree import DualTree, packet_trees
 from framelets.transforms.packet_tree import (
     Node,
@@ -34,12 +37,13 @@ from framelets.transforms.packet_tree import (
 )
 
 _MAX_DEPTH = 10
-_COSTS: dict[str, Callable[[Array], Any]] = {
+_COSTS: dict[str, Callable[[Array], float]] = {
     "entropy": lambda values: entr(np.abs(values).astype(float) ** 2).sum(),
     "l1": lambda values: np.abs(values).sum(dtype=float),
 }
 
 
+@savable
 @dataclass(frozen=True)
 class DualTreePacket(Transform):
     """The dual-tree packet transform, whose high-pass bands may be split further.
@@ -69,8 +73,6 @@ class DualTreePacket(Transform):
     [(0, 32), (2, 16)]
     """
 
-    _has_two_trees = True
-
     depth: int = 3
     _: KW_ONLY
     leaves: Any = None
@@ -82,7 +84,8 @@ class DualTreePacket(Transform):
     def __post_init__(self) -> None:
         depth = _checks.integer("depth", self.depth, 1, _MAX_DEPTH)
         object.__setattr__(self, "levels", depth)
-        self._settle(
+        settle(
+            self,
             depth=depth,
             leaves=None if self.leaves is None else checked_leaves(self.leaves, depth),
             shared=None if self.shared is None else real_critical("shared", self.shared, 2),
@@ -121,11 +124,12 @@ class DualTreePacket(Transform):
         (('0',), ('1',))
         """
         price = cost if callable(cost) else _COSTS[_checks.choice("cost", cost, _COSTS)]
-        full = self._with(leaves=None)
-        data, chosen, _ = full._prepared(np.asarray(x) if is_foreign(x) else x, axes)
+        full, data = changed(self, leaves=None), _checks.array("x", x)
+        _, _, chosen, dtype = Bound.to(data, full, axes)
+        data = np.moveaxis(data, chosen, range(-len(chosen), 0)).astype(dtype, copy=False)
         if data.dtype.kind == "c" or not np.isfinite(data).all():
             raise ValueError("x must be real and finite to choose a basis for it")
-        plan, threads = _plan(full, data.shape[-len(chosen) :]), worker_count(workers)
+        plan, threads = _Plan(full, data.shape[-len(chosen) :]), worker_count(workers)
 
         def cheapest(node: Node, values: Array) -> tuple[float, list[Node]]:
             own = float(price(values)) if depth_of(node) else math.inf
@@ -137,87 +141,15 @@ class DualTreePacket(Transform):
                 return own, [node]
             return total, [leaf for _, leaves in below for leaf in leaves]
 
-        return self._with(leaves=cheapest(("",) * len(chosen), data)[1])
+        return changed(self, leaves=cheapest(("",) * len(chosen), data)[1])
 
-    @property
-    def _shrinkage_strength(self) -> float:
-        return 1.1
+    def _traits(self) -> Traits:
+        return Traits("packet", trees=2)
 
-    def _with_parents(self) -> Self:
-        return self
+    def _plan(self, shape: Shape) -> Plan:
+        return _Plan(self, shape)
 
-    def _leaves(self, ndim: int) -> tuple[Node, ...]:
-        if self.leaves is not None and len(self.leaves[0]) != ndim:
-            raise ValueError(f"leaves describe a tree on {len(self.leaves[0])} axes, not on {ndim}")
-        return self.leaves or all_at(self.depth, ndim)
-
-    def _highpass_leaves(self, ndim: int) -> list[list[Node]]:
-        leaves = [leaf for leaf in self._leaves(ndim) if not is_lowpass(leaf)]
-        return [
-            [leaf for leaf in leaves if depth_of(leaf) == depth]
-            for depth in range(1, self.depth + 1)
-        ]
-
-    def _grid(self, shape: Shape, depth: int) -> Shape:
-        """Return the positions along each axis of a node this deep."""
-        return tuple(
-            extended_length(side, 2**self.depth, self.boundary, len(shape)) >> depth
-            for side in shape
-        )
-
-    def _shapes(self, shape: Shape) -> list[Shape]:
-        ndim = len(shape)
-        if self.leaves is None:  # Counted, not listed: there may be far too many.
-            counts, low = [0] * (self.depth - 1) + [2 ** (self.depth * ndim) - 1], self.depth
-        else:
-            counts = list(map(len, self._highpass_leaves(ndim)))
-            low = depth_of(next(filter(is_lowpass, self.leaves)))
-        levels = [
-            (count << ndim - 1, *self._grid(shape, depth)) for depth, count in enumerate(counts, 1)
-        ]
-        return [tuple(2 * side for side in self._grid(shape, low)), *levels]
-
-    def _analyse(self, x: Array, ndim: int, workers: int) -> tuple[Array, list[Array]]:
-        xp, shape = namespace(x), tuple(x.shape[-ndim:])
-        plan, leaves = _plan(self, shape), {}
-        pending = plan.split(("",) * ndim, x, workers)
-        while pending:
-            node, values = pending.pop()
-            if node in plan.places:
-                leaves[node] = values
-            else:
-                pending += plan.split(node, values, workers)
-        highpasses = [
-            xp.concat([leaves[node] for node in nodes])
-            if nodes
-            else as_complex(
-                xp.zeros((0, *x.shape[:-ndim], *sides), dtype=x.dtype, device=device_of(x))
-            )
-            for nodes, (_, *sides) in zip(
-                self._highpass_leaves(ndim), self._shapes(shape)[1:], strict=True
-            )
-        ]
-        return leaves[next(filter(is_lowpass, leaves))], highpasses
-
-    def _synthesise(
-        self, lowpass: Array, highpasses: list[Array], shape: Shape, adjoint: bool, workers: int
-    ) -> Array:
-        plan = _plan(self, shape)
-
-        def rebuilt(node: Node) -> Array:
-            if node in plan.places:
-                return (
-                    lowpass
-                    if is_lowpass(node)
-                    else highpasses[depth_of(node) - 1][plan.places[node], ...]
-                )
-            parts, apart = list(map(rebuilt, children(node))), is_lowpass(node)
-            arrays = [*parts[:apart], namespace(lowpass).concat(parts[apart:])]
-            return plan.level(node).synthesise(arrays, adjoint, workers)
-
-        return rebuilt(("",) * len(shape))
-
-    def _describe(self, ndim: int) -> tuple[tuple[Band, ...], ...]:
+    def _describe(self, ndim: int) -> Bands:
         trees = packet_trees(self.base, self.shared)
 
         @functools.cache
@@ -239,42 +171,104 @@ class DualTreePacket(Transform):
                 has_parents=False,
                 is_complex=True,
             )
-            for level, leaves in enumerate(self._highpass_leaves(ndim))
+            for level, leaves in enumerate(_highpass_leaves(self, ndim))
         )
 
 
-class _Plan:
-    """A packet transform on one shape: where each leaf is stored, and how each node is split."""
+def _leaves(transform: DualTreePacket, ndim: int) -> tuple[Node, ...]:
+    leaves = transform.leaves
+    if leaves is not None and len(leaves[0]) != ndim:
+        raise ValueError(f"leaves describe a tree on {len(leaves[0])} axes, not on {ndim}")
+    return leaves or all_at(transform.depth, ndim)
+
+
+def _highpass_leaves(transform: DualTreePacket, ndim: int) -> list[list[Node]]:
+    leaves = [leaf for leaf in _leaves(transform, ndim) if not is_lowpass(leaf)]
+    depths = range(1, transform.depth + 1)
+    return [[leaf for leaf in leaves if depth_of(leaf) == depth] for depth in depths]
+
+
+class _Plan(Plan):
+    """Where each leaf is stored, and how each node is split."""
 
     def __init__(self, transform: DualTreePacket, shape: Shape) -> None:
-        self._transform, self._shape = transform, shape
+        self._transform, self.shape, ndim, depth = transform, shape, len(shape), transform.depth
         self._trees: Trees = packet_trees(transform.base, transform.shared)
         self._splits: dict[tuple[int, bool, tuple[Pair, ...]], Split] = {}
-        size = 2 ** (len(shape) - 1)
-        self.places = {next(filter(is_lowpass, transform._leaves(len(shape)))): slice(0)}
-        for leaves in transform._highpass_leaves(len(shape)):
-            self.places |= {
-                leaf: slice(size * index, size * (index + 1)) for index, leaf in enumerate(leaves)
-            }
+        if transform.leaves is None:  # Counted, not listed: there may be far too many.
+            counts, low = [0] * (depth - 1) + [2 ** (depth * ndim) - 1], depth
+        else:
+            counts = list(map(len, _highpass_leaves(transform, ndim)))
+            low = depth_of(next(filter(is_lowpass, transform.leaves)))
+        self._lowpass_leaf = ("0" * low,) * ndim
+        self.shapes = [
+            tuple(2 * side for side in self._grid(low)),
+            *((count << ndim - 1, *self._grid(k)) for k, count in enumerate(counts, 1)),
+        ]
 
-    def level(self, node: Node) -> Split:
+    def analyse(self, x: Array, workers: int) -> list[Array]:
+        xp, ndim, leaves = namespace(x), len(self.shape), {}
+        pending = self.split(("",) * ndim, x, workers)
+        while pending:
+            node, values = pending.pop()
+            if node == self._lowpass_leaf or node in self._places:
+                leaves[node] = values
+            else:
+                pending += self.split(node, values, workers)
+        highpasses = [
+            xp.concat([leaves[node] for node in nodes])
+            if nodes
+            else xp.reshape(as_complex(x[None, ...][:0, ...]), (0, *x.shape[:-ndim], *sides))
+            for nodes, (_, *sides) in zip(
+                _highpass_leaves(self._transform, ndim), self.shapes[1:], strict=True
+            )
+        ]
+        return [leaves[self._lowpass_leaf], *highpasses]
+
+    def synthesise(self, arrays: list[Array], adjoint: bool, workers: int) -> Array:
+        def rebuilt(node: Node) -> Array:
+            if node == self._lowpass_leaf:
+                return arrays[0]
+            if node in self._places:
+                return arrays[depth_of(node)][self._places[node], ...]
+            parts, apart = list(map(rebuilt, children(node))), is_lowpass(node)
+            below = [*parts[:apart], namespace(arrays[0]).concat(parts[apart:])]
+            return self._level(node).synthesise(below, adjoint, workers)
+
+        return rebuilt(("",) * len(self.shape))
+
+    def split(self, node: Node, values: Array, workers: int) -> list[tuple[Node, Array]]:
+        *lowpass, bands = self._level(node).analyse(values, workers)
+        size = 2 ** (len(node) - 1)
+        parts = [*lowpass, *(bands[at : at + size, ...] for at in range(0, bands.shape[0], size))]
+        return list(zip(children(node), parts, strict=True))
+
+    @functools.cached_property
+    def _places(self) -> dict[Node, slice]:
+        size = 2 ** (len(self.shape) - 1)
+        return {
+            leaf: slice(size * index, size * (index + 1))
+            for leaves in _highpass_leaves(self._transform, len(self.shape))
+            for index, leaf in enumerate(leaves)
+        }
+
+    def _grid(self, depth: int) -> Shape:
+        """Return the positions along each axis of a node this deep."""
+        multiple, boundary = 2**self._transform.depth, self._transform.boundary
+        return tuple(
+            extended_length(side, multiple, boundary, len(self.shape)) >> depth
+            for side in self.shape
+        )
+
+    def _level(self, node: Node) -> Split:
         depth, inner = depth_of(node), not is_lowpass(node)
         pairs = tuple(self._trees.split(bits(path)) for path in node)
         if (depth, inner, pairs) not in self._splits:
-            grid = self._transform._grid(self._shape, depth)
-            lengths = [2 * side for side in grid] if depth else self._shape
+            grid = self._grid(depth)
+            lengths = [2 * side for side in grid] if depth else self.shape
             lines = [
                 Line(interleaved(pair, depth == 0), length, side // 2, "periodic")
                 for pair, length, side in zip(pairs, lengths, grid, strict=True)
             ]
             self._splits[depth, inner, pairs] = Split(lines, trees=True, inner=inner)
         return self._splits[depth, inner, pairs]
-
-    def split(self, node: Node, values: Array, workers: int) -> list[tuple[Node, Array]]:
-        *lowpass, bands = self.level(node).analyse(values, workers)
-        size = 2 ** (len(node) - 1)
-        parts = [*lowpass, *(bands[at : at + size, ...] for at in range(0, bands.shape[0], size))]
-        return list(zip(children(node), parts, strict=True))
-
-
-_plan = functools.lru_cache(maxsize=16)(_Plan)

@@ -2,26 +2,25 @@
 
 from abc import abstractmethod
 
-from framelets._checks import Shape
+from framelets._arrays import Shape
+from framelets.engine.plan import Plan
 from framelets.filters.trees import Pair, interleaved
 from framelets.transforms.atoms import cascade_factors, complex_factor, highpass_products, quadrants
-from framelets.transforms.bands import Band, described_level
-from framelets.transforms.cascade import Cascade, Level
+from framelets.transforms.bands import Bands, described_level
+from framelets.transforms.cascade import Cascade
 
 
 class TwoTrees(Cascade):
     """A cascade of two trees, whose bands are the complex combinations (2.15) and (2.23)."""
 
-    _has_two_trees = True
-
     @abstractmethod
     def _pair(self, level: int) -> Pair:
         """Return the two trees' banks at a level."""
 
-    def _level(self, index: int, shape: Shape) -> Level:
+    def _level(self, index: int, shape: Shape) -> Plan:
         return self._split(interleaved(self._pair(index), index == 0), index, shape, trees=True)
 
-    def _describe(self, ndim: int) -> tuple[tuple[Band, ...], ...]:
+    def _describe(self, ndim: int) -> Bands:
         dilation = self._pair(0)[0].dilation
         return tuple(
             described_level(

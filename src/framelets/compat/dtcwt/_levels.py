@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from framelets._checks import Array, Shape
+from framelets._arrays import Array, Shape
 from framelets.compat.dtcwt import coeffs
-from framelets.engine.lines import Line
-from framelets.engine.mirror import mirrors_itself
-from framelets.engine.split import Split
+from framelets.engine.fir.lines import Line
+from framelets.engine.fir.mirror import mirrors_itself
+from framelets.engine.fir.split import Split
 from framelets.engine.threads import worker_count
 from framelets.filters.bank import FilterBank
 from framelets.filters.fir import Filter

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framelets import _checks
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.compat.dtcwt import _levels, coeffs
-from framelets.transforms.base import MAX_LEVELS
+from framelets.transforms.construction import MAX_LEVELS
 
 
 class Pyramid:

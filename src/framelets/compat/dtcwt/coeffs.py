@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.filters import kingsbury
 
 __all__ = ["biort", "qshift"]

@@ -13,7 +13,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from framelets._checks import Array
+from framelets._arrays import Array
 from framelets.compat.dtcwt._transforms import Pyramid, Transform1d, Transform2d, Transform3d
 
 __all__ = [

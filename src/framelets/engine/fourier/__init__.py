@@ -1,0 +1,1 @@
+"""The Fourier engine: band-limited filters, as windows on a spectrum."""

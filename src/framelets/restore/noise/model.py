@@ -1,0 +1,165 @@
+"""Models of noise."""
+
+import dataclasses
+import reprlib
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Literal, NamedTuple, get_args
+
+import numpy as np
+
+from framelets import _checks
+from framelets._arrays import Array
+from framelets.restore.noise.poisson import Photons
+
+Kind = Literal["auto", "white", "correlated", "poisson"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+PARAMETERS = {
+    "auto": [],
+    "white": ["sigma"],
+    "correlated": ["spectrum"],
+    "poisson": ["gain", "read_noise", "offset"],
+}
+
+
+class Recipe(NamedTuple):
+    """How to denoise: stabilise each channel, mix them, and shrink each component."""
+
+    photons: list[Photons] | None
+    basis: Array
+    sigmas: Array
+    spectra: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """A model of noise, for `denoise`. What you leave out is measured from the data.
+
+    Parameters
+    ----------
+    kind : {"auto", "white", "correlated", "poisson"}, default "auto"
+    sigma : float or sequence of float, optional
+        White noise's standard deviation.
+    spectrum : array_like, optional
+        Correlated noise's power on an FFT grid of any size, with frequency 0 first. Its mean
+        is the variance. It has one axis for each of space, and may have one of channels
+        before those.
+    gain, read_noise, offset : float or sequence of float, optional
+        For "poisson": the data is offset + gain · photons + Gaussian noise of standard
+        deviation `read_noise`.
+
+    Notes
+    -----
+    All numbers are in the data's own units, and a sequence has one for each channel.
+
+    Examples
+    --------
+    >>> counts = np.random.default_rng(0).poisson(5, (64, 64))
+    >>> clean = fl.denoise(counts * 1.0, noise=fl.Noise("poisson", gain=1, read_noise=0))
+    >>> round(float(clean.mean()), 1)
+    5.0
+    """
+
+    kind: Kind = "auto"
+    _: KW_ONLY
+    sigma: Any = None
+    spectrum: Any = field(default=None, repr=False)
+    gain: Any = None
+    read_noise: Any = None
+    offset: Any = None
+    _recipe: Recipe | None = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        _checks.choice("noise", self.kind, KINDS)
+        for kind, names in PARAMETERS.items():
+            for name in (name for name in names if getattr(self, name) is not None):
+                if kind != self.kind:
+                    raise ValueError(f"{name} belongs to {kind} noise, not to noise={self.kind!r}")
+                object.__setattr__(self, name, _numbers(name, getattr(self, name)))
+
+    def __str__(self) -> str:
+        names = ["sigma"] if self.kind in ("white", "correlated") else PARAMETERS[self.kind]
+        parts = [
+            f"{name.replace('_', ' ')} {' '.join(f'{each:.4g}' for each in np.ravel(value))}"
+            for name in names
+            if (value := getattr(self, name)) is not None
+        ]
+        return ", ".join([f"{self.kind} noise", *parts])
+
+
+def _numbers(name: str, value: Any) -> Any:
+    try:
+        values = np.array(value)
+    except ValueError:
+        values = np.array(None)
+    if (
+        values.dtype.kind not in "iuf"
+        or not values.size
+        or (values.ndim > 1 and name != "spectrum")
+    ):
+        wanted = (
+            "an array of powers" if name == "spectrum" else "one number, or one for each channel"
+        )
+        raise TypeError(f"{name} must be {wanted}, not {reprlib.repr(value)}")
+    if not np.all(np.isfinite(values) & ((values >= 0) | (name == "offset"))):
+        raise ValueError(f"{name} must be finite and not negative, not {reprlib.repr(value)}")
+    return values.astype(float) if values.ndim else float(values)
+
+
+def as_noise(noise: Any, sigma: Any = None) -> Noise:
+    """Return the model that the arguments `noise` and `sigma` stand for."""
+    if not isinstance(noise, Noise):
+        noise = Noise(noise) if isinstance(noise, str) else Noise("correlated", spectrum=noise)  # type: ignore[arg-type]
+    if sigma is None:
+        return noise  # type: ignore[no-any-return]
+    if noise.kind not in ("auto", "white") or noise.sigma is not None:
+        raise ValueError(f"sigma means white noise of that level, so it cannot go with {noise}")
+    return Noise("white", sigma=sigma)
+
+
+def check_fit(noise: Noise, channels: int, ndim: int) -> None:
+    """Refuse a model that is for other channels or dimensions than the data's."""
+    for name in ("sigma", "gain", "read_noise", "offset"):
+        if np.shape(value := getattr(noise, name)) not in ((), (channels,)):
+            more = (
+                f" or {channels}, one for each channel"
+                if channels > 1
+                else " (or one for each channel, with channel_axis)"
+            )
+            raise ValueError(f"{name} must be one number{more}, not {np.ravel(value).tolist()}")
+    shape = np.shape(noise.spectrum)
+    if noise.spectrum is not None and (len(shape) < ndim or shape[:-ndim] not in ((), (channels,))):
+        raise ValueError(
+            f"spectrum must have {ndim} axes of space, after an optional one of {channels} "
+            f"channels, but has shape {shape}"
+        )
+
+
+def spectrum_levels(spectra: Array) -> Array:
+    """Return the standard deviation that each of some power spectra stands for."""
+    return np.asarray(np.sqrt(spectra.reshape(len(spectra), -1).mean(axis=1)))
+
+
+def completed(kind: Kind, recipe: Recipe, **channels: Array) -> Noise:
+    """Return a measured model, from each parameter's values by channel."""
+    found = Noise(kind, **{name: _single(values) for name, values in channels.items()})
+    return with_recipe(found, recipe)
+
+
+def with_recipe(noise: Noise, recipe: Recipe) -> Noise:
+    """Return the model with its recipe."""
+    result = dataclasses.replace(noise)
+    object.__setattr__(result, "_recipe", recipe)
+    if recipe.spectra is not None:  # For reports.
+        spectra = np.reshape(result.spectrum, (-1, recipe.spectra[0].size))
+        object.__setattr__(result, "sigma", _single(spectrum_levels(spectra)))
+    return result
+
+
+def recipe_of(noise: Noise, channels: int) -> Recipe | None:
+    """Return the recipe that a model carries, if that is for so many channels."""
+    return noise._recipe if noise._recipe and len(noise._recipe.basis) == channels else None
+
+
+def _single(values: Array) -> Array:
+    return values[0] if len(values) == 1 else values

@@ -1,0 +1,105 @@
+"""Measuring white noise from the data."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtri
+
+from framelets import _checks
+from framelets._arrays import Array
+from framelets.restore.frames import Frames, finite_range, working_dtype
+from framelets.restore.noise.patches import live_patches, patch_shape
+
+_PATCH_SAMPLES = 49
+_PATCHES_TO_A_SAMPLE = 10  # Fewer give a poor covariance.
+_NOISE_PATCHES_LOST = 1e-4
+_CHUNK = 96
+
+
+def estimate_sigma(
+    x: ArrayLike, *, channel_axis: int | None = None, axes: int | Sequence[int] | None = None
+) -> float | Array:
+    """Measure the standard deviation of white noise in a signal, an image or a volume.
+
+    Parameters
+    ----------
+    x : array_like
+        Finite integers or floats, of any shape.
+    channel_axis, axes : optional
+        As for `denoise`. Separate frames share one estimate.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        In the data's own units; with `channel_axis`, one for each channel.
+
+    Notes
+    -----
+    Small patches of real data lie near a subspace, so the least eigenvalues of their
+    covariance are the noise's variance. As in Chen, Zhu and Heng (ICCV 2015), the largest
+    are set aside until the mean of the rest is their median. As in Liu, Tanaka and Okutomi
+    (IEEE TIP 2013), this is repeated on the patches that are no busier than such noise.
+    Patches that reach into an exactly flat area, such as a black frame, are left out.
+
+    Examples
+    --------
+    >>> ramp = np.add.outer(np.arange(200.0), np.arange(200.0))
+    >>> round(fl.estimate_sigma(ramp + np.random.default_rng(0).normal(0, 10, ramp.shape)))
+    10
+    """
+    frames = Frames(_checks.array("x", x), channel_axis, axes)
+    levels = [white_noise_level(channel, frames.ndim) for channel in frames.channels]
+    return levels[0] if channel_axis is None else np.array(levels)
+
+
+def white_noise_level(x: Array, ndim: int) -> float:
+    """Return the level of noise in `x`, whose last `ndim` axes are space."""
+    low, high = finite_range(x)
+    if low == high:
+        return 0.0
+    samples = min(_PATCH_SAMPLES, max(x.size // (2 * _PATCHES_TO_A_SAMPLE), 2))
+    while True:
+        patches = live_patches(x, patch_shape(x.shape[-ndim:], samples), (low, high))
+        if samples < 18 or len(patches) >= samples * _PATCHES_TO_A_SAMPLE:
+            break
+        samples //= 2
+    if len(patches) < 2 * patches.shape[1] - 2:
+        return 0.0
+    exponent = math.frexp(max(-low, high))[1]
+    scaled = patches.astype(working_dtype(x.dtype), copy=False)
+    exponent = max(exponent, np.finfo(scaled.dtype).minexp)
+    scaled *= 2.0**-exponent
+    return math.ldexp(math.sqrt(patch_variance(scaled)), exponent)
+
+
+def patch_variance(patches: Array) -> float:
+    """Return the variance of the white noise in these rows. Overwrites them."""
+    count, size = patches.shape
+    patches -= patches.mean(axis=1, keepdims=True)
+    energies = np.einsum("ij,ij->i", patches, patches)
+    order = np.argsort(energies)
+    # The Gram matrices of the patches, quietest first, in chunks. Products this small
+    # do not wake BLAS's threads, which would spin on while ours work.
+    ranked = np.zeros((count + -count % _CHUNK, size), patches.dtype)
+    patches.take(order, axis=0, out=ranked[:count], mode="clip")
+    chunks = ranked.reshape(-1, _CHUNK, size)
+    grams = chunks.transpose(0, 2, 1) @ chunks
+
+    used = len(grams)
+    while True:
+        count = min(count, used * _CHUNK)
+        # The least eigenvalue is the zero left by taking out each patch's mean.
+        variances = np.linalg.eigvalsh(grams[:used].sum(axis=0, dtype=float) / count)[1:]
+        means = np.cumsum(variances) / np.arange(1, size)
+        balanced = means <= variances[np.arange(1, size) // 2]
+        # Few patches spread even pure noise's eigenvalues, up to Marchenko and Pastur's edge.
+        balanced |= variances <= means * (1 + math.sqrt(size / count)) ** 2
+        balanced[0] = True
+        variance = max(float(means[balanced][-1]), 0.0)
+        quiet = np.count_nonzero(energies <= variance * chdtri(size - 1, _NOISE_PATCHES_LOST))
+        wanted = math.ceil(max(int(quiet), size * _PATCHES_TO_A_SAMPLE) / _CHUNK)
+        if wanted >= used:
+            return variance
+        used = wanted

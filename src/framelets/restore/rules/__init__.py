@@ -1,0 +1,35 @@
+"""The shrinkage rules, and the choice of one. A new rule is a file and a row of `RULES`."""
+
+import reprlib
+
+from framelets import _checks
+from framelets.restore.frames import Frames
+from framelets.restore.rules.base import Rule, default_transform
+from framelets.restore.rules.bivariate import Bivariate
+from framelets.restore.rules.gsm.rule import ScaleMixture
+from framelets.restore.rules.learned.rule import Learned
+from framelets.restore.rules.threshold import Hard, Soft
+from framelets.transforms.base import Transform
+from framelets.transforms.construction import changed
+
+RULES: dict[str, type[Rule]] = {
+    "learned": Learned,
+    "bivariate": Bivariate,
+    "gsm": ScaleMixture,
+    "soft": Soft,
+    "hard": Hard,
+}
+METHODS = ("auto", *RULES)
+
+
+def chosen_rule(method: str, transform: Transform | None, frames: Frames) -> Rule:
+    """Check a method and its transform against the data, and settle the defaults."""
+    _checks.choice("method", method, ("auto", *RULES))
+    if transform is None:
+        transform = default_transform(frames.ndim)
+    elif not isinstance(transform, Transform):
+        raise TypeError(f"transform must be one such as TPCTF(6), not {reprlib.repr(transform)}")
+    rule = RULES.get(method, Learned)(changed(transform, boundary="symmetric"))
+    if method != "auto":
+        rule.check(frames)
+    return rule if rule.suits(frames) else Bivariate(rule.transform)

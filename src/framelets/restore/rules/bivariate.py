@@ -1,0 +1,164 @@
+"""Şendur and Selesnick's shrinkage by local energy and parent.
+
+An *energy* is |c|² over the variance of the noise in that band.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from framelets._arrays import (
+    Array,
+    Shape,
+    dtype_of,
+    is_complex,
+    namespace,
+    numpy_form_of,
+    take,
+    total,
+)
+from framelets.engine.editing import LevelEditor, Piece
+from framelets.engine.extension import Boundary, inside
+from framelets.engine.kernels import as_reals, native
+from framelets.restore.noise.bands import BandNoise
+from framelets.restore.rules.base import Rule
+from framelets.restore.rules.energies import energies_of, per_band
+from framelets.transforms.construction import Family, deepened, plan_of, traits_of
+
+# The best factor in the threshold, for images. docs/denoising.md says why it varies.
+_STRENGTHS: dict[Family, float] = {
+    "framelet": math.sqrt(3),
+    "wavelet": 1.5,
+    "m-band": 2.0,
+    "packet": 1.1,
+}
+_STRENGTH_BEYOND_IMAGES = 2 / math.sqrt(3)  # Relative to that for images.
+# How far the window reaches to each side, by the number of dimensions.
+_REACH, _REACH_BEYOND = {1: 3, 2: 3, 3: 2}, 1
+_NATIVE_DIMENSIONS = 3
+
+
+@dataclass
+class Energies:
+    """Those of one level, which are gathered from its pieces."""
+
+    values: Array
+
+    def keep(self, piece: Piece, energy: Array) -> None:
+        """Store a piece's. Not every library's arrays can be written to, but theirs come whole."""
+        if tuple(energy.shape) == self.values.shape:
+            self.values = energy
+        else:
+            self.values[piece.bands, piece.rows] = energy
+
+
+class Settings(NamedTuple):
+    """Those of one level.
+
+    `parents` has the coarser level's energies, on a grid `ratio` times as sparse; `parent_of`
+    is -1 for a band without a parent. `energies`, if given, receives this level's.
+    """
+
+    noise: Sequence[float]
+    strength: float
+    reach: int
+    boundary: Boundary
+    parents: Array | None
+    parent_of: Sequence[int]
+    ratio: int
+    energies: Energies | None
+
+
+class Bivariate(Rule):
+    """Shrinks from coarse to fine. One further level serves only as parents."""
+
+    def shrunk(self, x: Array, noise: BandNoise, workers: int) -> Array:
+        """Shrink all levels."""
+        used = deepened(self.transform)
+        bands, kept = used.bands(x.ndim), dict[int, Energies]()
+        levels, strength = noise.within(bands), _STRENGTHS[traits_of(used).family]
+
+        def editor(level: int, shape: Shape, boundary: Boundary) -> LevelEditor:
+            first, coarser = bands[level][0], kept.pop(level + 1, None)
+            if level:
+                kept[level] = Energies(np.empty(shape, dtype_of(x)))
+            if level == self.transform.levels:
+                return LevelEditor(partial(_measured, noise=levels[level], into=kept[level]))
+            parent_of = [-1 if band.parent is None else band.parent for band in bands[level]]
+            parents = coarser.values if coarser and max(parent_of) >= 0 else None
+            settings = Settings(
+                noise=levels[level],
+                strength=strength * (1 if x.ndim == 2 else _STRENGTH_BEYOND_IMAGES),
+                # The window covers the same part of the data however densely the band is sampled.
+                reach=_REACH.get(x.ndim, _REACH_BEYOND) * first.scale // first.stride,
+                boundary=boundary,
+                parents=parents,
+                parent_of=parent_of,
+                ratio=1 if parents is None else bands[level + 1][0].stride // first.stride,
+                energies=kept.get(level),
+            )
+            return LevelEditor(partial(bivariate, rule=settings), settings.reach)
+
+        return plan_of(used, tuple(x.shape)).edit(x, editor, workers)
+
+
+def _measured(piece: Piece, noise: Sequence[float], into: Energies) -> Array:
+    into.keep(piece, energies_of(piece.values, noise[piece.bands]))
+    return piece.values
+
+
+def bivariate_definition(piece: Piece, rule: Settings) -> Array:
+    """Return c · max(R − T, 0) / R for a piece.
+
+    Here T = strength · σ² / s, R² = |c|² + |parent|², and s² is the local mean of |c|² less σ².
+    All is written in units of σ.
+    """
+    xp = namespace(piece.values)
+    energy = local = energies_of(piece.values, rule.noise[piece.bands])
+    for axis, length in enumerate(energy.shape[1:], 1):
+        shifts = range(-rule.reach, rule.reach + 1)
+        neighbours = (inside(np.arange(length) + shift, length, rule.boundary) for shift in shifts)
+        local = total(take(local, at, axis) for at in neighbours) / len(shifts)
+    core = (slice(None), slice(piece.halo, energy.shape[1] - piece.halo), ...)
+    energy = pair = energy[core]
+    if rule.energies:
+        rule.energies.keep(piece, energy)
+    if rule.parents is not None:
+        parent_of = rule.parent_of[piece.bands]
+        parent = take(rule.parents, np.maximum(parent_of, 0), 0)
+        for axis, length in enumerate(energy.shape[1:], 1):
+            at = (np.arange(length) + (piece.rows.start if axis == 1 else 0)) // rule.ratio
+            parent = take(parent, np.minimum(at, parent.shape[axis] - 1), axis)
+        pair = energy + parent * per_band([band >= 0 for band in parent_of], energy)
+    joint = xp.clip((local[core] - 1) * pair, rule.strength**2, None)
+    return piece.values[core] * (1 - rule.strength / xp.sqrt(joint))
+
+
+@numpy_form_of(bivariate_definition)
+def bivariate(piece: Piece, rule: Settings) -> Array:
+    """Compute `bivariate_definition`, natively up to three dimensions. May overwrite the piece."""
+    ndim = piece.values.ndim - 1
+    if ndim > _NATIVE_DIMENSIONS:
+        return bivariate_definition(piece, rule)
+    values = np.ascontiguousarray(piece.values)
+    # The kernel sees volumes: a signal is one row, and an image has planes of one row each.
+    volume = (..., *[None] * (_NATIVE_DIMENSIONS - ndim), slice(None))
+    native.bivariate(
+        as_reals(values[volume]),
+        1 + is_complex(values),
+        rule.noise[piece.bands],
+        rule.strength,
+        None if rule.parents is None else rule.parents[volume],
+        rule.parent_of[piece.bands],
+        rule.energies.values[piece.bands, piece.rows][volume] if rule.energies else None,
+        (rule.reach * (ndim > 1), rule.reach * (ndim > 2), rule.reach),
+        rule.boundary == "periodic",
+        piece.halo,
+        piece.rows.start,
+        rule.ratio,
+    )
+    return values[:, piece.halo : values.shape[1] - piece.halo]

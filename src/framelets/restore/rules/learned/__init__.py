@@ -1,0 +1,1 @@
+"""Shrinkage by small trained networks."""
