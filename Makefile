@@ -1,17 +1,31 @@
 # Each target first sets up .venv with what it needs.
+SHELL := bash
 PYTHON ?= python3
 BIN := .venv/bin
-NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*)
+COMMA := ,
+NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*/*)
 # The oracle for the stand-in. Its own pins would bring in NumPy 1.
 INSTALL_DTCWT := pip install -q --no-deps dtcwt==0.14.0
 
-.PHONY: demo test lint sanitize bench bench-vapoursynth
+# Only when verbose does pip show the compiler's progress. The rest of that goes to a log.
+define install
+	@echo "Compiling the kernels and installing $(1) into .venv"
+	@set -o pipefail; $(BIN)/pip install -v -e '$(1)' 2>&1 | tee .venv/install.log \
+		| grep --line-buffered -E '^(Collecting|Installing collected)|^ +(\*\*\*|\[[0-9]+/[0-9]+\]) ' \
+		|| { tail -n 50 .venv/install.log; false; }
+endef
+
+.PHONY: demo test test-arm64 lint sanitize bench bench-vapoursynth
 
 demo: .venv/has-package
 	$(BIN)/framelets demo
 
+# Two processes fill two cores, and the idle threads of BLAS and PyTorch would only spin.
 test: .venv/has-test
-	$(BIN)/pytest -n 2
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+
+test-arm64:
+	.ci/arm64
 
 lint: .venv/has-test
 	$(BIN)/ruff check .
@@ -24,10 +38,10 @@ sanitize:
 	$(PYTHON) -m venv build/sanitize
 	build/sanitize/bin/pip install -q '.[plot]' array-api-strict hypothesis pytest PyWavelets \
 		scikit-image -Ccmake.define.FRAMELETS_SANITIZE=ON \
-		-Ccmake.build-type=RelWithDebInfo
+		-Ccmake.define.FRAMELETS_EMULATE_AVX512=ON -Ccmake.build-type=RelWithDebInfo
 	LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 build/sanitize/bin/pytest --capture=sys \
-		tests/test_kernels.py tests/test_interface.py tests/test_gsm.py
+		-o python_files='test_kernels.py test_instruction_sets.py test_interface.py test_gsm.py'
 
 bench: .venv/has-bench
 
@@ -40,15 +54,15 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/has-package: $(NATIVE) | $(BIN)/pip
-	$(BIN)/pip install -q -e .
+	$(call install,.)
 	touch $@
 
 .venv/has-test: $(NATIVE) | $(BIN)/pip
-	$(BIN)/pip install -q -e '.[test,lint]'
+	$(call install,.[test$(COMMA)lint])
 	$(BIN)/$(INSTALL_DTCWT)
 	touch .venv/has-package $@
 
 .venv/has-bench: $(NATIVE) | $(BIN)/pip
-	$(BIN)/pip install -q -e '.[bench]'
+	$(call install,.[bench])
 	$(BIN)/$(INSTALL_DTCWT)
 	touch .venv/has-package $@

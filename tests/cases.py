@@ -34,3 +34,7 @@ TRANSFORMS = {
 }
 
 every_transform = pytest.mark.parametrize("t", TRANSFORMS.values(), ids=TRANSFORMS)
+FEW = [
+    TRANSFORMS[name]
+    for name in ("tpctf4-symmetric", "dualtree", "dwt-3-band", "dwt-complex", "packet")
+]

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -15,6 +16,14 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 os.environ["MPLBACKEND"] = "agg"
+# Two devices to shard over. Compiling takes most of JAX's time on arrays this small.
+os.environ["XLA_FLAGS"] = (
+    "--xla_force_host_platform_device_count=2 --xla_backend_optimization_level=0"
+)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or every full collection walks through all of PyTorch and JAX.
 
 
 @pytest.fixture(autouse=True)

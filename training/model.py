@@ -1,4 +1,4 @@
-"""The learned rule in PyTorch, as framelets/restore/learned.py runs it, but on batches of crops."""
+"""The learned rule in PyTorch, as framelets.restore.rules.learned runs it, but on batches."""
 
 import numpy as np
 import torch

@@ -1,5 +1,6 @@
 """Arrays of any library, such as NumPy, PyTorch and JAX, through the array API."""
 
+import contextlib
 import functools
 import operator
 import typing
@@ -24,6 +25,9 @@ class Namespace(Protocol):
 
     def __call__(self, *given: object, **named: object) -> Array:
         """Call one of its functions."""
+
+
+_namespaces: dict[type, Namespace] = {}
 
 
 def is_foreign(x: object) -> bool:
@@ -59,9 +63,11 @@ def namespace(x: Array) -> Namespace:
     """Return the array API of `x`."""
     if not is_foreign(x):
         return typing.cast(Namespace, np)
-    import array_api_compat
+    if type(x) not in _namespaces:
+        import array_api_compat
 
-    return typing.cast(Namespace, array_api_compat.array_namespace(x))
+        _namespaces[type(x)] = array_api_compat.array_namespace(x)
+    return _namespaces[type(x)]
 
 
 def is_jax(x: object) -> bool:
@@ -146,9 +152,9 @@ def floating(x: Array, wanted: DType) -> DType:
 def on_host(x: Array) -> Array:
     """Return the values of `x`, which gradients do not pass through, as NumPy's array."""
     x = cast(x, np.dtype("f4")) if dtype_of(x) == np.float16 else x
-    if hasattr(x, "detach"):
-        try:
-            return np.asarray(x.detach().cpu())
-        except RuntimeError:  # Under torch.func, a tensor has values but no memory to show.
-            return np.array(x.tolist(), dtype_of(x))
-    return np.asarray(x) if hasattr(x, "__array__") else np.from_dlpack(x, device="cpu")
+    is_tensor = hasattr(x, "detach")
+    x = x.detach().cpu() if is_tensor else x  # type: ignore[attr-defined]
+    with contextlib.suppress(AttributeError, RuntimeError, TypeError):
+        return np.asarray(x.__array__())
+    # Under torch.func a tensor has values, but no memory to show.
+    return np.array(x.tolist(), dtype_of(x)) if is_tensor else np.from_dlpack(x, device="cpu")

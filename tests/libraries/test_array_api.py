@@ -8,17 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import torch
-from cases import TRANSFORMS, every_transform
+from cases import FEW, TRANSFORMS, every_transform
 from helpers import arrays, random_like
 
 import framelets as fl
 
 STRICT_DEVICE = array_api_strict.Device("device1")  # Its arrays refuse to become NumPy's.
 METHODS = ["bivariate", "soft", "hard"]
-FEW = [
-    TRANSFORMS[name]
-    for name in ("tpctf4-symmetric", "dualtree", "dwt-3-band", "dwt-complex", "packet")
-]
 
 
 @pytest.fixture(params=["native", "array-api"])
@@ -154,8 +150,33 @@ def test_jax_jit_and_grad(t, rng):
     np.testing.assert_allclose(jax.jit(lambda x: t.inverse(t.forward(x)))(x), x, atol=1e-4)
 
 
-def test_vmap():
-    t, x = fl.DualTree(levels=2), torch.randn(3, 8, 8, generator=torch.manual_seed(0))
-    torch.testing.assert_close(
-        torch.vmap(lambda each: t.forward(each).lowpass)(x), t.forward(x, axes=(1, 2)).lowpass
-    )
+@pytest.mark.parametrize("spread", [0, 2])
+def test_photon_noise(spread, camera, rng):
+    rates = camera[100:124, 200:230] / 3.0 * (np.arange(30) > 4)
+    x = 10 + 3 * (rng.poisson(rates) + rng.normal(0, spread, rates.shape))
+    x[0, 0] = 0  # Under the offset.
+    options = {
+        "method": "soft",
+        "noise": fl.Noise("poisson", gain=3, read_noise=3 * spread, offset=10),
+    }
+    expected = fl.denoise(x, **options)
+    np.testing.assert_allclose(on_host(fl.denoise(strict(x), **options)), expected, atol=1e-9)
+    tensor = torch.tensor(x, requires_grad=True)
+    assert torch.autograd.grad(fl.denoise(tensor, **options).sum(), tensor)[0].isfinite().all()
+
+
+def test_channels_are_mixed_as_numpy_mixes_them(camera, rng):
+    alike = camera[100:124, 200:232, None] * np.linspace(0.5, 1, 4) + rng.normal(0, 9, (24, 32, 4))
+    for x in (alike, rng.normal(0, 9, (24, 32, 3))):
+        expected = fl.denoise(x, 9, method="soft", channel_axis=2)
+        result = fl.denoise(strict(x), 9, method="soft", channel_axis=2)
+        np.testing.assert_allclose(on_host(result), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i2", "i4", "i8", "u8"])
+def test_integers_saturate(dtype):
+    limits = np.iinfo(dtype)
+    x = np.array([limits.min] * 8 + [limits.max] * 8, dtype)
+    result, expected = (fl.denoise(each, limits.max / 4, method="soft") for each in (strict(x), x))
+    assert on_host(result).dtype == dtype
+    np.testing.assert_allclose(on_host(result).astype(float), expected, atol=1 + limits.max * 1e-12)

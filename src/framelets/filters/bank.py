@@ -106,7 +106,7 @@ class FilterBank:
         """Whether every filter is a `Filter`, with finitely many taps."""
         return all(isinstance(each, Filter) for each in self.analysis + self.synthesis)
 
-    @property
+    @functools.cached_property
     def is_complex(self) -> bool:
         """Whether any filter has complex taps."""
         return not all(each.is_real for each in self.analysis + self.synthesis)

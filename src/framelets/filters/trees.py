@@ -103,6 +103,7 @@ def band_limited_trees(radix: int, shared: FilterBank | None) -> Trees:
     return Trees((bank, prefiltered), (bank, from_atoms(second_tree)), shared or bank, True)
 
 
+@functools.lru_cache(maxsize=64)
 def interleaved(pair: Pair, at_root: bool) -> FilterBank:
     """Return both trees as one bank, whose channel 2i + t is channel i of tree t.
 

@@ -50,5 +50,5 @@ def sample_of(frames: Frames) -> Array | None:
     """Return the stacked tiles as NumPy's array, unless their library withholds the values."""
     try:
         return stacked([on_host(tile) for tile in sample_tiles(frames.channels, frames.ndim)])
-    except (TypeError, RuntimeError):
+    except (BufferError, RuntimeError, TypeError):
         return None

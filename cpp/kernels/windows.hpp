@@ -1,13 +1,14 @@
-// Windowing and folding of spectra. The definitions are in engine/windows.py.
+// Windowing and folding of spectra. The definitions are in engine/fourier/windows.py.
 #pragma once
 
 #include <algorithm>
 #include <utility>
 #include <vector>
 
-#include "view.hpp"
+#include "kernels/view.hpp"
+#include "simd/vectors.hpp"
 
-namespace framelets {
+namespace framelets::INSTRUCTION_SET {
 
 // Sets row to the sum of term(i) over i, where each term is a (weight, row) pair.
 template <class T, class Term>
@@ -116,4 +117,4 @@ void unfold(View<const T, 4> bands, View<const T, 2> windows, View<T, 3> spectru
     }
 }
 
-}  // namespace framelets
+}  // namespace framelets::INSTRUCTION_SET

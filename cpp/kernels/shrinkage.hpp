@@ -1,4 +1,4 @@
-// Shrinkage of coefficients, in place. The definitions are in engine/shrinkage.py.
+// Shrinkage of coefficients, in place. The definitions are in restore/rules/.
 // `Parts` is 1 for real coefficients and 2 for complex ones.
 #pragma once
 
@@ -6,9 +6,10 @@
 #include <cmath>
 #include <vector>
 
-#include "view.hpp"
+#include "kernels/interface.hpp"
+#include "simd/vectors.hpp"
 
-namespace framelets {
+namespace framelets::INSTRUCTION_SET {
 
 // The next three move values between lanes. They use 16-byte vectors, because the shuffles
 // that cross a wider vector's halves cost more than the arithmetic.
@@ -110,14 +111,6 @@ void sum_rows(const T* const* rows, Index terms, T* sum, Index count) {
     for (; done < terms; ++done) add_rows<1>(rows + done, sum, count, done == 0);
 }
 
-struct Neighbourhood {
-    std::array<Index, 3> reach;
-    bool periodic;
-    Index halo;          // planes at each end that are only read
-    Index first_plane;   // the place in the whole band of the first plane past the halo
-    Index parent_ratio;  // coefficients to a parent, along each axis
-};
-
 // band: (plane, row, Parts * column). parent holds energies, and may be null.
 // energies, unless null, receives those of the planes inside the halo.
 template <int Parts, class T>
@@ -187,4 +180,31 @@ void bivariate(View<T, 3> band, T scale, T strength, View<const T, 3> parent, T*
     }
 }
 
-}  // namespace framelets
+template <class T, std::size_t Rank>
+View<T, Rank - 1> item(const View<T, Rank>& stack, Index index) {
+    View<T, Rank - 1> result{stack.at(index), {}, {}};
+    std::copy_n(stack.shape.begin() + 1, Rank - 1, result.shape.begin());
+    std::copy_n(stack.strides.begin() + 1, Rank - 1, result.strides.begin());
+    return result;
+}
+
+template <class T>
+void threshold_bands(View<T, 2> bands, int parts, const double* limits, bool hard) {
+    const auto kernel = parts == 1 ? threshold<1, T> : threshold<2, T>;
+    for (Index k = 0; k < bands.shape[0]; ++k)
+        kernel(bands.at(k), bands.shape[1] / parts, T(limits[k]), hard);
+}
+
+template <class T>
+void bivariate_bands(View<T, 4> bands, int parts, const double* noise, T strength,
+                     View<const T, 4> parents, const Index* parent_of, View<T, 4> energies,
+                     const Neighbourhood& around) {
+    const auto kernel = parts == 1 ? bivariate<1, T> : bivariate<2, T>;
+    for (Index k = 0; k < bands.shape[0]; ++k) {
+        const auto parent = parent_of[k] < 0 ? View<const T, 3>{} : item(parents, parent_of[k]);
+        kernel(item(bands, k), T(1 / noise[k]), strength, parent,
+               energies.data ? energies.at(k) : nullptr, around);
+    }
+}
+
+}  // namespace framelets::INSTRUCTION_SET

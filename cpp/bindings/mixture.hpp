@@ -4,8 +4,7 @@
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/tuple.h>
 
-#include "arrays.hpp"
-#include "mixture.hpp"
+#include "bindings/arrays.hpp"
 
 namespace framelets {
 
@@ -55,12 +54,7 @@ void bind_mixture(nb::module_& module) {
             check_neighbours(own, above, rows, places);
             require(sums.shape == std::array<Index, 3>{2, count, count}, "grams do not match");
             nb::gil_scoped_release released;
-            Neighbours<T> neighbours(places, rows.shape[1], T(scale));
-            vectorised<T>([&](auto simd) {
-                for_each_chunk(own, above, rows, neighbours, [&](Index, Index, Index size) {
-                    add_products<decltype(simd)>(neighbours, size, sums);
-                });
-            });
+            kernels<T>().sum_products({own, above, rows, places, T(scale)}, sums);
         },
         "band"_a.noconvert(), "parent"_a.noconvert(), "table"_a, "places"_a, "scale"_a,
         "grams"_a.noconvert());
@@ -77,24 +71,7 @@ void bind_mixture(nb::module_& module) {
             const ScaleMixture<T> models[2] = {make_mixture<T>(tables[0], places.size()),
                                                make_mixture<T>(tables[1], places.size())};
             nb::gil_scoped_release released;
-            Neighbours<T> neighbours(places, rows.shape[1], T(scale));
-            Index lines = 0;
-            for (const auto& model : models)
-                lines = std::max(lines, model.components + 2 * model.scales);
-            constexpr Index stride = Neighbours<T>::chunk + step<T>;
-            const auto work = scratch<T>((lines + 2) * stride);
-            T* const means[2] = {work.get() + lines * stride, work.get() + (lines + 1) * stride};
-            std::vector<const T*> pointers;
-            vectorised<T>([&](auto simd) {
-                for_each_chunk(
-                    own, above, rows, neighbours, [&](Index row, Index first, Index size) {
-                        for (int part = 0; part < 2; ++part)
-                            posterior_mean<decltype(simd)>(models[part],
-                                                           neighbours.rows[part].data(), size,
-                                                           work.get(), pointers, means[part]);
-                        interleave<T>(means, 2, result.at(row, 2 * first), 2 * size);
-                    });
-            });
+            kernels<T>().posterior_means({own, above, rows, places, T(scale)}, models, result);
         },
         "band"_a.noconvert(), "parent"_a.noconvert(), "table"_a, "places"_a, "scale"_a, "tables"_a,
         "out"_a.noconvert());

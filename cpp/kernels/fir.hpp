@@ -1,77 +1,14 @@
-// A tensor product of polyphase filters in one pass over memory. The definition, with the
-// meaning of lane, slot and position, is in engine/fir.py.
+// A tensor product of polyphase filters in one pass over memory. The definition is in
+// engine/fir/stage.py.
 //
 // The last axis is cut into chunks and filtered first, one line at a time. Every other axis
 // keeps the results for its last few positions in a ring, and filters across the ring.
 #pragma once
 
-#include "fir_rows.hpp"
+#include "kernels/fir_rows.hpp"
+#include "kernels/interface.hpp"
 
-namespace framelets {
-
-// Lane `lane` at position `at`, outside the data, gains weight * (lane `from_lane` at `from`).
-template <class T>
-struct Copy {
-    Index at, lane, from, from_lane;
-    T weight;
-};
-
-template <class T>
-struct Pass {
-    Index inputs, outputs, first, span;  // Output n reads positions n + first + [0, span).
-    Index whole;                         // Positions [0, whole) lie wholly in the data.
-    std::vector<OutputPair<T>> pairs;
-    std::vector<Copy<T>> extension;  // In the order of `from`.
-
-    bool outside(Index position) const { return position < 0 || position >= whole; }
-};
-
-// The slots that interleave along the last axis of one array.
-struct SlotGroup {
-    Index array, band, first_slot;
-    std::vector<Index> periods, phases;
-};
-
-template <class T>
-struct Side {
-    std::vector<SlotGroup> groups;
-    std::vector<Mixture<T>>
-        mixtures;  // Of slots for each input lane; of lanes for each output slot.
-    Index slots = 0;
-};
-
-template <class T>
-struct Stage {
-    std::vector<Pass<T>> passes;
-    Side<T> source, target;
-};
-
-// An array with the axes (band, batch, ...).
-template <class T>
-struct Stored {
-    T* data;
-    std::vector<Index> shape, strides;
-
-    // A group's line at a position of all axes but the last; null if that is past the end.
-    T* line(const SlotGroup& group, Index batch, const std::vector<Index>& position) const {
-        Index offset = group.band * strides[0] + batch * strides[1];
-        for (std::size_t axis = 0; axis < group.phases.size(); ++axis) {
-            const Index index = position[axis] * group.periods[axis] + group.phases[axis];
-            if (index >= shape[axis + 2]) return nullptr;
-            offset += index * strides[axis + 2];
-        }
-        return data + offset;
-    }
-    // How many values a line has at these positions.
-    Index values(Index period, Index first, Index count) const {
-        return std::clamp<Index>(shape.back() - first * period, 0, count * period);
-    }
-};
-
-struct Range {
-    Index start, stop;
-    Index size() const { return stop - start; }
-};
+namespace framelets::INSTRUCTION_SET {
 
 // The state of one thread's run over a box of output positions.
 template <class T>
@@ -196,7 +133,6 @@ class Sweep {
             std::max<Index>(lines.size(), (stage.source.slots + lanes.size()) * line_stride));
     }
 
-    template <class Simd>
     void load() {
         for (const SlotGroup& group : stage.source.groups) {
             const Stored<const T>& array = sources[group.array];
@@ -213,15 +149,14 @@ class Sweep {
         }
         const auto slot = [&](Index index) { return lines.data() + index * line_stride; };
         for (std::size_t lane = 0; lane < lanes.size(); ++lane)
-            lanes[lane] =
-                mix<Simd>(stage.source.mixtures[lane], slot, slot(stage.source.slots + lane), used);
+            lanes[lane] = mix<Wide<T>>(stage.source.mixtures[lane], slot,
+                                       slot(stage.source.slots + lane), used);
     }
 
-    template <class Simd>
     void filter_line(T* out, Index bundle_stride) {
         const Pass<T>& pass = stage.passes[last];
         Tier& tier = tiers[last];
-        load<Simd>();
+        load();
         const Index before = tier.inside.start - tier.reads.start,
                     after = before + tier.inside.size();
         for (T* lane : lanes) {
@@ -234,8 +169,8 @@ class Sweep {
                 own[copy.lane][copy.at] += copy.weight * own[copy.from_lane][copy.from];
             for (Index k = 0; k < pass.span; ++k)
                 for (Index i = 0; i < pass.inputs; ++i) tier.rows[k * pass.inputs + i] = own[i] + k;
-            filter_rows<Simd>(pass.pairs, tier.rows.data(), 0, out + b * bundle_stride, width,
-                              width);
+            filter_rows<Wide<T>>(pass.pairs, tier.rows.data(), 0, out + b * bundle_stride, width,
+                                 width);
         }
     }
 
@@ -252,7 +187,7 @@ class Sweep {
     // Filters the axes from `axis` on, at the position read_at of the earlier ones.
     void filter_from(Index axis, T* out, Index bundle_stride) {
         if (axis < last) return filter_axis(axis, out, bundle_stride);
-        vectorised<T>([&](auto simd) { filter_line<decltype(simd)>(out, bundle_stride); });
+        filter_line(out, bundle_stride);
     }
 
     void fill_frame(Index axis, Index position, T* to) {
@@ -272,7 +207,7 @@ class Sweep {
             for (Index b = 0; b < tier.bundle; ++b) {
                 const T* from = tier.ring.get() + (b * pass.inputs + copy.from_lane) * tier.stride;
                 T* to = frame(axis, copy.at) + (b * pass.inputs + copy.lane) * tier.stride;
-                for (Index i = 0; i < tier.size; ++i) to[i] += copy.weight * from[i];
+                add_scaled(to, copy.weight, from, tier.size);
             }
         }
     }
@@ -290,12 +225,9 @@ class Sweep {
                 for (Index i = 0; i < pass.inputs; ++i)
                     tier.rows[k * pass.inputs + i] = held + i * tier.stride;
             }
-            vectorised<T>([&](auto simd) {
-                for (Index b = 0; b < tier.bundle; ++b)
-                    filter_rows<decltype(simd)>(pass.pairs, tier.rows.data(),
-                                                b * pass.inputs * tier.stride,
-                                                out + b * bundle_stride, tier.size, tier.size);
-            });
+            for (Index b = 0; b < tier.bundle; ++b)
+                filter_rows<Wide<T>>(pass.pairs, tier.rows.data(), b * pass.inputs * tier.stride,
+                                     out + b * bundle_stride, tier.size, tier.size);
             if (axis == 0) {
                 write_at[0] = n;
                 store_from(1, 0);
@@ -307,14 +239,13 @@ class Sweep {
 
     // Stores the result at every position of the middle axes from `axis` on.
     void store_from(Index axis, Index offset) {
-        if (axis >= last) return vectorised<T>([&](auto simd) { store<decltype(simd)>(offset); });
+        if (axis >= last) return store(offset);
         for (write_at[axis] = box[axis].start; write_at[axis] < box[axis].stop; ++write_at[axis]) {
             store_from(axis + 1, offset);
             offset += stage.passes[axis].outputs * tiers[axis].size;
         }
     }
 
-    template <class Simd>
     void store(Index offset) {
         const auto lane = [&](Index index) { return result.get() + offset + lane_offsets[index]; };
         T* const spare = result.get() + stage.passes[0].outputs * tiers[0].size;
@@ -326,11 +257,18 @@ class Sweep {
             if (!line || !values) continue;
             phases.resize(period);
             for (Index p = 0; p < period; ++p)
-                phases[p] = mix<Simd>(stage.target.mixtures[group.first_slot + p], lane,
-                                      spare + p * width, width);
+                phases[p] = mix<Wide<T>>(stage.target.mixtures[group.first_slot + p], lane,
+                                         spare + p * width, width);
             interleave(phases.data(), period, line + columns.start * period, values);
         }
     }
 };
 
-}  // namespace framelets
+template <class T>
+void run_stage(const Stage<T>& stage, const std::vector<Stored<const T>>& sources,
+               const std::vector<Stored<T>>& targets, Range batches, const std::vector<Range>& box,
+               Index chunk) {
+    Sweep<T>(stage, sources, targets, box, chunk).run(batches);
+}
+
+}  // namespace framelets::INSTRUCTION_SET

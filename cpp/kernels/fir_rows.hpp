@@ -4,52 +4,14 @@
 #include <algorithm>
 #include <vector>
 
-#include "simd.hpp"
+#include "kernels/fir_stage.hpp"
+#include "simd/vectors.hpp"
 
-namespace framelets {
+namespace framelets::INSTRUCTION_SET {
 
 // Scratch rows are a whole number of steps long, so that the sums need no scalar tail.
 template <class T>
-constexpr Index step = 128 / sizeof(T);
-
-template <class T>
-struct Term {
-    Index row;
-    T weights[2];
-};
-
-// Two outputs that share most of their input rows, which are then loaded once for both.
-template <class T>
-struct OutputPair {
-    Index outputs[2];  // The second may be -1.
-    std::vector<Term<T>> both, only[2];
-};
-
-// weights: (output, row). Pairs each output with the one that has most rows in common.
-template <class T>
-std::vector<OutputPair<T>> pair_outputs(const double* weights, Index outputs, Index rows) {
-    std::vector<OutputPair<T>> pairs;
-    std::vector<bool> taken(outputs);
-    for (Index a = 0; a < outputs; ++a) {
-        if (taken[a]) continue;
-        Index b = -1, most = -1;
-        for (Index other = a + 1; other < outputs; ++other) {
-            Index common = 0;
-            for (Index r = 0; r < rows; ++r)
-                common += weights[a * rows + r] && weights[other * rows + r];
-            if (!taken[other] && common > most) b = other, most = common;
-        }
-        if (b >= 0) taken[b] = true;
-        OutputPair<T> pair{{a, b}, {}, {}};
-        for (Index r = 0; r < rows; ++r) {
-            const T first = T(weights[a * rows + r]), second = b < 0 ? 0 : T(weights[b * rows + r]);
-            if (first || second)
-                (first && second ? pair.both : pair.only[!first]).push_back({r, {first, second}});
-        }
-        pairs.push_back(std::move(pair));
-    }
-    return pairs;
-}
+constexpr Index step = std::max(128, 4 * VECTOR_BYTES) / sizeof(T);
 
 // Four vectors in a row. Named members stay in registers, where an array would not.
 template <class Simd, class T>
@@ -92,13 +54,6 @@ void filter_rows(const std::vector<OutputPair<T>>& pairs, const T* const* rows, 
             if (pair.outputs[1] >= 0) second.store(out + pair.outputs[1] * stride + i);
         }
 }
-
-// One row of a sparse matrix.
-template <class T>
-struct Mixture {
-    std::vector<std::pair<Index, T>> terms;
-    bool borrows = false;  // The sum is its one term, whose row it may use in place.
-};
 
 // Returns the weighted sum of row(j) over the mixture: in `spare`, unless it borrows.
 template <class Simd, class T, class Row>
@@ -172,4 +127,4 @@ void deinterleave(const T* line, Index period, T* phases, Index stride, Index co
         }
 }
 
-}  // namespace framelets
+}  // namespace framelets::INSTRUCTION_SET

@@ -1,9 +1,9 @@
 // Elementary functions of vectors, good to the precision of their type.
 #pragma once
 
-#include "simd.hpp"
+#include "simd/vectors.hpp"
 
-namespace framelets {
+namespace framelets::INSTRUCTION_SET {
 
 // exp(x) for x <= 0, as 2^k times a Taylor polynomial on |r| <= log(2) / 2.
 template <class Simd, class T>
@@ -47,4 +47,4 @@ typename Simd::Vector logarithm(typename Simd::Vector x) {
     return sum * s + ((Vector)((Bits)rounder + k) - rounder) * T(0.6931471805599453);
 }
 
-}  // namespace framelets
+}  // namespace framelets::INSTRUCTION_SET

@@ -3,8 +3,7 @@
 
 #include <nanobind/stl/tuple.h>
 
-#include "arrays.hpp"
-#include "learned.hpp"
+#include "bindings/arrays.hpp"
 
 namespace framelets {
 
@@ -57,12 +56,10 @@ void bind_learned(nb::module_& module) {
             const auto network = make_network<T>(arrays, count, count, rows, reals / 2);
             const std::vector<T> scales(precisions.begin(), precisions.end());
             nb::gil_scoped_release released;
-            vectorised<T>([&](auto simd) {
-                if (second)
-                    second_noise<decltype(simd)>(network, y, x, scales.data(), out);
-                else
-                    first_noise<decltype(simd)>(network, y, scales.data(), out);
-            });
+            if (second)
+                kernels<T>().second_noise(network, y, x, scales.data(), out);
+            else
+                kernels<T>().first_noise(network, y, scales.data(), out);
         },
         "seen"_a.noconvert(), "estimate"_a.noconvert().none(), "precisions"_a,
         "noise"_a.noconvert(), "network"_a.noconvert());
@@ -77,7 +74,7 @@ void bind_learned(nb::module_& module) {
                     "the images do not match");
             const auto network = make_network<T>(arrays, 8, 4, rows / 2, columns / 2);
             nb::gil_scoped_release released;
-            vectorised<T>([&](auto simd) { corrected<decltype(simd)>(network, y, x, out); });
+            kernels<T>().corrected(network, y, x, out);
         },
         "seen"_a.noconvert(), "estimate"_a.noconvert(), "result"_a.noconvert(),
         "network"_a.noconvert());

@@ -1,15 +1,16 @@
 // A small residual network, run a row at a time so that its layers stay in the cache.
-// The definition is in engine/network.py.
+// The definition is in restore/rules/learned/network.py.
 #pragma once
 
 #include <algorithm>
+#include <functional>
 #include <vector>
 
-#include "view.hpp"
+#include "kernels/interface.hpp"
+#include "simd/vectors.hpp"
 
-namespace framelets {
+namespace framelets::INSTRUCTION_SET {
 
-constexpr Index layer_group = 4;  // A layer's outputs are computed this many at a time.
 constexpr Index layer_vectors = 3;
 
 // One row of each of some channels, with room to overrun at both ends.
@@ -66,16 +67,12 @@ void apply_layer(View<const T, 2> layer, const std::vector<const T*>& inputs, In
 }
 
 template <class T>
-struct Network {
-    std::vector<View<const T, 2>> layers;  // Enter; spread and mix for each block; leave.
-    View<const T, 3> carried, parent;      // Either may be absent, with no channels.
-    View<T, 3> state;
-    Index first_row, stop_row;
-};
+using RowFunction = std::function<void(Index row, const Lines<T>&)>;
 
 // read(row, lines) gives a row's `features`, and write(row, lines) takes its outputs.
-template <class Simd, class T, class Read, class Write>
-void run_network(const Network<T>& network, Index features, const Read& read, const Write& write) {
+template <class Simd, class T>
+void run_network(const Network<T>& network, Index features, const RowFunction<T>& read,
+                 const RowFunction<T>& write) {
     using Vector = typename Simd::Vector;
     const auto& layers = network.layers;
     const auto &carried = network.carried, &parent = network.parent;
@@ -144,4 +141,4 @@ void run_network(const Network<T>& network, Index features, const Read& read, co
     }
 }
 
-}  // namespace framelets
+}  // namespace framelets::INSTRUCTION_SET

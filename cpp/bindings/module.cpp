@@ -1,22 +1,12 @@
 // Python's entry to the kernels: checks every shape, then runs without the GIL.
-#include "arrays.hpp"
-#include "fir_bindings.hpp"
-#include "learned_bindings.hpp"
-#include "mixture_bindings.hpp"
-#include "shrinkage.hpp"
-#include "windows.hpp"
+#include "bindings/arrays.hpp"
+#include "bindings/fir.hpp"
+#include "bindings/learned.hpp"
+#include "bindings/mixture.hpp"
 
 using namespace framelets;
 
 namespace {
-
-template <class T, std::size_t Rank>
-View<T, Rank - 1> item(const View<T, Rank>& stack, Index index) {
-    View<T, Rank - 1> result{stack.at(index), {}, {}};
-    std::copy_n(stack.shape.begin() + 1, Rank - 1, result.shape.begin());
-    std::copy_n(stack.strides.begin() + 1, Rank - 1, result.strides.begin());
-    return result;
-}
 
 void check_folding(std::array<Index, 3> spectrum, std::array<Index, 2> windows,
                    std::array<Index, 4> bands) {
@@ -35,7 +25,7 @@ void bind_windows(nb::module_& module) {
             const auto to = view(bands);
             check_folding(from.shape, weights.shape, to.shape);
             nb::gil_scoped_release released;
-            vectorised<T>([&](auto simd) { fold<decltype(simd)>(from, weights, to); });
+            kernels<T>().fold(from, weights, to);
         },
         "spectrum"_a.noconvert(), "windows"_a.noconvert(), "bands"_a.noconvert());
     module.def(
@@ -46,7 +36,7 @@ void bind_windows(nb::module_& module) {
             const auto to = view(spectrum);
             check_folding(to.shape, weights.shape, from.shape);
             nb::gil_scoped_release released;
-            vectorised<T>([&](auto simd) { unfold<decltype(simd)>(from, weights, to); });
+            kernels<T>().unfold(from, weights, to);
         },
         "bands"_a.noconvert(), "windows"_a.noconvert(), "spectrum"_a.noconvert());
 }
@@ -61,12 +51,7 @@ void bind_shrinkage(nb::module_& module) {
                         Index(limits.size()) == all.shape[0],
                     "bands and limits do not match");
             nb::gil_scoped_release released;
-            vectorised<T>([&](auto) {
-                for (Index k = 0; k < all.shape[0]; ++k) {
-                    if (parts == 1) threshold<1>(all.at(k), all.shape[1], T(limits[k]), hard);
-                    if (parts == 2) threshold<2>(all.at(k), all.shape[1] / 2, T(limits[k]), hard);
-                }
-            });
+            kernels<T>().threshold(all, parts, limits.data(), hard);
         },
         "bands"_a.noconvert(), "parts"_a, "limits"_a, "hard"_a);
     module.def(
@@ -93,17 +78,8 @@ void bind_shrinkage(nb::module_& module) {
                 "energies and bands do not match");
             const Neighbourhood around{reach, periodic, halo, first_plane, ratio};
             nb::gil_scoped_release released;
-            vectorised<T>([&](auto) {
-                for (Index k = 0; k < all.shape[0]; ++k) {
-                    const auto band = item(all, k);
-                    const auto parent =
-                        parent_of[k] < 0 ? View<const T, 3>{} : item(above, parent_of[k]);
-                    T* const out = kept.data ? kept.at(k) : nullptr;
-                    const T scale = T(1 / noise[k]);
-                    if (parts == 1) bivariate<1>(band, scale, T(strength), parent, out, around);
-                    if (parts == 2) bivariate<2>(band, scale, T(strength), parent, out, around);
-                }
-            });
+            kernels<T>().bivariate(all, parts, noise.data(), T(strength), above, parent_of.data(),
+                                   kept, around);
         },
         "bands"_a.noconvert(), "parts"_a, "noise"_a, "strength"_a, "parents"_a.noconvert().none(),
         "parent_of"_a, "energies"_a.noconvert().none(), "reach"_a, "periodic"_a, "halo"_a,
@@ -114,7 +90,7 @@ void bind_shrinkage(nb::module_& module) {
 
 NB_MODULE(_native, module) {
     nb::set_leak_warnings(false);  // Stages are cached for the life of the process.
-    module.def("uses_avx2", uses_avx2);
+    module.attr("instruction_set") = instruction_set().name;
     bind_fir<float>(module, "Stage32");
     bind_fir<double>(module, "Stage64");
     bind_learned<float>(module);

@@ -4,8 +4,7 @@
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/tuple.h>
 
-#include "arrays.hpp"
-#include "fir.hpp"
+#include "bindings/arrays.hpp"
 
 namespace framelets {
 
@@ -128,7 +127,7 @@ void bind_fir(nb::module_& module, const char* name) {
                 const auto from = stored(sources, stage.source, ndim, batches);
                 const auto to = stored(targets, stage.target, ndim, batches);
                 nb::gil_scoped_release released;
-                Sweep<T>(stage, from, to, std::move(box), chunk).run(batches);
+                kernels<T>().run_stage(stage, from, to, batches, box, chunk);
             },
             "sources"_a.noconvert(), "targets"_a.noconvert(), "box"_a, "chunk"_a);
 }

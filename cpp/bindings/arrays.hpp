@@ -8,7 +8,7 @@
 
 #include <stdexcept>
 
-#include "view.hpp"
+#include "kernels/interface.hpp"
 
 namespace nb = nanobind;
 using namespace nb::literals;

@@ -1,26 +1,25 @@
-// The Gaussian scale mixture. The definitions are in engine/mixture.py.
+// The Gaussian scale mixture. The definitions are in restore/rules/gsm/passes.py.
 #pragma once
 
-#include "elementary.hpp"
-#include "fir_rows.hpp"
-#include "view.hpp"
+#include "kernels/fir_rows.hpp"
+#include "kernels/interface.hpp"
+#include "simd/elementary.hpp"
 
-namespace framelets {
+namespace framelets::INSTRUCTION_SET {
 
 // The real and the imaginary parts of the neighbours of a chunk of one row.
 template <class T>
 class Neighbours {
    public:
-    static constexpr Index chunk = 8 * step<T>;
+    static constexpr Index chunk = 1024 / sizeof(T);
 
-    // A neighbour is a source, which is a row of the band or (the last) of the parent, and a shift.
-    Neighbours(const std::vector<std::pair<Index, Index>>& places, Index sources, T scale)
-        : sources(sources), scale(scale) {
-        for (const auto& [source, shift] : places) reach = std::max(reach, std::abs(shift));
+    explicit Neighbours(const Surroundings<T>& around)
+        : sources(around.table.shape[1]), scale(around.scale) {
+        for (const auto& [source, shift] : around.places) reach = std::max(reach, std::abs(shift));
         stride = round_up(chunk + 2 * reach, step<T>);
         lines.resize(2 * sources * stride);
         for (Index part = 0; part < 2; ++part)
-            for (const auto& [source, shift] : places)
+            for (const auto& [source, shift] : around.places)
                 rows[part].push_back(lines.data() + (2 * source + part) * stride + reach + shift);
     }
 
@@ -50,11 +49,12 @@ class Neighbours {
     std::vector<T> lines;
 };
 
-// Calls visit(row, first, count) with each chunk's neighbours gathered.
-// `table` has, for each row, the rows of the band that are its sources, and then the parent's.
+// Calls visit(neighbours, row, first, count) for each chunk.
 template <class T, class Visit>
-void for_each_chunk(View<const T, 2> band, View<const T, 2> parent, View<const Index, 2> table,
-                    Neighbours<T>& neighbours, const Visit& visit) {
+void for_each_chunk(const Surroundings<T>& around, const Visit& visit) {
+    const auto &band = around.band, &parent = around.parent;
+    const auto& table = around.table;
+    Neighbours<T> neighbours(around);
     const Index columns = band.shape[1] / 2, last = table.shape[1] - 1;
     for (Index row = 0; row < table.shape[0]; ++row)
         for (Index first = 0; first < columns; first += neighbours.chunk) {
@@ -63,7 +63,7 @@ void for_each_chunk(View<const T, 2> band, View<const T, 2> parent, View<const I
                 return (source == last ? parent : band).at(*table.at(row, source));
             };
             neighbours.gather(line, columns, first, count);
-            visit(row, first, count);
+            visit(neighbours, row, first, count);
         }
 }
 
@@ -88,14 +88,6 @@ void add_products(const Neighbours<T>& neighbours, Index count, View<double, 3> 
                 *grams.at(part, k, l) += sum;
             }
 }
-
-// One part's tables. Component 0 passes as it is, and the others are shrunk.
-template <class T>
-struct ScaleMixture {
-    Index components, scales;
-    std::vector<OutputPair<T>> projection, evidence, estimates;
-    std::vector<T> prior;
-};
 
 // Writes the posterior mean of `count` coefficients into `mean`.
 template <class Simd, class T>
@@ -133,4 +125,30 @@ void posterior_mean(const ScaleMixture<T>& model, const T* const* neighbours, In
     }
 }
 
-}  // namespace framelets
+template <class T>
+void sum_products(const Surroundings<T>& around, View<double, 3> grams) {
+    // A sum's rounding depends on the lanes, and AVX-512 must give the same bits as AVX2.
+    using Sums = Simd<T, std::min(VECTOR_BYTES, 32)>;
+    for_each_chunk(around, [&](const Neighbours<T>& neighbours, Index, Index, Index count) {
+        add_products<Sums>(neighbours, count, grams);
+    });
+}
+
+template <class T>
+void posterior_means(const Surroundings<T>& around, const ScaleMixture<T>* models, View<T, 2> out) {
+    constexpr Index stride = Neighbours<T>::chunk + step<T>;
+    const Index lines = std::max(models[0].components + 2 * models[0].scales,
+                                 models[1].components + 2 * models[1].scales);
+    const auto work = scratch<T>((lines + 2) * stride);
+    T* const means[2] = {work.get() + lines * stride, work.get() + (lines + 1) * stride};
+    std::vector<const T*> rows;
+    for_each_chunk(around,
+                   [&](const Neighbours<T>& neighbours, Index row, Index first, Index count) {
+                       for (int part = 0; part < 2; ++part)
+                           posterior_mean<Wide<T>>(models[part], neighbours.rows[part].data(),
+                                                   count, work.get(), rows, means[part]);
+                       interleave<T>(means, 2, out.at(row, 2 * first), 2 * count);
+                   });
+}
+
+}  // namespace framelets::INSTRUCTION_SET

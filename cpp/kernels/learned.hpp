@@ -1,12 +1,12 @@
-// What the networks read and write. The definitions are in engine/learned.py.
+// What the networks read and write. The definitions are in restore/rules/learned/stages.py.
 #pragma once
 
 #include <cmath>
 
-#include "elementary.hpp"
-#include "network.hpp"
+#include "kernels/network.hpp"
+#include "simd/elementary.hpp"
 
-namespace framelets {
+namespace framelets::INSTRUCTION_SET {
 
 template <class Simd, class T>
 void energies_to_features(const Lines<T>& lines, Index channels, Index columns) {
@@ -55,7 +55,7 @@ void first_noise(const Network<T>& network, View<const T, 3> seen, const T* prec
             }
         }
     };
-    run_network<Simd>(network, bands, read, write);
+    run_network<Simd, T>(network, bands, read, write);
 }
 
 template <class Simd, class T>
@@ -67,6 +67,7 @@ void second_noise(const Network<T>& network, View<const T, 3> seen, View<const T
             const T* __restrict y = seen.at(k, row), * __restrict x = estimate.at(k, row);
             const T precision = precisions[k];
             T* __restrict own = lines[k], * __restrict rest = lines[bands + k];
+            VECTORISED
             for (Index i = 0; i < columns; ++i) {
                 own[i] = precision * squared(x[2 * i], x[2 * i + 1]);
                 rest[i] = precision * squared(y[2 * i] - x[2 * i], y[2 * i + 1] - x[2 * i + 1]);
@@ -89,7 +90,7 @@ void second_noise(const Network<T>& network, View<const T, 3> seen, View<const T
             }
         }
     };
-    run_network<Simd>(network, 2 * bands, read, write);
+    run_network<Simd, T>(network, 2 * bands, read, write);
 }
 
 template <class T>
@@ -115,6 +116,7 @@ void corrected(const Network<T>& network, View<const T, 2> seen, View<const T, 2
             }
             for (Index i = 0; i < 2; ++i)
                 sums[i - 2] = sums[columns - 2 + i], sums[columns + i] = sums[i];
+            VECTORISED
             for (Index i = 0; i < columns; ++i) {
                 const T box = sums[i - 2] + sums[i - 1] + sums[i] + sums[i + 1] + sums[i + 2];
                 detail[i] = squashed(x[i] - box * T(1.0 / 25));
@@ -122,9 +124,8 @@ void corrected(const Network<T>& network, View<const T, 2> seen, View<const T, 2
             }
             for (Index kind = 0; kind < 2; ++kind) {
                 const T* from = kind ? rest : detail;
-                T* __restrict left = lines[4 * kind + 2 * lower], * __restrict right =
-                                                                      lines[4 * kind + 2 * lower +
-                                                                            1];
+                T* __restrict left = lines[4 * kind + 2 * lower];
+                T* __restrict right = lines[4 * kind + 2 * lower + 1];
                 for (Index i = 0; i < columns / 2; ++i)
                     left[i] = from[2 * i], right[i] = from[2 * i + 1];
             }
@@ -141,7 +142,7 @@ void corrected(const Network<T>& network, View<const T, 2> seen, View<const T, 2
             }
         }
     };
-    run_network<Simd>(network, 8, read, write);
+    run_network<Simd, T>(network, 8, read, write);
 }
 
-}  // namespace framelets
+}  // namespace framelets::INSTRUCTION_SET

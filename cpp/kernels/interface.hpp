@@ -1,0 +1,89 @@
+// What the bindings know of the kernels: their arguments, and a table for each instruction set.
+#pragma once
+
+#include "kernels/fir_stage.hpp"
+#include "kernels/view.hpp"
+
+namespace framelets {
+
+struct Neighbourhood {
+    std::array<Index, 3> reach;
+    bool periodic;
+    Index halo;          // planes at each end that are only read
+    Index first_plane;   // the place in the whole band of the first plane past the halo
+    Index parent_ratio;  // coefficients to a parent, along each axis
+};
+
+// A neighbour is a place: a column of `table`, and a shift. For each row, the table has the
+// rows of the band that are its sources, and last that of the parent.
+template <class T>
+struct Surroundings {
+    View<const T, 2> band, parent;
+    View<const Index, 2> table;
+    const std::vector<std::pair<Index, Index>>& places;
+    T scale;
+};
+
+// One part's tables. Component 0 passes as it is, and the others are shrunk.
+template <class T>
+struct ScaleMixture {
+    Index components, scales;
+    std::vector<OutputPair<T>> projection, evidence, estimates;
+    std::vector<T> prior;
+};
+
+constexpr Index layer_group = 4;  // A layer's outputs are computed this many at a time.
+
+template <class T>
+struct Network {
+    std::vector<View<const T, 2>> layers;  // Enter; spread and mix for each block; leave.
+    View<const T, 3> carried, parent;      // Either may be absent, with no channels.
+    View<T, 3> state;
+    Index first_row, stop_row;
+};
+
+template <class T>
+struct Kernels {
+    template <std::size_t Rank>
+    using In = View<const T, Rank>;
+    template <std::size_t Rank>
+    using Out = View<T, Rank>;
+
+    void (*run_stage)(const Stage<T>&, const std::vector<Stored<const T>>& sources,
+                      const std::vector<Stored<T>>& targets, Range batches,
+                      const std::vector<Range>& box, Index chunk);
+    void (*fold)(In<3> spectrum, In<2> windows, Out<4> bands);
+    void (*unfold)(In<4> bands, In<2> windows, Out<3> spectrum);
+    void (*threshold)(Out<2> bands, int parts, const double* limits, bool hard);
+    void (*bivariate)(Out<4> bands, int parts, const double* noise, T strength, In<4> parents,
+                      const Index* parent_of, Out<4> energies, const Neighbourhood&);
+    void (*sum_products)(const Surroundings<T>&, View<double, 3> grams);
+    void (*posterior_means)(const Surroundings<T>&, const ScaleMixture<T>* models, Out<2> means);
+    void (*first_noise)(const Network<T>&, In<3> seen, const T* precisions, Out<3> noise);
+    void (*second_noise)(const Network<T>&, In<3> seen, In<3> estimate, const T* precisions,
+                         Out<3> noise);
+    void (*corrected)(const Network<T>&, In<2> seen, In<2> estimate, Out<2> result);
+};
+
+struct InstructionSet {
+    const char* name;
+    Kernels<float> floats;
+    Kernels<double> doubles;
+};
+
+// The widest that this processor has, and that the environment allows.
+const InstructionSet& instruction_set();
+
+template <class T>
+const Kernels<T>& kernels() {
+    if constexpr (sizeof(T) == 4)
+        return instruction_set().floats;
+    else
+        return instruction_set().doubles;
+}
+
+// to += weight * from. It is compiled for the baseline alone, whose rounding results rely on.
+template <class T>
+void add_scaled(T* to, T weight, const T* from, Index count);
+
+}  // namespace framelets
