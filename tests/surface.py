@@ -1,6 +1,5 @@
 """List the public names, arguments and flags. Run this file to add new ones to the stored list."""
 
-import dataclasses
 import inspect
 from pathlib import Path
 
@@ -40,7 +39,7 @@ def members(name, value):
             yield from members(f"{name}.{key}", getattr(value, key))
     elif inspect.isclass(value):
         if not inspect.isabstract(value):
-            yield from arguments(name, value.__init__ if dataclasses.is_dataclass(value) else value)
+            yield from arguments(name, value)
         fields = getattr(value, "__dataclass_fields__", {})
         for key in {*dir(value), *fields}:
             if key[0] != "_":

@@ -6,6 +6,7 @@ bottom, which is bare memory. The levels above may take the job's definition ins
 """
 
 import contextlib
+import operator
 import os
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
@@ -38,18 +39,16 @@ def run(job: Job, tensors: Tensors) -> list[Any]:
 
 def register(kind: type, leaves: Sequence[str], others: Sequence[str]) -> None:
     """Make a dataclass a pytree."""
+    context_of, keys = operator.attrgetter(*others), list(map(pytree.GetAttrKey, leaves))
 
-    def flattened(value: object) -> tuple[list[object], tuple[object, ...]]:
-        return [getattr(value, each) for each in leaves], tuple(
-            getattr(value, each) for each in others
-        )
+    def flattened(value: object) -> tuple[list[object], object]:
+        return [getattr(value, each) for each in leaves], context_of(value)
 
     def rebuilt(children: Iterable[object], context: tuple[object, ...]) -> object:
         return kind(**dict(zip([*leaves, *others], [*children, *context], strict=True)))
 
-    def keyed(value: object) -> tuple[list[Any], tuple[object, ...]]:
-        children, context = flattened(value)
-        return list(zip(map(pytree.GetAttrKey, leaves), children, strict=True)), context
+    def keyed(value: object) -> tuple[list[Any], object]:
+        return list(zip(keys, flattened(value)[0], strict=True)), context_of(value)
 
     pytree.register_pytree_node(
         kind,
@@ -88,7 +87,7 @@ def _without_values(tensors: Tensors, text: str) -> list[torch.Tensor]:
 
 
 def _batched(
-    info: Any, axes: Sequence[Any], tensors: Tensors, text: str
+    info: Any, axes: Sequence[list[int | None]], tensors: Tensors, text: str
 ) -> tuple[list[Any], list[int]]:
     job, count = decoded(text), info.batch_size
     last = [
@@ -101,18 +100,15 @@ def _batched(
     return [torch.stack([_operator([each], text)[0] for each in last[0].unbind(-1)])], [0]
 
 
-def _differentiable(keys: Any, tensors: Tensors, text: str) -> Tensors:
+def _differentiable(keys: torch.DispatchKeySet, tensors: Tensors, text: str) -> Tensors:
     job = _job(text, tensors)
     backward = torch.is_grad_enabled() and any(each.requires_grad for each in tensors)
     forward = any(forward_ad.unpack_dual(each).tangent is not None for each in tensors)
     if not backward and not forward:
         with torch._C._AutoDispatchBelowAutograd():
             return list(_operator.redispatch(keys & torch._C._after_autograd_keyset, tensors, text))
-    if (
-        isinstance(job, LinearJob)
-        and not forward
-        and not torch._C._are_functorch_transforms_active()
-    ):
+    is_plain_backward = not forward and not torch._C._are_functorch_transforms_active()
+    if isinstance(job, LinearJob) and is_plain_backward:
         return list(_Linear.apply(text, *tensors))  # type: ignore[no-untyped-call]
     if not torch.is_autocast_enabled("cpu"):
         return job(tensors)
@@ -135,14 +131,14 @@ class _Linear(torch.autograd.Function):
     def backward(context: Any, *gradients: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
         job, again = context.job, torch.is_grad_enabled()
         # The older vmap, of jacobian(vectorize=True), takes no operator on lists.
-        if (
-            not any(map(torch._C._functorch.is_legacy_batchedtensor, gradients))
-            and job.transposed()
-        ):
-            return None, *run(job.transposed(), gradients)
+        is_batched = any(map(torch._C._functorch.is_legacy_batchedtensor, gradients))
+        if not is_batched and (adjoint := job.transposed()):
+            return None, *run(adjoint, gradients)
         with torch.enable_grad(), _full_precision("cpu"):
             zeros = [
-                torch.zeros(shape, dtype=getattr(torch, dtype.name), requires_grad=True)
+                torch.zeros(
+                    shape, dtype=getattr(torch, dtype.name), device="cpu", requires_grad=True
+                )
                 for shape, dtype in job.inputs()
             ]
             return None, *torch.autograd.grad(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -90,7 +90,7 @@ def _taps(bank: fl.FilterBank) -> Iterator[str]:
 
 
 def _properties(bank: fl.FilterBank) -> Iterator[str]:
-    def row(name: str, *values: Any) -> str:
+    def row(name: str, *values: object) -> str:
         return f"{name:24}" + "  ".join(f"{value!s:22}" for value in values).rstrip()
 
     error, exponents = bank.reconstruction_error(), bank.sobolev_exponent()

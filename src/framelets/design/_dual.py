@@ -2,6 +2,8 @@
 
 import bisect
 import math
+from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,13 @@ def equations(known: Laurent, start: int, length: int, bands: int) -> tuple[list
     return [[known[bands * row - start - k] for k in range(length)] for row in rows], rows
 
 
-def dual(scaling: Any, bands: int, *, order: int = 0, symmetric: bool = False) -> Filter:
+def dual(
+    scaling: Filter | Iterable[complex | Fraction],
+    bands: int,
+    *,
+    order: int = 0,
+    symmetric: bool = False,
+) -> Filter:
     """Return the shortest filter that is bi-orthogonal (4.1) to a given one.
 
     Parameters

@@ -9,7 +9,7 @@ from flint import fmpq, fmpq_poly
 from framelets.filters.fir import Filter
 
 
-def rational(value: Any) -> Any:
+def rational(value: Any) -> fmpq:
     """Return an integer, fraction or float as FLINT's rational, exactly."""
     return value if isinstance(value, fmpq) else fmpq(*Fraction(value).as_integer_ratio())
 
@@ -20,7 +20,7 @@ class Laurent:
     def __init__(self, taps: Iterable[Any] | fmpq_poly = (), start: int = 0) -> None:
         poly = taps if isinstance(taps, fmpq_poly) else fmpq_poly([rational(tap) for tap in taps])
         zeros = next((index for index in range(len(poly)) if poly[index]), 0)
-        self.poly: Any = poly.right_shift(zeros)
+        self.poly: fmpq_poly = poly.right_shift(zeros)
         self.start = start + zeros if len(poly) else 0
 
     @classmethod
@@ -46,7 +46,7 @@ class Laurent:
     def __len__(self) -> int:
         return len(self.poly)
 
-    def __getitem__(self, index: int) -> Any:
+    def __getitem__(self, index: int) -> fmpq:
         return self.poly[index - self.start] if index >= self.start else fmpq(0)
 
     def __eq__(self, other: object) -> bool:

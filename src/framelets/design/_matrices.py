@@ -3,11 +3,11 @@
 import functools
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from flint import fmpq
 
+from framelets._arrays import Array
 from framelets.design._laurent import Laurent
 
 Matrix = list[list[Laurent]]
@@ -66,6 +66,6 @@ def with_even_norms(h: Laurent, g: Laurent) -> tuple[Laurent, Laurent]:
     return h * scale, g * (1 / scale)
 
 
-def floats(h: Laurent) -> Any:
+def floats(h: Laurent) -> Array:
     """Return the taps as an array."""
     return np.array([float(tap) for tap in h.taps])

@@ -32,7 +32,7 @@ class ScalingPair(NamedTuple):
     bands: int
 
 
-def _flattening(bands: int, order: int) -> tuple[list[Laurent], Any]:
+def _flattening(bands: int, order: int) -> tuple[list[Laurent], fmpq_poly]:
     """Return the factor that centres the product on a sample, if it needs one, and R of (4.25)."""
     extra = [_HALF_SUM] * (order * (bands - 1) % 2)
     rest = math.prod(extra, start=box(bands) ** order)
@@ -45,7 +45,7 @@ def _flattening(bands: int, order: int) -> tuple[list[Laurent], Any]:
     return extra, inverse
 
 
-def _in_z(polynomial: Any) -> Laurent:
+def _in_z(polynomial: fmpq_poly) -> Laurent:
     return sum((_Y**power * each for power, each in enumerate(polynomial.coeffs())), Laurent())
 
 

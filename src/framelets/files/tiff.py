@@ -70,7 +70,7 @@ def _is_inverted(page: Any) -> bool:
     return page.photometric == PHOTOMETRIC.MINISWHITE and page.dtype.kind in "ub"
 
 
-def _is_paletted(tiff: Any) -> bool:
+def _is_paletted(tiff: tifffile.TiffFile) -> bool:
     # ImageJ's palette is only a way to display intensities.
     return tiff.series[0].keyframe.photometric == PHOTOMETRIC.PALETTE and not tiff.is_imagej
 

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from framelets._arrays import Shape
+from framelets._arrays import Array, Shape
 from framelets.files.picture import Picture, UnsupportedError, check_size, unlabelled
 
 _MARKERS = ("zarr.json", ".zarray", ".zgroup")
@@ -160,6 +160,6 @@ def create(folder: Path, picture: Picture, chunks: Shape) -> Path:
     return folder
 
 
-def put(array: Path, region: tuple[slice, ...], values: Any) -> None:
+def put(array: Path, region: tuple[slice, ...], values: Array) -> None:
     """Write into an array that `create` made."""
     _zarr().open_array(array, mode="r+")[region] = values

@@ -7,7 +7,7 @@ import reprlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -309,13 +309,23 @@ def _named(name: str) -> FilterBank:
     return FilterBank(*catalogue.MAKERS[name](), name=name)
 
 
-def as_bank(argument: str, value: Any) -> FilterBank:
+class _Wavelet(Protocol):
+    """PyWavelets' class."""
+
+    name: str
+    filter_bank: Sequence[Sequence[float]]
+
+
+BankLike = FilterBank | str | _Wavelet
+
+
+def as_bank(argument: str, value: BankLike) -> FilterBank:
     """Return the bank that a name, a ``pywt.Wavelet`` or a bank stands for."""
     if isinstance(value, FilterBank):
         return value
     if isinstance(value, str) and value in catalogue.NAMES:
         return _named(value)
-    if hasattr(value, "filter_bank"):
+    if not isinstance(value, str) and hasattr(value, "filter_bank"):
         low, high, dual_low, dual_high = (np.array(taps, float) for taps in value.filter_bank)
         middle = len(low) // 2  # These starts give PyWavelets' periodization with no shift.
         return FilterBank(
@@ -353,7 +363,7 @@ def _listed(name: str, filters: Iterable[Any]) -> list[Any]:
     return result
 
 
-def _bare(taps: Iterable[Any]) -> Filter:
+def _bare(taps: Iterable[complex]) -> Filter:
     result = Filter(taps)
     if len(result.taps) > MAX_TAPS:
         raise ValueError(f"a filter may have {MAX_TAPS} taps at most, not {len(result.taps)}")

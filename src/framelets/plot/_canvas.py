@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.figure import FigureBase
 
-from framelets.filters.bank import as_bank
+from framelets.filters.bank import BankLike, as_bank
 from framelets.transforms.base import Transform
 from framelets.transforms.construction import changed
 from framelets.transforms.dwt import DWT
@@ -15,7 +16,7 @@ from framelets.transforms.dwt import DWT
 MOST_PANELS = 256
 
 
-def figure(fig: Any, width: float, height: float) -> Any:
+def figure(fig: FigureBase | None, width: float, height: float) -> Any:
     """Return `fig`, or a new figure of this size in inches."""
     if fig is not None:
         return fig
@@ -36,7 +37,7 @@ def label_frequencies(axis: Axis, lowest: float = -1) -> None:
     axis.set_ticks(np.pi * np.array(list(shown)), list(shown.values()))
 
 
-def as_transform(source: Any) -> Transform:
+def as_transform(source: Transform | BankLike) -> Transform:
     """Return a transform without margins: `source`, or a few levels of that bank."""
     if isinstance(source, Transform):
         return changed(source, boundary="periodic")

@@ -4,10 +4,11 @@ from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
 
 from framelets import _checks
 from framelets._arrays import Array
-from framelets.filters.bank import as_bank
+from framelets.filters.bank import BankLike, as_bank
 from framelets.plot import _canvas
 from framelets.transforms.base import Transform, scaling_atom
 from framelets.transforms.construction import deepened
@@ -18,7 +19,10 @@ _MOST_SCALE = 4096
 
 
 def responses(
-    source: Any, *, side: Literal["analysis", "synthesis"] = "analysis", ax: Axes | None = None
+    source: Transform | BankLike,
+    *,
+    side: Literal["analysis", "synthesis"] = "analysis",
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the magnitudes of frequency responses.
 
@@ -70,7 +74,10 @@ def responses(
 
 
 def wavelets(
-    source: Any, *, side: Literal["synthesis", "analysis"] = "synthesis", fig: Any = None
+    source: Transform | BankLike,
+    *,
+    side: Literal["synthesis", "analysis"] = "synthesis",
+    fig: FigureBase | None = None,
 ) -> Any:
     """Draw the scaling function and the wavelets, each beside its spectrum.
 

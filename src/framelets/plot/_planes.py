@@ -6,9 +6,12 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb
+from matplotlib.figure import FigureBase
 
 from framelets import _checks
+from framelets.filters.bank import BankLike
 from framelets.plot import _canvas
+from framelets.transforms.base import Transform
 
 _MOST_SCALE = 128
 
@@ -19,7 +22,7 @@ def _checked_scale(scale: int) -> int:
     return scale
 
 
-def tiling(source: Any, *, ax: Axes | None = None) -> Axes:
+def tiling(source: Transform | BankLike, *, ax: Axes | None = None) -> Axes:
     """Draw the frequency plane, cut into the parts where each band responds most.
 
     The hue is a band's orientation, and coarser levels are darker. The finest level's bands
@@ -78,11 +81,11 @@ def tiling(source: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def atoms(
-    source: Any,
+    source: Transform | BankLike,
     *,
     level: int = -1,
     part: Literal["both", "real", "imaginary"] = "both",
-    fig: Any = None,
+    fig: FigureBase | None = None,
 ) -> Any:
     """Draw a level's atoms, each headed by its band's index and orientation.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
+from matplotlib.figure import FigureBase
 from numpy.typing import ArrayLike
 
 from framelets import _checks
@@ -99,7 +100,7 @@ def _mosaic(tiles: Array) -> Array:
     return grid.reshape(-1, columns * padded.shape[2])[:-gap, :-gap]
 
 
-def comparison(before: ArrayLike, after: ArrayLike, *, fig: Any = None) -> Any:
+def comparison(before: ArrayLike, after: ArrayLike, *, fig: FigureBase | None = None) -> Any:
     """Draw data before and after restoring it, and the residual, which should look like noise.
 
     Parameters

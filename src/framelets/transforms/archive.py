@@ -36,7 +36,7 @@ def savable(kind: _Class) -> _Class:
     return kind
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     """Return a transform, or one of its options, as JSON's types."""
     if isinstance(value, FilterBank):
         if value.is_fir:

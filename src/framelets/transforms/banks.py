@@ -2,9 +2,8 @@
 
 import functools
 import warnings
-from typing import Any
 
-from framelets.filters.bank import FilterBank, as_bank
+from framelets.filters.bank import BankLike, FilterBank, as_bank
 
 _MOST_REACH = 4096
 _NOTICEABLE_ERROR = 1e-6
@@ -15,7 +14,7 @@ _sobolev_exponent = functools.lru_cache(maxsize=64)(FilterBank.sobolev_exponent)
 _STABLE = {2: "antonini", 3: "spline3", 4: "spline4", 5: "spline5", 8: "spline8"}
 
 
-def reconstructing(argument: str, value: Any) -> FilterBank:
+def reconstructing(argument: str, value: BankLike) -> FilterBank:
     """Return the bank that `value` stands for, which must invert itself."""
     bank = as_bank(argument, value)
     if bank.is_fir and any(
@@ -51,7 +50,7 @@ def warn_if_unsafe_to_iterate(bank: FilterBank) -> None:
             return
 
 
-def real_critical(argument: str, value: Any, channels: int) -> FilterBank:
+def real_critical(argument: str, value: BankLike, channels: int) -> FilterBank:
     """Return a bank that can split a node of a dual tree."""
     bank = reconstructing(argument, value)
     if bank.is_complex or not len(bank.analysis) == bank.dilation == channels:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -58,12 +58,14 @@ class Coefficients:
     axes: tuple[int, ...]
     dtype: DType
 
-    def __new__(cls, *_: object, **__: object) -> Self:
-        """Become a pytree of JAX and PyTorch, which may have been imported since the last time."""
-        _libraries.register_tree(
-            cls, ("lowpass", "highpasses"), ("transform", "shape", "axes", "dtype")
-        )
-        return super().__new__(cls)
+    def __post_init__(self) -> None:
+        # Not once on import, as JAX and PyTorch may be imported later.
+        leaves, others = ("lowpass", "highpasses"), ("transform", "shape", "axes", "dtype")
+        _libraries.register_tree(type(self), leaves, others)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .npz file that records the transform too, replacing any file of that name.

@@ -1,9 +1,10 @@
 """Levels of the dual tree with ``dtcwt``'s filter tuples, phases and order of bands."""
 
 import functools
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from framelets._arrays import Array, Shape
 from framelets.compat.dtcwt import coeffs
@@ -14,6 +15,8 @@ from framelets.engine.threads import worker_count
 from framelets.filters.bank import FilterBank
 from framelets.filters.fir import Filter
 
+Filters = str | Sequence[ArrayLike]  # A name, or the vectors that it stands for.
+
 # Our index of each of dtcwt's bands, and which of them it conjugates.
 _ORDER = {
     1: [0],
@@ -23,7 +26,7 @@ _ORDER = {
 _CONJUGATED = {ndim: [band % 2 == 0 for band in order] for ndim, order in _ORDER.items()}
 
 
-def first_bank(biort: Any) -> FilterBank:
+def first_bank(biort: Filters) -> FilterBank:
     """Return the undecimated first level, with one tree on the even samples and one on the odd."""
     h0, g0, h1, g1 = _vectors("biort", coeffs.biort(biort) if isinstance(biort, str) else biort, 4)
     analysis, synthesis = (
@@ -35,7 +38,7 @@ def first_bank(biort: Any) -> FilterBank:
     )
 
 
-def later_bank(qshift: Any) -> FilterBank:
+def later_bank(qshift: Filters) -> FilterBank:
     """Return a later level, on a line that interleaves the two trees."""
     given = coeffs.qshift(qshift) if isinstance(qshift, str) else qshift
     h0a, h0b, g0a, g0b, h1a, h1b, g1a, g1b = _vectors("qshift", given, 8)
@@ -51,7 +54,7 @@ def later_bank(qshift: Any) -> FilterBank:
     )
 
 
-def _vectors(name: str, filters: Any, count: int) -> list[Array]:
+def _vectors(name: str, filters: Sequence[ArrayLike], count: int) -> list[Array]:
     if len(filters) != count:
         raise ValueError(
             f"{name} must be a name or {count} filters, not {len(filters)}; "

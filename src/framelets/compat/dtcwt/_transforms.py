@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from framelets import _checks
 from framelets._arrays import Array
 from framelets.compat.dtcwt import _levels, coeffs
+from framelets.compat.dtcwt._levels import Filters
 from framelets.transforms.construction import MAX_LEVELS
 
 
@@ -32,7 +33,10 @@ class Pyramid:
     """
 
     def __init__(
-        self, lowpass: ArrayLike, highpasses: Iterable[Any], scales: Iterable[Any] | None = None
+        self,
+        lowpass: ArrayLike,
+        highpasses: Iterable[ArrayLike | None],
+        scales: Iterable[ArrayLike] | None = None,
     ) -> None:
         self.lowpass = _floats(lowpass)
         self.highpasses: tuple[Any, ...] = tuple(
@@ -62,7 +66,7 @@ class _Transform:
     _band_count: ClassVar[int]
     ext_mode = 4
 
-    def __init__(self, biort: Any = "near_sym_a", qshift: Any = "qshift_a") -> None:
+    def __init__(self, biort: Filters = "near_sym_a", qshift: Filters = "qshift_a") -> None:
         self.biort = coeffs.biort(biort) if isinstance(biort, str) else biort
         self.qshift = coeffs.qshift(qshift) if isinstance(qshift, str) else qshift
 
@@ -195,7 +199,7 @@ class Transform3d(_Transform):
     _ndim, _band_count = 3, 28
 
     def __init__(
-        self, biort: Any = "near_sym_a", qshift: Any = "qshift_a", ext_mode: int = 4
+        self, biort: Filters = "near_sym_a", qshift: Filters = "qshift_a", ext_mode: int = 4
     ) -> None:
         super().__init__(biort, qshift)
         if ext_mode not in (4, 8):

@@ -9,11 +9,13 @@ Examples
 True
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from framelets._arrays import Array
+from framelets.compat.dtcwt._levels import Filters
 from framelets.compat.dtcwt._transforms import Pyramid, Transform1d, Transform2d, Transform3d
 
 __all__ = [
@@ -36,8 +38,8 @@ def _unpacked(pyramid: Pyramid) -> tuple[Any, ...]:
 def dtwavexfm(
     X: ArrayLike,
     nlevels: int = 3,
-    biort: Any = "near_sym_a",
-    qshift: Any = "qshift_a",
+    biort: Filters = "near_sym_a",
+    qshift: Filters = "qshift_a",
     include_scale: bool = False,
 ) -> tuple[Any, ...]:
     """Call `Transform1d.forward`."""
@@ -46,9 +48,9 @@ def dtwavexfm(
 
 def dtwaveifm(
     Yl: ArrayLike,
-    Yh: Any,
-    biort: Any = "near_sym_a",
-    qshift: Any = "qshift_a",
+    Yh: Iterable[ArrayLike | None],
+    biort: Filters = "near_sym_a",
+    qshift: Filters = "qshift_a",
     gain_mask: ArrayLike | None = None,
 ) -> Array:
     """Call `Transform1d.inverse`."""
@@ -58,8 +60,8 @@ def dtwaveifm(
 def dtwavexfm2(
     X: ArrayLike,
     nlevels: int = 3,
-    biort: Any = "near_sym_a",
-    qshift: Any = "qshift_a",
+    biort: Filters = "near_sym_a",
+    qshift: Filters = "qshift_a",
     include_scale: bool = False,
 ) -> tuple[Any, ...]:
     """Call `Transform2d.forward`."""
@@ -68,9 +70,9 @@ def dtwavexfm2(
 
 def dtwaveifm2(
     Yl: ArrayLike,
-    Yh: Any,
-    biort: Any = "near_sym_a",
-    qshift: Any = "qshift_a",
+    Yh: Iterable[ArrayLike | None],
+    biort: Filters = "near_sym_a",
+    qshift: Filters = "qshift_a",
     gain_mask: ArrayLike | None = None,
 ) -> Array:
     """Call `Transform2d.inverse`."""
@@ -80,8 +82,8 @@ def dtwaveifm2(
 def dtwavexfm3(
     X: ArrayLike,
     nlevels: int = 3,
-    biort: Any = "near_sym_a",
-    qshift: Any = "qshift_a",
+    biort: Filters = "near_sym_a",
+    qshift: Filters = "qshift_a",
     include_scale: bool = False,
     ext_mode: int = 4,
     discard_level_1: bool = False,
@@ -92,7 +94,11 @@ def dtwavexfm3(
 
 
 def dtwaveifm3(
-    Yl: ArrayLike, Yh: Any, biort: Any = "near_sym_a", qshift: Any = "qshift_a", ext_mode: int = 4
+    Yl: ArrayLike,
+    Yh: Iterable[ArrayLike | None],
+    biort: Filters = "near_sym_a",
+    qshift: Filters = "qshift_a",
+    ext_mode: int = 4,
 ) -> Array:
     """Call `Transform3d.inverse`."""
     return Transform3d(biort, qshift, ext_mode).inverse(Pyramid(Yl, Yh))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from framelets.engine.fir.stage import AnyPass, Pass
 from framelets.engine.fourier.passes import FourierAnalysis, FourierSynthesis
 from framelets.engine.sparse import Sparse
 from framelets.filters.bank import FilterBank
+from framelets.filters.base import AnyFilter
+from framelets.filters.fir import Filter
 
 _NOTHING = Sparse(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
 
@@ -80,11 +82,11 @@ class Line:
         start = 1 - first - span + indices.start // step
         return Pass(taps, start, self.count, extension, math.ceil(len(indices) / step)), indices
 
-    def _atoms(self, adjoint: bool) -> list[Any]:
+    def _atoms(self, adjoint: bool) -> list[AnyFilter]:
         return [h.adjoint() for h in self.bank.analysis] if adjoint else list(self.bank.synthesis)
 
     def _table(self, adjoint: bool) -> tuple[Array, int]:
-        table, first = polyphase(self._atoms(adjoint), self.bank.dilation)
+        table, first = polyphase(cast(list[Filter], self._atoms(adjoint)), self.bank.dilation)
         if self.bank.is_complex:  # The lanes of a channel are the parts of its atom's conjugate.
             table = np.stack([table.real, -table.imag], axis=1).reshape(-1, *table.shape[1:])
         return table, first

@@ -72,7 +72,10 @@ def recipe_for(frames: Frames, noise: Noise, workers: int) -> Recipe:
         colours = count == 3 and np.ptp(sigmas) == 0
         return Recipe(None, OPPONENT if colours else np.eye(count), sigmas, None)
     if sample is None:
-        raise ValueError("the noise of a traced or meta array cannot be measured; pass sigma")
+        raise ValueError(
+            "the noise of a traced or meta array cannot be measured; pass sigma, "
+            "or what estimate_noise found in such data as noise"
+        )
     recipe = model.recipe_of(measured(sample, noise, workers), count)
     assert recipe is not None
     return recipe

@@ -87,7 +87,7 @@ class Noise:
         return ", ".join([f"{self.kind} noise", *parts])
 
 
-def _numbers(name: str, value: Any) -> Any:
+def _numbers(name: str, value: object) -> Array | float:
     try:
         values = np.array(value)
     except ValueError:
@@ -106,12 +106,12 @@ def _numbers(name: str, value: Any) -> Any:
     return values.astype(float) if values.ndim else float(values)
 
 
-def as_noise(noise: Any, sigma: Any = None) -> Noise:
+def as_noise(noise: Kind | Noise | Array, sigma: object = None) -> Noise:
     """Return the model that the arguments `noise` and `sigma` stand for."""
     if not isinstance(noise, Noise):
-        noise = Noise(noise) if isinstance(noise, str) else Noise("correlated", spectrum=noise)  # type: ignore[arg-type]
+        noise = Noise(noise) if isinstance(noise, str) else Noise("correlated", spectrum=noise)
     if sigma is None:
-        return noise  # type: ignore[no-any-return]
+        return noise
     if noise.kind not in ("auto", "white") or noise.sigma is not None:
         raise ValueError(f"sigma means white noise of that level, so it cannot go with {noise}")
     return Noise("white", sigma=sigma)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def network_definition(network: Network, features: Array) -> tuple[Array, Array]
 
 
 def run_native(
-    kernel: Callable[[Any], None], network: Network, shape: Shape, dtype: DType, workers: int
+    kernel: Callable[..., None], network: Network, shape: Shape, dtype: DType, workers: int
 ) -> Array:
     """Call a kernel on strips of rows, and return the state. The features have `shape`."""
     features, rows, columns = shape
