@@ -51,7 +51,7 @@ if __name__ == "__main__":
         sys.exit(print(json.dumps(kernel_times())))
     runs = [
         json.loads(subprocess.check_output([each, __file__]))
-        for each in [sys.executable, other] * 3
+        for each in [sys.executable, other] * 5
     ]
     for name in sorted(runs[0]):
         ours, theirs = (min(run[name] for run in runs[side::2]) for side in (0, 1))
