@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,7 +41,7 @@ class Chunking:
         stand_in = _checks.array("x", np.broadcast_to(np.zeros((), dtype), shape))
         frames = Frames(stand_in, job.channel_axis, job.axes)
         transform = chosen_rule(job.method, job.transform, frames).transform
-        check_fit(job.noise, len(frames.channels), frames.ndim)
+        check_fit(job.noise, frames.channel_count, frames.ndim)
         # Chunks that start on the coarsest grid get the coefficients that the whole would.
         grid = max(band.scale for level in deepened(transform).bands(frames.ndim) for band in level)
         overlap = (
@@ -50,7 +50,7 @@ class Chunking:
             * (2 if frames.ndim == 1 else 1)
         )
         side = max(_CHUNK_SIDES.get(frames.ndim, 32) // grid * grid, overlap)
-        chunks, room = list(shape), _BATCH_SAMPLES // len(frames.channels)
+        chunks, room = list(shape), _BATCH_SAMPLES // frames.channel_count
         for axis in [*frames.space, *reversed(frames.batch)]:
             chunks[axis] = min(shape[axis], side if axis in frames.space else max(room, 1))
             room //= chunks[axis]
@@ -126,13 +126,19 @@ def denoise_lazily(x: Any, job: Denoising) -> Any:
             slice(part.start - first.start * side, part.stop - first.start * side)
             for part, first, side in zip(wide, near, plan.chunks, strict=True)
         )
-        task = delayed(_from_neighbours)(blocks[near].tolist(), within, plan, region, noise)
+        task = delayed(_from_neighbours)(
+            blocks[near].tolist(), within, plan.denoised, region, noise
+        )
         shape = tuple(part.stop - part.start for part in region)
         results[index] = da.from_delayed(task, shape, meta=np.empty((0,) * x.ndim, x.dtype))
     return da.block(results.tolist())
 
 
 def _from_neighbours(
-    blocks: list[Array], within: Region, plan: Chunking, region: Region, noise: Noise
+    blocks: list[Array],
+    within: Region,
+    denoised: Callable[..., Array],
+    region: Region,
+    noise: Noise,
 ) -> Array:
-    return plan.denoised(np.block(blocks)[within], region, noise)
+    return denoised(np.block(blocks)[within], region, noise)

@@ -25,10 +25,8 @@ def orthogonal(lowpass: Filter) -> Filters:
 
 def biorthogonal(analysis: Filter, synthesis: Filter) -> Filters:
     """Complete a 2-band scaling pair, by the thesis's (4.27)."""
-    return [analysis, synthesis.modulated().delayed(-1)], [
-        synthesis,
-        analysis.modulated().delayed(1),
-    ]
+    highpass, dual = synthesis.modulated().delayed(-1), analysis.modulated().delayed(1)
+    return [analysis, highpass], [synthesis, dual]
 
 
 def _kingsbury_biorthogonal(name: str) -> Filters:

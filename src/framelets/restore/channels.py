@@ -1,8 +1,10 @@
 """The basis in which channels are denoised."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from framelets._arrays import Array, namespace, numpy_form_of
+from framelets._arrays import Array, namespace, numpy_form_of, total
 
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
@@ -38,14 +40,15 @@ def channel_basis(sample: Array, sigmas: Array) -> Array:
     return basis
 
 
+def weighted_sum(weights: Array, terms: Sequence[Array]) -> Array:
+    """Add up the terms whose weight is not zero, each times its weight."""
+    return total(float(weights[k]) * terms[k] for k in np.flatnonzero(weights).tolist())
+
+
 def mixed_definition(matrix: Array, channels: Array) -> Array:
     """Apply a matrix along the first axis."""
-    return namespace(channels).stack(
-        [
-            sum(float(row[k]) * channels[k, ...] for k in np.flatnonzero(row).tolist())
-            for row in matrix
-        ]
-    )
+    terms = [channels[k, ...] for k in range(len(matrix))]
+    return namespace(channels).stack([weighted_sum(row, terms) for row in matrix])
 
 
 @numpy_form_of(mixed_definition)

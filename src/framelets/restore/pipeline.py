@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from framelets._arrays import Array, cast, floating, namespace, total
+from framelets._arrays import Array, cast, floating, namespace
 from framelets._libraries.job import Job
 from framelets.engine.threads import worker_count
-from framelets.restore.channels import mixed
+from framelets.restore.channels import mixed, weighted_sum
 from framelets.restore.frames import Axes, Frames, assembled, working_dtype
 from framelets.restore.noise.bands import band_noises
 from framelets.restore.noise.measuring import recipe_for
@@ -63,5 +63,5 @@ def _channels(
         if all(clean[k] is noisy[k] for k in used):
             yield frame[channel, ...]
             continue
-        values = clean[channel] if len(used) == 1 else total(float(row[k]) * clean[k] for k in used)
+        values = clean[channel] if len(used) == 1 else weighted_sum(row, clean)
         yield recipe.photons[channel].restored(values) if recipe.photons else values

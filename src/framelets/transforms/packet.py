@@ -215,6 +215,7 @@ class _Plan(Plan):
                 leaves[node] = values
             else:
                 pending += self.split(node, values, workers)
+        # An empty level is cut from x too, so that autograd can trace every result back.
         highpasses = [
             xp.concat([leaves[node] for node in nodes])
             if nodes
