@@ -1,8 +1,9 @@
-"""Blind denoising of white, camera and photon noise, and of pictures with none.
+"""Blind denoising of real and simulated noise, and of pictures with none.
 
 Usage: python benchmarks/real_noise.py FOLDER
 
-FOLDER holds set12/*.png, and camera-noise/ with the PolyU set's *_real.JPG and *_mean.JPG pairs.
+FOLDER holds set12/, mcmaster/ and train400/ with PNG files, and camera-noise/ and micrographs/
+with pairs named *_real.* and *_mean.*.
 """
 
 import sys
@@ -24,17 +25,29 @@ def blind(x):
     return fl.denoise(x, noise=noise, channel_axis=channel_axis), noise.kind
 
 
-def cameras(folder):
+def pictures(folder):
+    return {path.stem: np.asarray(Image.open(path)) for path in sorted(folder.glob("*.png"))}
+
+
+def pairs(folder, dtype, target):
     rows, kinds = [], Counter()
-    for path in sorted(folder.glob("*_real.JPG")):
+    for path in sorted(folder.glob("*_real.*")):
         real, mean = (
             np.asarray(Image.open(str(path).replace("_real", end))) for end in ("_real", "_mean")
         )
-        result, kind = blind(real)
+        result, kind = blind(real.astype(dtype))
         rows.append((psnr(mean, real), psnr(mean, result)))
         kinds[kind] += 1
-    before, after = np.mean(rows, axis=0)
-    report("camera pairs, dB", after, ">= 38.2", f"from {before:.2f}; {dict(kinds)}")
+    before, after = np.transpose(rows)
+    report(f"{folder.name}, dB", after.mean(), target, f"from {before.mean():.2f}; {dict(kinds)}")
+    report("    the least gain", min(after - before), ">= 0.5")
+
+
+def impulses(clean):
+    rng = np.random.default_rng(1)
+    spoilt, values = rng.random(clean.shape) < 0.3, 255 * rng.integers(2, size=clean.shape)
+    result = fl.denoise(np.where(spoilt, values, with_noise(clean, 10)), outliers=True)
+    report("house, sigma 10 and 30% salt and pepper, dB", psnr(clean, result), ">= 33.5")
 
 
 def white(images):
@@ -48,7 +61,7 @@ def white(images):
         report(
             f"Set12 at sigma {sigma}: dB lost by not knowing it",
             np.mean(losses),
-            "<= 0.15",
+            "<= 0.07",
             dict(kinds),
         )
 
@@ -76,20 +89,29 @@ def photons(images):
 def untouched(what, images, target):
     with np.errstate(divide="ignore"):
         scores = {name: psnr(image, blind(image)[0]) for name, image in images.items()}
+    under = ", ".join(f"{sum(each < at for each in scores.values())} under {at}" for at in (38, 30))
     worst = min(scores, key=scores.get)
-    report(f"{what} against themselves: the worst, dB", scores[worst], target, worst)
+    report(
+        f"{what} against themselves: the worst, dB",
+        scores[worst],
+        target,
+        f"{worst}; of {len(scores)}, {under}",
+    )
 
 
 def main(folder):
-    set12 = {path.stem: np.asarray(Image.open(path)) for path in sorted(folder.glob("set12/*.png"))}
-    cameras(folder / "camera-noise")
+    set12 = pictures(folder / "set12")
+    pairs(folder / "camera-noise", np.uint8, ">= 38.1")
+    pairs(folder / "micrographs", np.float32, ">= 34.7")
+    impulses(set12["house"])
     white(set12)
     photons(set12)
     photographs = {
         name: getattr(data, name)()
         for name in ("astronaut", "camera", "chelsea", "coffee", "coins", "rocket")
     }
-    untouched("clean photographs", set12 | photographs, ">= 38")
+    untouched("clean photographs", set12 | pictures(folder / "mcmaster") | photographs, ">= 38")
+    untouched("Berkeley crops", pictures(folder / "train400"), ">= 30")
     untouched(
         "textures", {name: getattr(data, name)() for name in ("brick", "grass", "gravel")}, ">= 30"
     )

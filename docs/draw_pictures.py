@@ -1,10 +1,12 @@
 """Draw the pictures in the README and the gallery."""
 
+import io
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 from skimage import data
 
 import framelets as fl
@@ -28,10 +30,23 @@ def figure(width, height):
     return plt.figure(figsize=(width, height), layout="constrained")
 
 
+def camera_shot(picture):
+    """Photon noise, spread as by demosaicking, then a tone curve and JPEG."""
+    light = 60 * (picture / 255) ** 2.2
+    noise = np.random.default_rng(0).poisson(light + 0.3) - light - 0.3
+    light += 2 * ndimage.gaussian_filter(noise, (0.7, 0.7, 0))
+    shot, file = 255 * (light / 60).clip(0, 1) ** (1 / 2.2), io.BytesIO()
+    Image.fromarray(shot.round().astype(np.uint8)).save(file, "JPEG", quality=90)
+    return np.asarray(Image.open(file))
+
+
 def before_and_after():
-    crop = np.s_[40:360, 90:490]
-    pair = np.hstack([NOISY[crop], np.full((320, 8), 255), fl.denoise(NOISY)[crop]])
-    Image.fromarray(pair.round().clip(0, 255).astype(np.uint8)).save(FOLDER / "before-after.png")
+    shot, gap = camera_shot(data.astronaut()), np.full((256, 8, 3), 255)
+    above = [each[10:266, 30:430] for each in (shot, fl.denoise(shot, channel_axis=-1))]
+    below = [np.dstack([each[50:306, 90:490]] * 3) for each in (NOISY, fl.denoise(NOISY))]
+    rows = [np.hstack([before, gap, after]) for before, after in (above, below)]
+    sheet = np.vstack([rows[0], np.full_like(rows[0][:8], 255), rows[1]])
+    Image.fromarray(sheet.round().clip(0, 255).astype(np.uint8)).save(FOLDER / "before-after.png")
 
 
 def han_zhao_4():

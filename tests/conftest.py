@@ -46,6 +46,11 @@ def camera():
 
 
 @pytest.fixture(scope="session")
+def portrait(camera):
+    return camera[64:320, 128:384]
+
+
+@pytest.fixture(scope="session")
 def noisy_camera(camera):
     return camera + 25 * np.random.default_rng(1).standard_normal(camera.shape, np.float32)
 

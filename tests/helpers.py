@@ -26,7 +26,7 @@ def tolerance(dtype):
 
 
 def psnr(clean, other):
-    return 10 * np.log10(255**2 / np.mean((np.asarray(other, float) - clean) ** 2))
+    return 10 * np.log10(255**2 / (np.mean((np.asarray(other, float) - clean) ** 2) + 1e-300))
 
 
 def stripe_angle(picture):

@@ -45,3 +45,11 @@ def test_pickled_noise():
 def test_a_pickle_loads_before_the_package_is_imported():
     script = "import pickle; pickle.loads(b'cframelets.restore.poisson\\nPhotons\\n.')"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_pickled_noise_with_a_curve_a_map_or_a_mosaic():
+    saved = pickle.loads(PICKLE.with_name("varying-noise.pickle").read_bytes())
+    for x, noise, words, expected in saved:
+        assert str(noise) == words
+        result = fl.denoise(x, noise=noise, method="soft", transform=fl.TPCTF(4))
+        np.testing.assert_allclose(result, expected, atol=1e-2)

@@ -70,6 +70,11 @@ def namespace(x: Array) -> Namespace:
     return _namespaces[type(x)]
 
 
+def is_masked(x: object) -> bool:
+    """Tell whether `x` is a masked array, without importing `numpy.ma`."""
+    return isinstance(x, np.ndarray) and hasattr(x, "mask")
+
+
 def is_jax(x: object) -> bool:
     """Tell whether `x` is JAX's array, or its tracer."""
     return type(x).__module__.partition(".")[0] in ("jax", "jaxlib")
@@ -151,6 +156,8 @@ def floating(x: Array, wanted: DType) -> DType:
 
 def on_host(x: Array) -> Array:
     """Return the values of `x`, which gradients do not pass through, as NumPy's array."""
+    if not is_foreign(x):
+        return x
     x = cast(x, np.dtype("f4")) if dtype_of(x) == np.float16 else x
     is_tensor = hasattr(x, "detach")
     x = x.detach().cpu() if is_tensor else x  # type: ignore[attr-defined]

@@ -3,13 +3,13 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framelets._arrays import Array, Shape, dtype_of, is_foreign, shape_of
+from framelets._arrays import Array, Shape, dtype_of, is_foreign, is_masked, shape_of
 
 
 def integer(name: str, value: object, least: int, most: int | None = None) -> int:
@@ -21,6 +21,15 @@ def integer(name: str, value: object, least: int, most: int | None = None) -> in
     if number < least or (most is not None and number > most):
         raise ValueError(f"{name} must be an integer {wanted}, not {number}")
     return number
+
+
+def factor(name: str, value: object) -> float:
+    """Return `value`, which must be a finite number and not negative."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {reprlib.repr(value)}")
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be finite and not negative, not {value}")
+    return float(value)
 
 
 def flag(name: str, value: object) -> bool:
@@ -57,10 +66,21 @@ def any_array(name: str, value: Any) -> Array:
     return checked
 
 
+def samples(value: Any, check: Callable[[str, Any], Array] | None = None) -> Array:
+    """Check the data to restore, by `array` or another check. A masked array stays one."""
+    if is_masked(value):
+        array("x", np.asarray(value))
+        masked: Array = value
+        return masked
+    return (check or array)("x", value)
+
+
 def array(name: str, value: ArrayLike) -> Array:
     """Return `value` as a numeric array with at least one axis and one element."""
     if hasattr(value, "mask") and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked values; fill them first")
+    if name == "x" and _has_palette(value):
+        raise ValueError('x holds the indices of a palette, not tones; pass x.convert("RGB")')
     try:
         result = np.asarray(value)
     except ValueError as error:
@@ -72,6 +92,14 @@ def array(name: str, value: ArrayLike) -> Array:
     if result.size == 0:
         raise ValueError(f"{name} must not be empty, but has shape {result.shape}")
     return result
+
+
+def _has_palette(value: Any) -> bool:
+    """Tell whether a Pillow image has a palette, other than that of the greys in order."""
+    if not hasattr(value, "getpalette") or value.mode not in ("P", "PA"):
+        return False
+    colours = np.reshape(value.getpalette() or [], (-1, 3))
+    return bool((colours != np.arange(len(colours))[:, None]).any())
 
 
 def axis(name: str, value: object, ndim: int) -> int:

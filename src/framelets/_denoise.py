@@ -6,6 +6,7 @@ from typing import Any
 from framelets import _checks, _libraries
 from framelets._arrays import Array
 from framelets._libraries.labels import keeps_labels
+from framelets.restore.gaps.screen import Screen
 from framelets.restore.noise.model import Kind, Noise, as_noise
 from framelets.restore.pipeline import Denoising
 from framelets.transforms.base import Transform
@@ -19,6 +20,9 @@ def denoise(
     noise: Kind | Noise | Array = "auto",
     method: str = "auto",
     transform: Transform | None = None,
+    strength: float = 1.0,
+    nan_policy: str = "raise",
+    outliers: bool = False,
     channel_axis: int | None = None,
     axes: int | Sequence[int] | None = None,
     workers: int | None = None,
@@ -28,7 +32,8 @@ def denoise(
     Parameters
     ----------
     x : array_like
-        Finite integers or floats, of any shape. A PyTorch or JAX array stays one, with
+        Integers or floats, of any shape. The masked samples of a masked array, and a fill value
+        far from all others, count as missing. A PyTorch or JAX array stays one, with
         its gradients, and an xarray DataArray keeps its coordinates. A Dask array is denoised
         lazily, in overlapping chunks, with one noise estimate for the whole.
     sigma : float or sequence of float, optional
@@ -36,14 +41,22 @@ def denoise(
         optionally one for each channel.
     noise : {"auto", "white", "correlated", "poisson"}, Noise or array_like, default "auto"
         Without `sigma`: the kind of noise to measure, a model of it, or its power spectrum.
-        "auto" decides from the data, and `estimate_noise` tells what it finds.
+        "auto" decides from the data, and `estimate_noise` tells what it finds. For images,
+        "auto" and "correlated" use a trained estimator.
     method : {"auto", "learned", "bivariate", "gsm", "soft", "hard"}, default "auto"
-        The shrinkage rule. "learned" is the best and the only trained one; it is for images
+        The shrinkage rule. "learned" is the best, and is trained; it is for images
         and the default transform. "auto" takes it where it fits and "bivariate" elsewhere, and
         may improve between releases.
     transform : Transform, optional
         All of its levels are shrunk, and the data is mirrored at its ends whatever its
         boundary. The default is ``TPCTF(6)`` for images.
+    strength : float, default 1
+        Scales the noise that is removed, measured or given. With 0 nothing changes.
+    nan_policy : {"raise", "omit"}, default "raise"
+        With "omit", NaN and infinite samples count as missing. Missing samples are left out of
+        the measurement, do their neighbours no harm, and come back as they came.
+    outliers : bool, default False
+        Whether to replace hot and dead pixels, and salt and pepper. Stars would go too.
     channel_axis : int, optional
         The axis of colours or channels. Channels that look alike are denoised together.
     axes : int or sequence of int, optional
@@ -65,9 +78,12 @@ def denoise(
     >>> float(np.std(fl.denoise(noisy) - clean)) < 5
     True
     """
-    job = Denoising(as_noise(noise, sigma), method, transform, channel_axis, axes, workers)
+    options = (_checks.factor("strength", strength), Screen.of(nan_policy, outliers))
+    job = Denoising(
+        as_noise(noise, sigma), method, transform, channel_axis, axes, workers, *options
+    )
     if type(x).__module__.startswith("dask."):
         from framelets.chunked import denoise_lazily  # Dask is an extra.
 
         return denoise_lazily(x, job)
-    return _libraries.run(job, [_checks.any_array("x", x)])[0]
+    return _libraries.run(job, [_checks.samples(x, _checks.any_array)])[0]

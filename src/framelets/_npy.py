@@ -4,9 +4,11 @@ NumPy reads their headers with Python's parser, which in Python 3.11 can raise S
 threads are in it at once.
 """
 
+import functools
 import math
 import re
 import zipfile
+from pathlib import Path
 
 import numpy as np
 
@@ -33,3 +35,11 @@ def read_member(archive: zipfile.ZipFile, name: str, most_bytes: float = math.in
             part = content[start : start + (1 << 24)]
             part[:] = np.frombuffer(file.read(len(part)), np.uint8, len(part))
     return content.view(dtype).reshape(shape, order="F" if header[2] == b"True" else "C")
+
+
+@functools.cache
+def packaged_arrays(path: Path) -> dict[str, Array]:
+    """Return all the arrays in one of the package's own files."""
+    with zipfile.ZipFile(path) as archive:
+        names = (each.removesuffix(".npy") for each in archive.namelist())
+        return {name: read_member(archive, name) for name in names}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from framelets import _checks
-from framelets._arrays import Array, DType, Shape
+from framelets._arrays import Array, DType, Shape, is_masked
 from framelets.engine.threads import worker_count
 from framelets.restore.frames import Frames
 from framelets.restore.noise.measuring import measured
@@ -85,7 +85,9 @@ class Chunking:
 
     def denoised(self, widened: Array, region: Region, noise: Noise) -> Array:
         """Return a chunk's result, from the data in its widened region."""
-        (result,) = dataclasses.replace(self.job, noise=noise)([_checks.array("x", widened)])
+        origin = tuple(part.start for part in self.widened(region))
+        job = dataclasses.replace(self.job, noise=noise, chunk=(origin, self.shape))
+        (result,) = job([_checks.samples(widened)])
         own = (
             slice(part.start - wide.start, part.stop - wide.start)
             for part, wide in zip(region, self.widened(region), strict=True)
@@ -94,12 +96,18 @@ class Chunking:
 
     def samples(self, x: Any) -> list[Any]:
         """Return the tiles of a lazy array that the noise is measured on."""
-        frames = Frames(np.broadcast_to(0, self.shape), self.job.channel_axis, self.job.axes)
+        frames = self._frames()
         return sample_tiles(frames.arrange(x), frames.ndim)
 
     def noise_in(self, tiles: list[Array]) -> Noise:
         """Return the one model of noise for all the chunks."""
-        return measured(stacked(tiles), self.job.noise, 1)
+        noise = measured(stacked(tiles, self._frames()), self.job.noise, self.job.screen, 1)
+        if noise.sigma is None or np.any(noise.sigma):
+            self.job.check_rounding(tiles)
+        return noise
+
+    def _frames(self) -> Frames:
+        return Frames(np.broadcast_to(0, self.shape), self.job.channel_axis, self.job.axes)
 
 
 def denoise_lazily(x: Any, job: Denoising) -> Any:
@@ -115,7 +123,7 @@ def denoise_lazily(x: Any, job: Denoising) -> Any:
     tiles = [each.rechunk(-1).to_delayed(optimize_graph=False).item() for each in plan.samples(x)]
     noise = delayed(plan.noise_in)(tiles)
     blocks = x.to_delayed(optimize_graph=False)
-    results = np.empty(blocks.shape, object)
+    results, meta = np.empty(blocks.shape, object), da.utils.meta_from_array(x)
     for index, region in zip(np.ndindex(blocks.shape), plan.regions(), strict=True):
         wide = plan.widened(region)
         near = tuple(
@@ -130,7 +138,7 @@ def denoise_lazily(x: Any, job: Denoising) -> Any:
             blocks[near].tolist(), within, plan.denoised, region, noise
         )
         shape = tuple(part.stop - part.start for part in region)
-        results[index] = da.from_delayed(task, shape, meta=np.empty((0,) * x.ndim, x.dtype))
+        results[index] = da.from_delayed(task, shape, meta=meta)
     return da.block(results.tolist())
 
 
@@ -141,4 +149,11 @@ def _from_neighbours(
     region: Region,
     noise: Noise,
 ) -> Array:
-    return denoised(np.block(blocks)[within], region, noise)
+    return denoised(_joined(blocks, 0)[within], region, noise)
+
+
+def _joined(blocks: list[Any], axis: int) -> Array:
+    """Do as `numpy.block`, but keep masks."""
+    parts = [_joined(each, axis + 1) if isinstance(each, list) else each for each in blocks]
+    join = np.ma.concatenate if any(map(is_masked, parts)) else np.concatenate
+    return parts[0] if len(parts) == 1 else join(parts, axis)

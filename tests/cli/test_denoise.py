@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from PIL import Image
 
 import framelets as fl
@@ -92,7 +93,7 @@ def test_unsupported_input(refused, picture):
     Path("empty").mkdir()
     for name in ["film.png", "film.webp", "film.gif", "objects.npy", "missing\n.png", "empty"]:
         assert name.split("\n")[0] in refused("denoise", name)
-    assert "NaN" in refused("denoise", "nan.npy")
+    assert "NaN" in refused("denoise", "nan.npy", "--nan-policy=raise")
 
 
 @pytest.mark.parametrize(
@@ -121,3 +122,44 @@ def test_the_demo(tmp_path):
         assert after > before + 10
         with Image.open(tmp_path / name) as image:
             assert image.width > 2 * image.height
+
+
+@pytest.mark.parametrize("target", ["b.npy", "b.zarr"])
+def test_strength_outliers_and_dtype(run, picture, target):
+    picture[::9, ::7] = 255
+    tifffile.imwrite("a.tif", picture)
+    run("denoise", "a.tif", "-o", target, "--strength=0.8", "--outliers", "--dtype=float32")
+    result = np.load(target) if target == "b.npy" else zarr.open(target)[:]
+    expected = fl.denoise(picture.astype("f4"), strength=0.8, outliers=True)
+    np.testing.assert_array_equal(result, expected, strict=True)
+
+
+def test_dtype_keeps_alpha_saturates_and_refuses_what_a_format_cannot_hold(run, refused, picture):
+    Image.fromarray(np.dstack([picture] * 3 + [picture // 2])).save("a.png")
+    assert "float32" in refused("denoise", "a.png", "--dtype=float32")
+    assert "--dtype" in refused("denoise", "a.png", "--dtype=object")
+    run("denoise", "a.png", "-o", "b.tif", "--dtype=float32")
+    assert np.array_equal(tifffile.imread("b.tif")[..., 3], picture // 2)
+    np.save("c.npy", picture * 2.0 - 100)
+    run("denoise", "c.npy", "-o", "d.npy", "--dtype=uint8", "--sigma=0")
+    assert np.array_equal(np.load("d.npy"), (picture * 2.0 - 100).clip(0, 255))
+
+
+@pytest.mark.parametrize("target", ["b.npy", "b.zarr"])
+def test_nan_is_missing_without_asking(run, refused, picture, target):
+    x = picture.astype("f4")
+    x[10:30, 20:50] = np.nan
+    tifffile.imwrite("a.tif", x)
+    assert "NaN" in refused("denoise", "a.tif", "-o", target, "--nan-policy=raise")
+    assert "missing" in refused("denoise", "a.tif", "-o", target, "--dtype=uint8")
+    run("denoise", "a.tif", "-o", target)
+    result = np.load(target) if target == "b.npy" else zarr.open(target)[:]
+    np.testing.assert_array_equal(result, fl.denoise(x, nan_policy="omit"))
+
+
+@pytest.mark.parametrize("target", ["b.tif", "b.zarr"])
+def test_sparse_counts_get_one_line_that_names_the_cure(invoke, run, portrait, rng, target):
+    tifffile.imwrite("a.tif", rng.poisson(portrait / 500).astype("u2"))
+    status, _, errors = invoke("denoise", "a.tif", "-o", target)
+    assert (status, errors.count("\n"), "--dtype float32" in errors) == (0, 1, True)
+    run("denoise", "a.tif", "-o", target, "--dtype=float32", "--force")

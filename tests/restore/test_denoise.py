@@ -10,6 +10,7 @@ from cases import every_transform
 from helpers import psnr
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 from skimage.restoration import denoise_wavelet
 
 import framelets as fl
@@ -185,3 +186,51 @@ def test_a_new_rule_needs_only_its_row_in_the_table(monkeypatch):
     monkeypatch.setitem(RULES, "lowered", Lowered)
     x = np.arange(5, 17, dtype="u1").reshape(3, 4)
     assert np.array_equal(fl.denoise(x, 2, method="lowered"), x - 2)
+
+
+@pytest.mark.parametrize("sigma", [25, None])
+def test_strength_scales_the_noise(sigma, noisy_camera):
+    x = noisy_camera[100:228, 200:328]
+    level = sigma or fl.estimate_noise(x).sigma
+    assert np.array_equal(fl.denoise(x, sigma, strength=1.5), fl.denoise(x, 1.5 * level))
+    untouched = fl.denoise(x, sigma, strength=0, outliers=True)
+    assert np.array_equal(untouched, x)
+    assert not np.shares_memory(untouched, x)
+
+
+@pytest.mark.parametrize("strength", [1e-3, 0.5, 2])
+def test_photons_keep_their_mean_at_any_strength(strength, portrait, rng):
+    x = rng.poisson(portrait / 50).astype(float)
+    result = fl.denoise(x, noise=fl.Noise("poisson", gain=1, read_noise=0), strength=strength)
+    assert result.mean() == pytest.approx(x.mean(), rel=0.03)
+    assert strength > 0.1 or abs(result - x).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"strength": -1},
+        {"strength": np.nan},
+        {"strength": "1"},
+        {"nan_policy": "propagate"},
+        {"outliers": "yes"},
+    ],
+)
+def test_bad_options_are_named(options):
+    with pytest.raises((ValueError, TypeError), match=next(iter(options))):
+        fl.denoise(np.eye(8), **options)
+
+
+def test_rounding_that_eats_the_signal_is_told(portrait, rng):
+    counts = rng.poisson(portrait / 500).astype("u2")
+    for x in (counts, counts + 100):
+        with pytest.warns(UserWarning, match="float32"):
+            fl.denoise(x)
+    assert fl.denoise(counts.astype("f4")).sum() == pytest.approx(counts.sum(), rel=0.05)
+
+
+def test_palette_indices_are_not_taken_for_tones(portrait):
+    grey = Image.fromarray(portrait.astype("u1"))
+    with pytest.raises(ValueError, match="convert"):
+        fl.denoise(grey.quantize())
+    assert np.array_equal(fl.denoise(grey.convert("P"), 5), fl.denoise(grey, 5))

@@ -1,5 +1,6 @@
 """``framelets denoise``."""
 
+import functools
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,9 +27,12 @@ from framelets.engine.threads import worker_count
 from framelets.files import npy, tiff, zarr_store
 from framelets.files.images import blaming, format_of
 from framelets.files.picture import MAX_SAMPLES
+from framelets.restore.gaps.screen import NAN_POLICIES, Screen
 from framelets.restore.noise.model import KINDS, as_noise
 from framelets.restore.pipeline import Denoising
 from framelets.restore.rules import METHODS
+
+_DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 
 
 def denoise(
@@ -61,6 +65,20 @@ def denoise(
     offset: Annotated[float | None, typer.Option(help="Photon noise: the level of black.")] = None,
     method: MethodName = "auto",
     transform: TransformName = None,
+    strength: Annotated[float, typer.Option(help="Scales the noise that is removed.")] = 1.0,
+    outliers: Annotated[
+        bool, typer.Option("--outliers", help="Replace hot and dead pixels, and salt and pepper.")
+    ] = False,
+    nan_policy: Annotated[
+        str, typer.Option(help="omit takes NaN as missing and keeps it; raise refuses it.")
+    ] = "omit",
+    dtype: Annotated[
+        str | None,
+        typer.Option(
+            help="The result's type, such as float32. Values are not rescaled.",
+            show_default="the input's",
+        ),
+    ] = None,
     axes: Axes = None,
     channel_axis: ChannelAxis = None,
     workers: Workers = None,
@@ -77,19 +95,31 @@ def denoise(
     model = _model(noise, sigma, {"gain": gain, "read_noise": read_noise, "offset": offset})
     rule = _checks.choice("--method", method, METHODS)
     chosen = None if transform is None else transform_named(transform)
-    threads = worker_count(workers)
+    threads, depth = worker_count(workers), None
+    if dtype is not None:
+        depth = np.dtype(_checks.choice("--dtype", dtype, _DTYPES))
+    screen = Screen.of(_checks.choice("--nan-policy", nan_policy, NAN_POLICIES), outliers)
+    new_job = functools.partial(
+        Denoising,
+        method=rule,
+        transform=chosen,
+        strength=_checks.factor("--strength", strength),
+        screen=screen,
+        dtype=depth,
+    )
 
     def in_memory(source: Path, target: Path, advance: Advance) -> fl.Noise:
         found = model
 
         def restore(noisy: Array, **options: Any) -> Any:
             nonlocal found
-            found = fl.estimate_noise(noisy, noise=model, workers=threads, **options)
-            return fl.denoise(
-                noisy, noise=found, method=rule, transform=chosen, workers=threads, **options
+            options["workers"] = threads
+            found = fl.estimate_noise(
+                noisy, noise=model, nan_policy=nan_policy, outliers=outliers, **options
             )
+            return new_job(found, **options)([noisy])[0]
 
-        restore_file(source, target, restore, axes, channel_axis, max_samples, force)
+        restore_file(source, target, restore, axes, channel_axis, max_samples, force, depth)
         advance(1)
         return found
 
@@ -100,7 +130,7 @@ def denoise(
             layout = layout_of(picture, axes, channel_axis)
             if any(each.stop is not None for each in layout.colours):
                 return None  # Alpha is set aside in memory.
-            job = Denoising(model, rule, chosen, **layout.options, workers=None)
+            job = new_job(model, **layout.options, workers=None)
             return stream(
                 source,
                 picture,
@@ -120,7 +150,10 @@ def denoise(
                 "--scheduler needs a Zarr or TIFF input without alpha, and a .zarr output"
             )
         found = found or in_memory(source, target, advance)
-        typer.echo(printable(f"{source}: {found}; wrote {target}"))
+        is_clean = sigma is None and found.kind == "white" and not np.any(found.sigma)
+        typer.echo(
+            printable(f"{source}: {'no noise found' if is_clean else found}; wrote {target}")
+        )
 
     run_all(jobs(sources, output, "denoised"), work, "Denoising")
 

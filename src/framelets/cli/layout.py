@@ -4,12 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
+import numpy as np
 import typer
 
 from framelets import _checks
-from framelets._arrays import Array
+from framelets._arrays import Array, DType
 from framelets.files.images import format_for, read_picture, write_picture
 from framelets.files.picture import Picture
+from framelets.restore.frames import store, working_dtype
 
 Axes = Annotated[
     str | None,
@@ -30,11 +32,14 @@ class Layout(NamedTuple):
 
     def with_alpha(self, picture: Picture, restored: Array) -> Picture:
         """Put the restored samples into the picture."""
-        if restored.shape == picture.data.shape:
-            picture.data = restored
-        else:
-            picture.data = picture.data.astype(restored.dtype)
-            picture.data[self.colours] = restored
+        if restored.shape != picture.data.shape:
+            whole = picture.data.copy()
+            if whole.dtype != restored.dtype:
+                whole = np.empty(whole.shape, restored.dtype)
+                store(picture.data.astype(working_dtype(picture.data.dtype)), whole)
+            whole[self.colours] = restored
+            restored = whole
+        picture.data = restored
         return picture
 
 
@@ -80,10 +85,11 @@ def restore_file(
     channel_axis: int | None,
     max_samples: int,
     force: bool,
+    dtype: DType | None = None,
 ) -> None:
     """Write `source` with its samples replaced by ``restore(samples, axes=…, channel_axis=…)``."""
     picture = read_picture(source, max_samples)
-    format_for(target, picture, force)  # Refuse before the work, not after it.
+    format_for(target, picture.planned(dtype), force)  # Refuse before the work, not after it.
     layout = layout_of(picture, axes, channel_axis)
     restored = restore(picture.data[layout.colours], **layout.options)
     write_picture(target, layout.with_alpha(picture, restored), force)

@@ -59,13 +59,14 @@ def stream(
     """Write the result, and return the noise that was found."""
     import dask.array as da
 
-    format_for(output, picture, force)
+    planned = picture.planned(plan.job.dtype)
+    format_for(output, planned, force)
     with _cluster(scheduler) as client, atomic_folder(output) as folder:
         with blaming(source):
             lazy = da.from_array(picture.data, chunks=plan.chunks, name=False)
             tiles = [each.compute(scheduler="synchronous") for each in plan.samples(lazy)]
         noise = plan.noise_in(tiles)
-        array = zarr_store.create(folder, picture, plan.chunks)
+        array = zarr_store.create(folder, planned, plan.chunks)
         work = functools.partial(_denoise_chunk, source.resolve(), most, array, plan, noise)
         regions = list(plan.regions())
         if client is None:

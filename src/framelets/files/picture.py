@@ -6,7 +6,9 @@ import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
-from framelets._arrays import Shape
+import numpy as np
+
+from framelets._arrays import DType, Shape
 from framelets.restore.frames import looks_like_colour
 
 MAX_SAMPLES = 1 << 30
@@ -61,6 +63,12 @@ class Picture:
             and self.samples <= self.colour_count + (self.colours != "cmyk")
             and set(self.axes) <= set("XYZQS")
         )
+
+    def planned(self, dtype: DType | None) -> "Picture":
+        """Return a stand-in for this picture in another type, to choose or create an output by."""
+        if dtype is None:
+            return self
+        return dataclasses.replace(self, data=np.broadcast_to(np.zeros((), dtype), self.data.shape))
 
     def interleaved(self) -> "Picture":
         """Return it with the axis S last."""

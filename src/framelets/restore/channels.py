@@ -19,6 +19,8 @@ def channel_basis(sample: Array, sigmas: Array) -> Array:
     Colours share their edges, so a basis that gathers them into one component leaves the
     others sparse. Channels with unlike content, or with no noise, stay as they are.
     """
+    if len(sample) == 1:
+        return np.eye(1)
     varies = np.array([each.min() < each.max() for each in sample])
     basis, noisy = np.eye(len(sample)), np.flatnonzero(varies & (sigmas > 0))
     columns = sample.shape[-1] // _BOX * _BOX
@@ -26,7 +28,7 @@ def channel_basis(sample: Array, sigmas: Array) -> Array:
         return basis
     rows = sample[noisy, ..., :columns].reshape(len(noisy), -1, columns // _BOX, _BOX)
     rows = rows[:, :: max(rows[0].size >> 17, 1)] / sigmas[noisy, None, None, None]
-    details = np.diff(rows.mean(axis=-1), axis=-1).reshape(len(noisy), -1)
+    details = np.diff(total(np.moveaxis(rows, -1, 0)) / _BOX, axis=-1).reshape(len(noisy), -1)
     covariance = np.einsum("ai,bi->ab", details, details) / details.shape[1]
     # Averaging and differencing leave 2 / _BOX of unit white noise's variance.
     spread = np.sqrt(np.maximum(np.diag(covariance) - 2 / _BOX, 0.1))

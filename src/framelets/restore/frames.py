@@ -10,6 +10,7 @@ from framelets._arrays import Array, DType, Shape, dtype_of, namespace, numpy_fo
 
 Axes = int | Sequence[int] | None
 Index = tuple[slice | int | EllipsisType, ...]
+OMIT_THEM = '; nan_policy="omit" takes them as missing'
 
 
 def looks_like_colour(shape: Shape) -> bool:
@@ -86,29 +87,26 @@ def assembled(x: Array, frames: Frames, results: Iterable[Iterable[Array]]) -> A
     return result
 
 
-def finite_range(x: Array) -> tuple[float, float]:
+def finite_range(x: Array, advice: str = "") -> tuple[float, float]:
     """Return the least and greatest values, which must be finite."""
     low, high = float(x.min()), float(x.max())
     if not np.isfinite([low, high]).all():
         count = np.count_nonzero(~np.isfinite(x))
-        raise ValueError(f"x must be finite, but has NaN or infinite values ({count:,} found)")
+        raise ValueError(
+            f"x must be finite, but has NaN or infinite values ({count:,} found){advice}"
+        )
     return low, high
 
 
-def _has_finite_values_definition(x: Array) -> bool:
+def has_finite_values(x: Array) -> bool:
+    """Refuse values that are not finite, and tell whether there are any: a tracer has none."""
     try:
         finite = bool(namespace(x).all(namespace(x).isfinite(x)))
     except (TypeError, RuntimeError):
         return False
     if not finite:
-        raise ValueError("x must be finite, but has NaN or infinite values")
+        raise ValueError(f"x must be finite, but has NaN or infinite values{OMIT_THEM}")
     return True
-
-
-@numpy_form_of(_has_finite_values_definition)
-def has_finite_values(x: Array) -> bool:
-    """Refuse values that are not finite, and tell whether there are any: a tracer has none."""
-    return bool(finite_range(x))
 
 
 def working_dtype(dtype: DType) -> DType:

@@ -10,6 +10,7 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets._libraries.labels import keeps_labels
 from framelets.restore.frames import finite_range
+from framelets.restore.gaps.filling import smoothly_filled
 from framelets.restore.noise import Noise
 from framelets.restore.pipeline import Denoising
 from framelets.restore.prior import Progress, Restoration, contrast
@@ -78,7 +79,7 @@ def inpaint(
             )
         finite_range(frame[~holes])
         known = np.where(holes, 0, frame).astype(job.dtype)
-        guess, span = np.stack(list(map(_smoothly_filled, known, holes))), contrast(frame[~holes])
+        guess, span = np.stack(list(map(smoothly_filled, known, holes))), contrast(frame[~holes])
         sigmas = job.sigmas
         if sigmas is None:
             sigmas = np.array(list(map(_noise_level, guess, holes)))
@@ -123,24 +124,6 @@ def _checked_mask(mask: ArrayLike | None, job: Restoration, channel_axis: int | 
     raise ValueError(
         f"mask must have the shape of x, {shape}, with or without its channels, not {values.shape}"
     )
-
-
-def _smoothly_filled(known: Array, holes: Array) -> Array:
-    """Fill the holes from a copy of half the size, whose own holes are filled likewise."""
-    from scipy import ndimage  # It is slow to import.
-
-    if not holes.any():
-        return known
-    even = [(0, side % 2) for side in known.shape]
-    sums, counts = (np.pad(each, even) for each in (known, (~holes).astype(known.dtype)))
-    for axis in range(known.ndim):
-        sums, counts = (
-            np.add.reduceat(each, np.arange(0, each.shape[axis], 2), axis)
-            for each in (sums, counts)
-        )
-    coarse = _smoothly_filled(sums / np.maximum(counts, 1), counts == 0)
-    spread = ndimage.zoom(coarse, 2, order=1, mode="nearest", grid_mode=True)
-    return np.where(holes, spread[tuple(map(slice, known.shape))], known)
 
 
 def _noise_level(filled: Array, holes: Array) -> float:

@@ -1,18 +1,32 @@
-"""Denoising an array of any library: frames, noise, components, rule, and back."""
+"""Denoising an array of any library: frames, noise, cleaning, and back."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from framelets._arrays import Array, cast, floating, namespace
+from framelets._arrays import (
+    Array,
+    DType,
+    Shape,
+    constant,
+    floating,
+    is_masked,
+    namespace,
+    numpy_form_of,
+    on_host,
+)
 from framelets._libraries.job import Job
 from framelets.engine.threads import worker_count
-from framelets.restore.channels import mixed, weighted_sum
-from framelets.restore.frames import Axes, Frames, assembled, working_dtype
+from framelets.restore.cleaning import Cleaning
+from framelets.restore.frames import Axes, Frames, assembled, has_finite_values, working_dtype
+from framelets.restore.gaps.missing import missing_in
+from framelets.restore.gaps.screen import Screen
 from framelets.restore.noise.bands import band_noises
 from framelets.restore.noise.measuring import recipe_for
-from framelets.restore.noise.model import Noise, Recipe
+from framelets.restore.noise.model import Noise
+from framelets.restore.noise.sampling import sample_tiles
+from framelets.restore.rounding import warn_of_rounding
 from framelets.restore.rules import chosen_rule
 from framelets.transforms.base import Transform
 
@@ -27,41 +41,83 @@ class Denoising(Job):
     channel_axis: int | None
     axes: Axes
     workers: int | None
+    strength: float = 1.0
+    screen: Screen = field(default_factory=Screen)
+    dtype: DType | None = None  # The result's, if it differs. This is for NumPy's arrays alone.
+    chunk: tuple[Shape, Shape] | None = None  # Where the array starts, and the whole's shape.
 
     def __call__(self, arrays: Sequence[Array]) -> list[Array]:
         """Denoise the one array."""
-        (x,), workers = arrays, worker_count(self.workers)
-        frames = Frames(x, self.channel_axis, self.axes)
+        (given,), workers = arrays, worker_count(self.workers)
+        frames = Frames(given, self.channel_axis, self.axes)
         rule = chosen_rule(self.method, self.transform, frames)
-        recipe = recipe_for(frames, self.noise, workers)
-        noises = band_noises(recipe, rule.transform, workers)
+        visible, missing = _looked_over(given, self)
+        recipe = recipe_for(frames, visible, self.noise, self.screen, workers)
+        if isinstance(given, np.ndarray) and not self.chunk and recipe.sigmas.any():
+            self.check_rounding(sample_tiles(frames.channels, frames.ndim))
+        x = like = np.asarray(given) if is_masked(given) else given
         dtype = floating(x, working_dtype(frames.dtype))
+        if self.dtype is not None:
+            dtype = np.promote_types(dtype, working_dtype(self.dtype))
+            x, like = x.astype(dtype), np.broadcast_to(np.zeros((), self.dtype), x.shape)
+        origin, shape = (
+            tuple(each[axis] for axis in frames.space)
+            for each in self.chunk or ((0,) * x.ndim, x.shape)
+        )
+        noises = band_noises(recipe, rule.transform, workers)
+        cleaning = Cleaning(
+            rule, recipe, noises, self.strength, self.screen, origin, shape, dtype, workers
+        )
+        channels, holes = frames.arrange(x), None if missing is None else frames.arrange(missing)
+        cleaned = (
+            cleaning(channels[at], None if holes is None else holes[at]) for at in frames.indices()
+        )
+        return [_with_missing(assembled(like, frames, cleaned), given, missing)]
 
-        def denoised(frame: Array) -> Iterator[Array]:
-            noisy = _components(recipe, cast(frame, dtype))
-            clean = [rule.denoised(*each, workers) for each in zip(noisy, noises, strict=True)]
-            yield from _channels(recipe, frame, noisy, rule.mended(recipe, noisy, clean))
-
-        return [assembled(x, frames, (denoised(frames.channels[at]) for at in frames.indices()))]
+    def check_rounding(self, tiles: list[Array]) -> None:
+        """Warn if the result's type is too coarse for data like these tiles."""
+        if self.strength:
+            warn_of_rounding(tiles, tiles[0].dtype if self.dtype is None else self.dtype)
 
 
-def _components(recipe: Recipe, frame: Array) -> list[Array]:
-    """Even out photon noise, and mix the channels."""
-    if recipe.photons:
-        even = [model.stabilised(frame[k, ...]) for k, model in enumerate(recipe.photons)]
-        frame = namespace(frame).stack(even)
-    components = mixed(recipe.basis, frame)
-    return [components[k, ...] for k in range(len(recipe.basis))]
+def _looked_over_definition(x: Array, job: Denoising) -> tuple[bool, Array | None]:
+    if not any(job.screen):
+        visible = has_finite_values(x)
+        if not visible or job.noise.kind != "auto":  # Then the values need not leave their device.
+            return visible, None
+    try:
+        return True, missing_in(on_host(x), job.screen)
+    except (BufferError, RuntimeError, TypeError):
+        if any(job.screen):
+            raise ValueError(
+                "nan_policy and outliers need values, which a traced array lacks"
+            ) from None
+        return False, None
 
 
-def _channels(
-    recipe: Recipe, frame: Array, noisy: list[Array], clean: list[Array]
-) -> Iterator[Array]:
-    """Undo `_components`. A channel that no rule has touched comes back exactly."""
-    for channel, row in enumerate(np.linalg.inv(recipe.basis)):
-        used = np.flatnonzero(row).tolist()
-        if all(clean[k] is noisy[k] for k in used):
-            yield frame[channel, ...]
-            continue
-        values = clean[channel] if len(used) == 1 else weighted_sum(row, clean)
-        yield recipe.photons[channel].restored(values) if recipe.photons else values
+@numpy_form_of(_looked_over_definition)
+def _looked_over(x: Array, job: Denoising) -> tuple[bool, Array | None]:
+    """Tell whether the values can be seen, and which are missing. Refuse NaN that is not."""
+    return True, missing_in(x, job.screen)
+
+
+def _with_missing_definition(result: Array, x: Array, missing: Array | None) -> Array:
+    if missing is None:
+        return result
+    return namespace(x).where(constant(missing.astype(np.int8), x) > 0, x, result)
+
+
+@numpy_form_of(_with_missing_definition)
+def _with_missing(result: Array, x: Array, missing: Array | None) -> Array:
+    """Put the missing samples, and any mask, back as they came."""
+    if missing is not None:
+        kept = np.asarray(x)[missing]
+        with np.errstate(invalid="ignore", over="ignore"):
+            result[missing] = kept
+        if not np.array_equal(result[missing], kept, equal_nan=True):
+            raise ValueError(f"{result.dtype} cannot hold the values that mark missing samples")
+    if not is_masked(x):
+        return result
+    masked: Array = x.copy()  # It has the mask and the fill value.
+    np.asarray(masked)[...] = result
+    return masked

@@ -138,6 +138,7 @@ def test_clean_pictures_are_not_smeared(name, least):
 
 @pytest.mark.parametrize("noise", ["auto", "white", "correlated", "poisson"])
 @pytest.mark.parametrize("shape", [(1,), (9,), (3, 3), (70, 80), (20, 20, 20), (5, 5, 5, 5)])
+@pytest.mark.filterwarnings("ignore:the signal spans")
 def test_every_kind_takes_any_data(noise, shape, rng):
     for x in (
         np.zeros(shape),

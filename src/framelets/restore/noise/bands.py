@@ -1,17 +1,19 @@
 """How much of the noise falls in each band of a transform."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from framelets._arrays import Array
+from framelets._arrays import Array, Shape
 from framelets.restore.noise.model import Recipe
 from framelets.transforms.bands import Bands
 from framelets.transforms.base import Transform
 from framelets.transforms.construction import changed, deepened
 
 _PROBE_SIDES = {1: 1 << 14, 2: 256, 3: 64}
+_MOST_KEPT = 1 << 16
 
 
 class BandNoise(NamedTuple):
@@ -41,23 +43,33 @@ def band_noises(recipe: Recipe, transform: Transform, workers: int) -> list[Band
 
 def band_levels(spectrum: Array, transform: Transform, workers: int) -> list[list[float]]:
     """Return each band's noise, relative to that of white noise of the same variance."""
+    wanted = _PROBE_SIDES.get(spectrum.ndim, 16)
+    if spectrum.ndim == 2 and max(spectrum.shape) <= wanted // 8:  # It has no detail to resolve.
+        wanted //= 2
     for axis, length in enumerate(spectrum.shape):
-        wanted = _PROBE_SIDES.get(spectrum.ndim, 16)
         if length < wanted // 2:
             spectrum = spectrum.take(
                 np.rint(np.fft.fftfreq(wanted) * length).astype(int) % length, axis
             )
-    white = scipy.fft.fftn(np.random.default_rng(0).standard_normal(spectrum.shape, np.float32))
-    # Noise with exactly the wanted magnitudes has none of a random draw's scatter.
-    phases, periodic = white / abs(white), changed(transform, boundary="periodic")
-    shaped, flat = (
-        periodic.forward(scipy.fft.ifftn(each).real, workers=workers).highpasses
-        for each in (phases * np.sqrt(spectrum / spectrum.mean()).astype(np.float32), phases)
+    periodic = changed(transform, boundary="periodic")
+    is_small = spectrum.size <= _MOST_KEPT
+    phases, flat = (_white_probe if is_small else _white_probe.__wrapped__)(
+        periodic, spectrum.shape
     )
+    amplitudes = np.sqrt(spectrum / spectrum.mean()).astype(np.float32)
+    shaped = _norms(periodic, phases * amplitudes, 1 if is_small else workers)
     return [
-        [
-            max(float(np.linalg.norm(a) / (np.linalg.norm(b) or 1)), 1e-4)
-            for a, b in zip(*level, strict=True)
-        ]
-        for level in zip(shaped, flat, strict=True)
+        np.maximum(a / np.where(b, b, 1), 1e-4).tolist() for a, b in zip(shaped, flat, strict=True)
     ]
+
+
+@functools.lru_cache(maxsize=4)
+def _white_probe(transform: Transform, shape: Shape) -> tuple[Array, list[Array]]:
+    """Return random phases, and their `_norms`. Exact magnitudes leave out a draw's scatter."""
+    white = scipy.fft.fftn(np.random.default_rng(0).standard_normal(shape, np.float32))
+    return white / abs(white), _norms(transform, white / abs(white), 1)
+
+
+def _norms(transform: Transform, spectrum: Array, workers: int) -> list[Array]:
+    levels = transform.forward(scipy.fft.ifftn(spectrum).real, workers=workers).highpasses
+    return [np.linalg.norm(level.reshape(len(level), -1), axis=1) for level in levels]

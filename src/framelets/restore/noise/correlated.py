@@ -1,4 +1,4 @@
-"""Measuring the spectrum of noise that is not white."""
+"""Measuring the spectrum of noise that is not white, in signals and volumes."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from framelets.engine.extension import crop
 from framelets.transforms.tpctf import TPCTF
 
 _PROBE = TPCTF(4, levels=3)
-_BLOCK_SIDES = {1: 512, 2: 32, 3: 16}
+_BLOCK_SIDES = {1: 512, 3: 16}
 _QUIET_SHARE = 0.2
 _LEAST_BLOCKS = 4
 

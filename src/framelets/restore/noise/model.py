@@ -2,6 +2,7 @@
 
 import dataclasses
 import reprlib
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -9,7 +10,9 @@ import numpy as np
 
 from framelets import _checks
 from framelets._arrays import Array
+from framelets.restore.noise.mosaic import PLANES
 from framelets.restore.noise.poisson import Photons
+from framelets.restore.noise.variation import PlaceMap, ToneCurve
 
 Kind = Literal["auto", "white", "correlated", "poisson"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -23,12 +26,19 @@ PARAMETERS = {
 
 
 class Recipe(NamedTuple):
-    """How to denoise: stabilise each channel, mix them, and shrink each component."""
+    """The one model behind every kind of noise, as the steps that remove it.
 
-    photons: list[Photons] | None
+    Each channel's curve evens out the noise over brightness, and `basis` mixes the channels into
+    components. Each of those has a level, a spectrum that shares it among the bands, and a map
+    that varies it with place. None stands for no variation. Pickles rely on the fields' order.
+    """
+
+    curves: Sequence[Photons | ToneCurve | None] | None
     basis: Array
     sigmas: Array
     spectra: Array | None
+    maps: Sequence[PlaceMap | None] | None = None
+    is_mosaic: bool = False  # Then the one channel's four planes are the channels.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +60,9 @@ class Noise:
 
     Notes
     -----
-    All numbers are in the data's own units, and a sequence has one for each channel.
+    All numbers are in the data's own units, and a sequence has one for each channel. A model
+    from `estimate_noise` also knows how the level varies with brightness and place; printing it
+    says so, and `sigma` is then the typical level.
 
     Examples
     --------
@@ -84,6 +96,11 @@ class Noise:
             for name in names
             if (value := getattr(self, name)) is not None
         ]
+        if recipe := self._recipe:
+            has_tones = any(isinstance(each, ToneCurve) for each in recipe.curves or ())
+            causes = ["brightness"] * has_tones + ["place"] * any(recipe.maps or ())
+            parts += [f"varying with {' and '.join(causes)}"] * bool(causes)
+            parts += ["in a colour mosaic"] * recipe.is_mosaic
         return ", ".join([f"{self.kind} noise", *parts])
 
 
@@ -146,6 +163,23 @@ def completed(kind: Kind, recipe: Recipe, **channels: Array) -> Noise:
     return with_recipe(found, recipe)
 
 
+def white(basis: Array, sigmas: Array) -> Noise:
+    """Return the model of white noise with these levels in the components."""
+    unit = sigmas.max() or 1
+    by_channel = unit * np.sqrt(np.linalg.inv(basis) ** 2 @ (sigmas / unit) ** 2)
+    return completed("white", Recipe(None, basis, sigmas, None), sigma=by_channel)
+
+
+def correlated(recipe: Recipe, allowances: Array | None = None) -> Noise:
+    """Return the model of a recipe that has spectra. Allowances scale only what is removed."""
+    assert recipe.spectra is not None
+    by_channel = np.tensordot(np.linalg.inv(recipe.basis) ** 2, recipe.spectra, 1)
+    if allowances is not None:
+        spectra = recipe.spectra * allowances**2
+        recipe = recipe._replace(sigmas=spectrum_levels(spectra), spectra=spectra)
+    return completed("correlated", recipe, spectrum=by_channel)
+
+
 def with_recipe(noise: Noise, recipe: Recipe) -> Noise:
     """Return the model with its recipe."""
     result = dataclasses.replace(noise)
@@ -156,9 +190,20 @@ def with_recipe(noise: Noise, recipe: Recipe) -> Noise:
     return result
 
 
-def recipe_of(noise: Noise, channels: int) -> Recipe | None:
-    """Return the recipe that a model carries, if that is for so many channels."""
-    return noise._recipe if noise._recipe and len(noise._recipe.basis) == channels else None
+def recipe_of(noise: Noise, channels: int, ndim: int) -> Recipe | None:
+    """Return the recipe that a model carries, if that is for such data."""
+    recipe = noise._recipe
+    if recipe and recipe.is_mosaic:
+        channels *= PLANES * (ndim == 2)
+    return recipe if recipe and len(recipe.basis) == channels else None
+
+
+def as_mosaic(noise: Noise) -> Noise:
+    """Return the model of a mosaic from that of its planes. It reports their mean."""
+    assert noise._recipe
+    values = {name: getattr(noise, name) for name in PARAMETERS[noise.kind]}
+    means = {name: np.mean(each, axis=0, keepdims=True) for name, each in values.items()}
+    return completed(noise.kind, noise._recipe._replace(is_mosaic=True), **means)
 
 
 def _single(values: Array) -> Array:

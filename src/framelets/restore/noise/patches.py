@@ -1,5 +1,6 @@
 """Sampling the patches of an array that can tell something about its noise."""
 
+import functools
 import itertools
 import math
 
@@ -12,6 +13,7 @@ _FLAT_SAMPLES = 7
 _ATTEMPTS = 8
 
 
+@functools.lru_cache(maxsize=64)
 def patch_shape(shape: Shape, samples: int) -> Shape:
     """Return a near cube of up to `samples` samples that fits well inside `shape`."""
     sides = [1] * len(shape)
@@ -31,25 +33,34 @@ def live_patches(x: Array, sides: Shape, extremes: tuple[float, float]) -> Array
     """
     sides = (1,) * (x.ndim - len(sides)) + sides
     places = tuple(length - side + 1 for length, side in zip(x.shape, sides, strict=True))
-    offsets = np.ravel_multi_index(tuple(np.indices(sides)), x.shape).reshape(-1, 1)
-    flat, total, found = x.ravel(), math.prod(places), []
+    offsets = np.ravel_multi_index(tuple(np.indices(sides)[..., 0]), x.shape).ravel()
+    flat, total, found = np.ascontiguousarray(x).ravel(), math.prod(places), []
+    # Each item is a whole row of a patch, and so is copied at once.
+    count, item = flat.size - sides[-1] + 1, f"V{sides[-1] * flat.itemsize}"
+    rows: Array = np.ndarray(count, item, flat, strides=flat.itemsize)
     random = np.random.default_rng(0)
     for _ in range(_ATTEMPTS):  # More than one only if much of the data is flat.
         chosen = np.arange(total) if total <= _PATCHES else random.integers(total, size=_PATCHES)
         corners = np.ravel_multi_index(np.unravel_index(np.sort(chosen), places), x.shape)
-        samples = flat.take(corners + offsets)
+        patches: Array = rows[corners[:, None] + offsets].view(flat.dtype)
         live = np.ones(len(chosen), bool)
         for part in _sides_and_corners(tuple(side for side in sides if side > 1)):
-            live &= (samples[part[1:]] != samples[part[0]]).any(axis=0)
-        found.append(samples if live.all() else samples[:, live])
-        if total <= _PATCHES or sum(part.shape[1] for part in found) >= _PATCHES // 2:
+            doubted = np.flatnonzero(patches[:, part[0]] == patches[:, part[1]])
+            values = patches[doubted, part[:, None]]
+            live[doubted] &= (values != values[0]).any(axis=0)
+        found.append(patches if live.all() else patches[live])
+        if total <= _PATCHES or sum(map(len, found)) >= _PATCHES // 2:
             break
-    samples = np.hstack(found)
-    unclipped = (samples.min(axis=0) > extremes[0]) & (samples.max(axis=0) < extremes[1])
-    enough = np.count_nonzero(unclipped) > max(samples.shape[1] // 10, 10 * len(samples))
-    return samples.T[unclipped] if enough else samples.T
+    patches = np.vstack(found) if len(found) > 1 else found[0]
+    unclipped, size = np.ones(len(patches), bool), patches.shape[1]
+    unclipped[np.flatnonzero((patches <= extremes[0]) | (patches >= extremes[1])) // size] = False
+    if (kept := np.count_nonzero(unclipped)) <= max(len(patches) // 10, 10 * size):
+        return patches
+    patches[:kept][~unclipped[:kept]] = patches[kept:][unclipped[kept:]]  # This spares a copy.
+    return patches[:kept]
 
 
+@functools.cache
 def _sides_and_corners(sides: Shape) -> list[Array]:
     """Return the parts of a patch that noise is most unlikely to leave flat, as indices."""
     indices: Array = np.arange(math.prod(sides)).reshape(sides)

@@ -26,6 +26,10 @@ class Photons(NamedTuple):
     read_noise: float
     offset: float
 
+    def excludes(self, x: Array) -> Array:
+        """Return where samples, such as a border's, are too dark to come from this model."""
+        return x < (self.offset - self.gain / 2 - 6 * self.read_noise if self.gain else -math.inf)
+
     def stabilised(self, x: Array) -> Array:
         """Apply the generalised Anscombe transform, after which the noise is nearly of σ = 1."""
         if not self.gain:

@@ -1,10 +1,11 @@
 """Choosing the part of large data that its noise is measured on."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array, on_host
+from framelets._arrays import Array, Shape, is_masked, on_host
 from framelets.restore.frames import Frames, Index
 
 _MOST_SAMPLES = 1 << 21
@@ -12,12 +13,17 @@ _TILE_SIDES = {1: 1 << 15, 2: 256, 3: 64}
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def sample_tiles(channels: Array, ndim: int) -> list[Array]:
-    """Return well-spread tiles (channel, *space) of an array (channel, *batch, *space).
+class Sample(NamedTuple):
+    """Values (channel, tile, *space), and the tiles' corners in frames of a shape."""
 
-    Small data is covered whole. The array is only sliced, so it may be lazy.
-    """
-    shape, space = channels.shape[1:], channels.shape[-ndim:]
+    values: Array
+    corners: Array
+    shape: Shape
+
+
+def _layout(shape: Shape, ndim: int) -> tuple[Array, Shape]:
+    """Return the corners of well-spread tiles in (*batch, *space), and their sides in space."""
+    space = shape[-ndim:]
     if math.prod(space) > _MOST_SAMPLES // 2:
         space = tuple(min(side, _TILE_SIDES.get(ndim, 16)) for side in space)
     sides = (1,) * (len(shape) - ndim) + space
@@ -29,26 +35,34 @@ def sample_tiles(channels: Array, ndim: int) -> list[Array]:
         if total <= count
         else sorted({int((k + 0.5) * _GOLDEN % 1 * total) for k in range(count)})
     )
-    tiles = []
-    for number in chosen:
-        corner = np.unravel_index(number, grid)
-        where = [
-            slice(int(at) * side, (int(at) + 1) * side)
-            for at, side in zip(corner, sides, strict=True)
-        ]
-        index: Index = (slice(None), *map(int, corner[:-ndim]), *where[-ndim:])
+    return np.transpose(np.unravel_index(chosen, grid)) * sides, space
+
+
+def sample_tiles(channels: Array, ndim: int) -> list[Array]:
+    """Return well-spread tiles (channel, *space) of an array (channel, *batch, *space).
+
+    Small data is covered whole. The array is only sliced, so it may be lazy.
+    """
+    (corners, sides), tiles = _layout(tuple(channels.shape[1:]), ndim), []
+    for corner in corners.tolist():
+        where = (slice(at, at + side) for at, side in zip(corner[-ndim:], sides, strict=True))
+        index: Index = (slice(None), *corner[:-ndim], *where)
         tiles.append(channels[index])
     return tiles
 
 
-def stacked(tiles: list[Array]) -> Array:
-    """Return the tiles as one array (channel, tile, *space)."""
-    return np.stack(tiles, axis=1) if len(tiles) > 1 else np.asarray(tiles[0])[:, None]
+def stacked(tiles: list[Array], frames: Frames) -> Sample:
+    """Join the tiles that `sample_tiles` took from these frames. Masks stay."""
+    shape = tuple(frames.channels.shape[1:])
+    stack = np.ma.stack if any(map(is_masked, tiles)) else np.stack
+    values = stack(tiles, axis=1) if len(tiles) > 1 else np.asanyarray(tiles[0])[:, None]
+    space = slice(-frames.ndim, None)
+    return Sample(values, _layout(shape, frames.ndim)[0][:, space], shape[space])
 
 
-def sample_of(frames: Frames) -> Array | None:
+def sample_of(frames: Frames) -> Sample | None:
     """Return the stacked tiles as NumPy's array, unless their library withholds the values."""
     try:
-        return stacked([on_host(tile) for tile in sample_tiles(frames.channels, frames.ndim)])
+        return stacked(list(map(on_host, sample_tiles(frames.channels, frames.ndim))), frames)
     except (BufferError, RuntimeError, TypeError):
         return None

@@ -77,15 +77,15 @@ def white_noise_level(x: Array, ndim: int) -> float:
 def patch_variance(patches: Array) -> float:
     """Return the variance of the white noise in these rows. Overwrites them."""
     count, size = patches.shape
-    patches -= patches.mean(axis=1, keepdims=True)
+    patches -= np.einsum("ij->i", patches)[:, None] / size
     energies = np.einsum("ij,ij->i", patches, patches)
     order = np.argsort(energies)
     # The Gram matrices of the patches, quietest first, in chunks. Products this small
     # do not wake BLAS's threads, which would spin on while ours work.
-    ranked = np.zeros((count + -count % _CHUNK, size), patches.dtype)
-    patches.take(order, axis=0, out=ranked[:count], mode="clip")
-    chunks = ranked.reshape(-1, _CHUNK, size)
-    grams = chunks.transpose(0, 2, 1) @ chunks
+    grams = np.empty((-(-count // _CHUNK), size, size), patches.dtype)
+    for index, gram in enumerate(grams):
+        chunk = patches.take(order[index * _CHUNK : (index + 1) * _CHUNK], axis=0)
+        np.matmul(chunk.T, chunk, out=gram)
 
     used = len(grams)
     while True:

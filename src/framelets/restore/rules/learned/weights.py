@@ -2,21 +2,17 @@
 
 import functools
 import itertools
-import zipfile
 from pathlib import Path
 
 import numpy as np
 
 from framelets._arrays import Array
-from framelets._npy import read_member
+from framelets._npy import packaged_arrays
 
 
-@functools.cache
 def weights() -> dict[str, Array]:
     """Return the arrays, under their names in training/model.py."""
-    with zipfile.ZipFile(Path(__file__).with_suffix(".npz")) as archive:
-        names = (each.removesuffix(".npy") for each in archive.namelist())
-        return {name: read_member(archive, name) for name in names}
+    return packaged_arrays(Path(__file__).with_suffix(".npz"))
 
 
 @functools.cache

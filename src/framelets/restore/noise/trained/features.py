@@ -1,0 +1,157 @@
+"""What the estimator sees of each cell. Nothing here depends on the data's scale or offset."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from framelets._arrays import Array
+from framelets.restore.noise.trained.cells import CELL
+
+# The interval that each frequency of a cell's cosine transform belongs to.
+INTERVAL = np.array([0, 1, 2, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6, 6, 6, 6])
+INTERVALS = 7
+BANDS = INTERVALS**2
+
+_COSINES = scipy.fft.dct(np.eye(CELL, dtype=np.float32), norm="ortho", axis=0)
+_MEMBERS = np.arange(INTERVALS)[:, None] == INTERVAL
+_AVERAGES = (_MEMBERS / _MEMBERS.sum(axis=1, keepdims=True)).astype(np.float32)
+_TINY = np.float32(1e-5)  # Of a variance, in units of the typical cell's.
+_HUGE = 1e4  # Of a value, likewise.
+_LEVELS = 3
+
+
+class View(NamedTuple):
+    """One component's features (cell, feature), and the units that they are in.
+
+    The first features are the logarithms of the bands' energies over `unit`², and then those
+    of the levels'. `tones` is log(1 + (mean − `black`) / `knee`) for each cell.
+    """
+
+    features: Array
+    tones: Array
+    unit: float
+    black: float
+    knee: float
+    border: float  # The least value if it lies apart from the picture's, and otherwise NaN.
+
+
+class _Own(NamedTuple):
+    view: View
+    levels: Array
+    slopes: list[Array]
+
+
+def band_energies(cells: Array) -> Array:
+    """Return (band, cell) for cells (row, column, cell). White noise has its variance in each."""
+    powers = np.square(_COSINES @ (_COSINES @ cells).transpose(1, 0, 2))
+    return np.asarray(_AVERAGES @ (_AVERAGES @ powers).transpose(1, 0, 2)).reshape(BANDS, -1)
+
+
+def views_of(components: Array, together: bool) -> list[View]:
+    """Describe (component, row, column, cell). If `together`, each is compared with the rest."""
+    owns = [_own(each) for each in components]
+    together, lead = together and len(owns) > 1, owns[0]
+    logs = [np.float32(2 * np.log(each.view.unit / lead.view.unit)) for each in owns]
+    others = [own.levels + log for own, log in zip(owns[1:], logs[1:], strict=True)]
+    rest = np.mean(others, axis=0) if together else lead.levels
+    views = []
+    for own, log in zip(owns, logs, strict=True):
+        compared = np.zeros((2 * _LEVELS + 3, len(own.view.tones)), np.float32)
+        if together:
+            compared[:_LEVELS] = np.clip((rest if own is lead else lead.levels) - log, -12, 12)
+            compared[_LEVELS : 2 * _LEVELS] = [
+                4 * abs(_mean(ours, theirs))
+                for ours, theirs in zip(own.slopes, owns[own is lead].slopes, strict=True)
+            ]
+            compared[-3], compared[-1 - (own is lead)] = lead.view.tones, 2
+        views.append(own.view._replace(features=np.vstack([own.view.features, compared]).T))
+    return views
+
+
+def _own(cells: Array) -> _Own:
+    count, peak = cells.shape[-1], max(float(cells.max()), -float(cells.min())) or 1.0
+    scaled = cells / peak if peak > 1e15 or peak < 1e-15 else cells
+    scale = 1.0 if scaled is cells else peak
+    means = scaled.mean(axis=(0, 1))
+    x = (scaled - means).astype(np.float32, copy=False)
+    spreads = np.sort(np.sqrt(_mean(x, x)))
+    spreads = spreads[spreads > spreads[-1] * 1e-6] if spreads[-1] else np.ones(1)
+    unit, minima = float(spreads[len(spreads) // 4]), scaled.min(axis=(0, 1))
+    within = minima > (least := float(minima.min()))
+    has_border = 4 * within.sum() > count and minima[within].min() - least > 3 * unit
+    black = float(means[within].min() if has_border else means.min())
+    span = float(means.max()) - black
+    knee = max(span / 30, unit)
+    x *= np.float32(1 / unit)
+    np.clip(x, -_HUGE, _HUGE, out=x)
+
+    energies = band_energies(x)
+    fours = np.clip((means - black) / unit, 0, 1e6).astype(np.float32).reshape(4, -1)
+    energies[0] = np.tile(np.square((fours[0] - fours[1] - fours[2] + fours[3]) * (CELL / 2)), 4)
+    statistics, levels, slopes = _local_statistics(x)
+    siblings = levels.reshape(_LEVELS, 4, -1)
+    tones = np.log1p(np.maximum(means - black, 0) / knee).astype(np.float32)
+    whole = np.array([np.log1p(span / unit), np.log(min(count, 256) / 64)]).clip(None, 8)
+    features = np.vstack(
+        [
+            np.log(energies + _TINY),
+            levels,
+            np.tile(siblings.mean(axis=1), 4),
+            np.tile(siblings.min(axis=1), 4),
+            *statistics,
+            tones,
+            np.broadcast_to(whole[:, None], (2, count)),
+        ],
+        dtype=np.float32,
+    )
+    border = float(cells.min()) if has_border else np.nan
+    view = View(features, tones, unit * scale, black * scale, knee * scale, border)
+    return _Own(view, levels, slopes)
+
+
+def _local_statistics(x: Array) -> tuple[list[Array], Array, list[Array]]:
+    """Return what tells noise from detail of the same spectrum, by Haar's transform.
+
+    Also return each level's logarithmic energy, and its slopes at unit energy.
+    """
+    statistics: list[Array] = []
+    levels, slopes = [], []
+    for level in range(_LEVELS):
+        step = 1 if level else 2
+        top, bottom = x[:-1:step], x[1::step]
+        sums, differences = top + bottom, top - bottom
+        left, right = np.s_[:, :-1:step], np.s_[:, 1::step]
+        smooth, diagonal = sums[left] + sums[right], differences[left] - differences[right]
+        slope = np.stack([sums[left] - sums[right], differences[left] + differences[right]])
+        if not level:  # Noise leaves no neighbours equal, unless it is rounded or clipped.
+            flat = (slope[0] == 0) & (slope[1] == 0)
+            statistics.extend(4 * np.array([flat, diagonal == 0]).mean((1, 2), np.float32))
+        slope -= slope.mean(axis=(1, 2), keepdims=True)
+        energy = (np.square(slope[0]) + np.square(slope[1]) + np.square(diagonal)) / 12 + _TINY
+        mean = energy.mean(axis=(0, 1))
+        energy /= mean
+        slope /= np.sqrt(12 * mean)
+        smooth /= np.sqrt(_mean(smooth, smooth) + _TINY)
+        roots, squares = np.sqrt(energy), np.square(smooth)
+        statistics += [
+            -8 * np.log(roots.mean(axis=(0, 1))) - 1,
+            2 * np.log(_mean(energy, energy)) - 1,
+            np.log(_mean(diagonal, diagonal) / (4 * mean) + _TINY),
+            6 * abs(_mean(slope[0], slope[1])),
+            4 * _mean(roots, smooth),
+            2 * np.arcsinh(_mean(squares, smooth)),
+            2 * np.log(_mean(squares, squares) + 1) - 2,
+        ]
+        if not level:
+            quarters = energy.reshape(2, CELL // 4, 2, CELL // 4, -1).mean(axis=(1, 3))
+            statistics.append(np.log(quarters.min(axis=(0, 1))))
+        levels.append(np.log(mean))
+        slopes.append(slope.reshape(-1, *slope.shape[2:]))
+        x = (sums[left] + sums[right])[:: 3 - step, :: 3 - step] / 2
+    return statistics, np.array(levels), slopes
+
+
+def _mean(a: Array, b: Array) -> Array:
+    """Return the mean product in each cell."""
+    return np.asarray(np.einsum("ijc,ijc->c", a, b) / (a.shape[0] * a.shape[1]))
