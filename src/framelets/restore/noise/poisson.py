@@ -28,7 +28,7 @@ class Photons(NamedTuple):
 
     def excludes(self, x: Array) -> Array:
         """Return where samples, such as a border's, are too dark to come from this model."""
-        return x < (self.offset - self.gain / 2 - 6 * self.read_noise if self.gain else -math.inf)
+        return x < (self.offset - 2 * self.gain - 6 * self.read_noise if self.gain else -math.inf)
 
     def stabilised(self, x: Array) -> Array:
         """Apply the generalised Anscombe transform, after which the noise is nearly of σ = 1."""
