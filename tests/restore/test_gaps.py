@@ -110,7 +110,7 @@ def test_thin_lines_and_saturated_areas_are_no_outliers(rng):
     x = rng.normal(50, 2, (64, 64))
     x[20], x[40:55, 10:30] = 200, 255
     x[rng.random(x.shape) < 0.02] = 255
-    result = fl.denoise(x, 2, outliers=True)
+    result = fl.denoise(x, outliers=True)
     assert np.median(result[20]) == pytest.approx(200, abs=5)
     assert result[41:54, 11:29].min() > 245
     assert result[:15].max() < 60

@@ -38,7 +38,8 @@ def outliers_in(x: Array, missing: Array) -> Array:
         same = x == value
         saturated = ndimage.binary_opening(same, np.ones((3,) * x.ndim, bool))
         apart = same & ~saturated
-        if np.count_nonzero(far & apart) > _OFTEN * np.count_nonzero(apart):
+        alone, distant, all_of_them = (np.count_nonzero(apart & at) for at in (spoilt, far, apart))
+        if alone > _OFTEN * distant and distant > _OFTEN * all_of_them:
             spoilt |= apart
     return spoilt & ~missing
 
