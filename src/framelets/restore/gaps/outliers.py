@@ -29,10 +29,10 @@ def outliers_in(x: Array, missing: Array) -> Array:
     scatter = _MAD_TO_SIGMA * _medians(distances, side)
     scatter = np.maximum(scatter, _typical(distances[~missing]))
     far = (distances > _FAR * scatter) & ~missing
-    spoilt = np.zeros_like(far)
+    spoilt, paired, impulses = np.zeros((3, *x.shape), bool)
     near = _windows(x, 3)[far].reshape(-1, 3**x.ndim)
     alike = abs(near - x[far][:, None]) < distances[far][:, None] / 3
-    spoilt[far] = alike.sum(axis=1) <= 2
+    spoilt[far], paired[far] = alike.sum(axis=1) <= 2, alike.sum(axis=1) == 2
     values, counts = np.unique(x[spoilt], return_counts=True)
     for value in values[counts >= max(_LEAST_REPEATS, counts.sum() / 20)]:
         same = x == value
@@ -40,8 +40,10 @@ def outliers_in(x: Array, missing: Array) -> Array:
         apart = same & ~saturated
         alone, distant, all_of_them = (np.count_nonzero(apart & at) for at in (spoilt, far, apart))
         if alone > _OFTEN * distant and distant > _OFTEN * all_of_them:
-            spoilt |= apart
-    return spoilt & ~missing
+            impulses |= apart
+    # A line that an impulse cuts seems to end in a pair.
+    spoilt &= ~(paired & ndimage.binary_dilation(impulses, np.ones((3,) * x.ndim, bool)))
+    return (spoilt | impulses) & ~missing
 
 
 def _typical(distances: Array) -> float:
