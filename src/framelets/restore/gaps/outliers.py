@@ -43,7 +43,7 @@ def outliers_in(x: Array, missing: Array) -> Array:
             impulses |= apart
     # A line that an impulse cuts seems to end in a pair.
     spoilt &= ~(paired & ndimage.binary_dilation(impulses, np.ones((3,) * x.ndim, bool)))
-    return (spoilt | impulses) & ~missing
+    return np.asarray((spoilt | impulses) & ~missing)
 
 
 def _typical(distances: Array) -> float:
