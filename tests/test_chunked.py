@@ -71,17 +71,18 @@ def test_the_command_streams(run, source, monkeypatch):
 # One worker is killed with a result in hand, when other chunks have been written.
 SUDDEN_DEATH = """
 import contextlib, os, pathlib, signal
-from framelets.files import zarr_store
+from framelets.files.zarr_store import Draft
 
-def put(array, region, values, put=zarr_store.put):
+def put(draft, region, values, put=Draft.put):
+    array = draft.folder
     if any(array.glob("c/*")):
         with contextlib.suppress(FileExistsError):
             with open(array.parent / "died", "x") as note:
                 note.write(f"published: {(array.parent / 'b.zarr').exists()}")
             os.kill(os.getpid(), signal.SIGKILL)
-    put(array, region, values)
+    put(draft, region, values)
 
-zarr_store.put = put
+Draft.put = put
 """
 
 

@@ -4,9 +4,33 @@ import contextlib
 import os
 import secrets
 import shutil
+import signal
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+DRAFT_PREFIX = ".framelets-"
+
+
+@contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C, and a request to stop, until this short step is done."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pending: list[int] = []
+    handled = [each for each in (signal.SIGINT, signal.SIGTERM) if callable(signal.getsignal(each))]
+    before = {
+        each: signal.signal(each, lambda number, _: pending.append(number)) for each in handled
+    }
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        if pending:
+            signal.raise_signal(pending[0])
 
 
 def check_destination(path: Path, replace: bool, is_own_folder: bool = False) -> None:
@@ -24,7 +48,7 @@ def atomic_writer(path: Path, replace: bool) -> Iterator[BinaryIO]:
     """Yield a file that takes the name `path` only once it is complete."""
     check_destination(path, replace)
     target = path.resolve()
-    draft = target.with_name(f".framelets-{secrets.token_hex(8)}.tmp")
+    draft = target.with_name(f"{DRAFT_PREFIX}{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("x+b") as file:
             yield file
@@ -45,19 +69,20 @@ def atomic_writer(path: Path, replace: bool) -> Iterator[BinaryIO]:
 def atomic_folder(path: Path) -> Iterator[Path]:
     """Yield a folder that takes the place of `path`, already checked, once it is complete."""
     target = path.resolve()
-    draft, old = (target.with_name(f".framelets-{secrets.token_hex(8)}.tmp") for _ in range(2))
+    draft, old = (target.with_name(f"{DRAFT_PREFIX}{secrets.token_hex(8)}.tmp") for _ in range(2))
     try:
         yield draft
         if target.exists():
             target.rename(old)
         draft.rename(target)
     finally:
-        if old.exists() and not target.exists():
-            old.rename(target)
-        if old.is_file():
-            old.unlink()
-        for leftover in (draft, old):
-            shutil.rmtree(leftover, ignore_errors=True)
+        with uninterrupted():
+            if old.exists() and not target.exists():
+                old.rename(target)
+            if old.is_file():
+                old.unlink()
+            for leftover in (draft, old):
+                shutil.rmtree(leftover, ignore_errors=True)
 
 
 def _publish(draft: Path, target: Path, replace: bool) -> None:

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from framelets.engine.threads import worker_count
 from framelets.restore.frames import Frames
 from framelets.restore.noise.measuring import measured
 from framelets.restore.noise.model import Noise, check_fit
-from framelets.restore.noise.sampling import sample_tiles, stacked
+from framelets.restore.noise.sampling import sample_tiles, stacked, tile_indices
 from framelets.restore.pipeline import Denoising
 from framelets.restore.rules import chosen_rule
 from framelets.transforms.construction import deepened
@@ -24,6 +24,15 @@ Region = tuple[slice, ...]
 
 _CHUNK_SIDES = {1: 1 << 21, 2: 1536, 3: 128}
 _BATCH_SAMPLES = 1 << 21
+
+
+def regions(shape: Shape, chunks: Shape) -> list[Region]:
+    """Cut an array into chunks."""
+    cuts = (
+        [slice(start, min(start + side, length)) for start in range(0, length, side)]
+        for length, side in zip(shape, chunks, strict=True)
+    )
+    return list(itertools.product(*cuts))
 
 
 @dataclass(frozen=True)
@@ -67,14 +76,9 @@ class Chunking:
         )
         return dataclasses.replace(self, chunks=tuple(sides))
 
-    def regions(self) -> Iterator[Region]:
-        """Yield the chunks."""
-        return itertools.product(
-            *(
-                [slice(start, min(start + side, length)) for start in range(0, length, side)]
-                for length, side in zip(self.shape, self.chunks, strict=True)
-            )
-        )
+    def regions(self) -> list[Region]:
+        """Return the chunks."""
+        return regions(self.shape, self.chunks)
 
     def widened(self, region: Region) -> Region:
         """Return what a chunk's result depends on."""
@@ -83,21 +87,34 @@ class Chunking:
             for part, overlap, length in zip(region, self.overlaps, self.shape, strict=True)
         )
 
+    def within(self, region: Region) -> Region:
+        """Return where a chunk lies in its widened region."""
+        return tuple(
+            slice(part.start - wide.start, part.stop - wide.start)
+            for part, wide in zip(region, self.widened(region), strict=True)
+        )
+
     def denoised(self, widened: Array, region: Region, noise: Noise) -> Array:
         """Return a chunk's result, from the data in its widened region."""
         origin = tuple(part.start for part in self.widened(region))
         job = dataclasses.replace(self.job, noise=noise, chunk=(origin, self.shape))
         (result,) = job([_checks.samples(widened)])
-        own = (
-            slice(part.start - wide.start, part.stop - wide.start)
-            for part, wide in zip(region, self.widened(region), strict=True)
-        )
-        return result[tuple(own)].copy()
+        return result[self.within(region)].copy()
 
     def samples(self, x: Any) -> list[Any]:
         """Return the tiles of a lazy array that the noise is measured on."""
         frames = self._frames()
         return sample_tiles(frames.arrange(x), frames.ndim)
+
+    def read_samples(self, read: Callable[[Region], Array]) -> list[Array]:
+        """Return the same tiles, of data that is read a region at a time."""
+        frames, tiles = self._frames(), []
+        for index in tile_indices(frames.channels.shape, frames.ndim):
+            parts = dict(zip(frames.order[::-1], index[::-1], strict=False))
+            region = (parts[axis] for axis in range(len(self.shape)))
+            tile = read(tuple(slice(at, at + 1) if isinstance(at, int) else at for at in region))  # type: ignore[misc]
+            tiles.append(frames.arrange(tile).squeeze(tuple(range(1, 1 + len(frames.batch)))))
+        return tiles
 
     def noise_in(self, tiles: list[Array]) -> Noise:
         """Return the one model of noise for all the chunks."""

@@ -11,7 +11,6 @@ import zarr
 from PIL import Image
 
 import framelets as fl
-from framelets.files import npy
 
 WRITERS = {
     "png": lambda path, x: Image.fromarray(x).save(path),
@@ -62,12 +61,12 @@ def test_replaces_a_file_only_with_force(run, refused, picture):
 
 
 def test_a_full_disk_loses_nothing(refused, picture, monkeypatch):
-    def write(file, data):
+    def write(file, data, **options):
         file.write(b"half")
         raise OSError(errno.ENOSPC, "No space left on device")
 
     np.save("a.npy", picture)
-    monkeypatch.setattr(npy, "write", write)
+    monkeypatch.setattr(np, "save", write)
     assert "a.npy: No space" in refused("denoise", "a.npy", "-o", "a.npy", "--force")
 
 

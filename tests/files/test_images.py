@@ -14,7 +14,7 @@ from PIL import Image, ImageCms
 from skimage import data
 
 import framelets as fl
-from framelets.files import png
+from framelets.files.photos import png
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
@@ -191,7 +191,7 @@ def test_ctrl_c_leaves_nothing(invoke, rgb, target, monkeypatch):
 
     np.save("a.npy", rgb)
     monkeypatch.setattr("os.fsync", interrupt)
-    monkeypatch.setattr("framelets.files.zarr_store.put", interrupt)
+    monkeypatch.setattr("framelets.files.zarr_store.Draft.put", interrupt)
     assert invoke("denoise", "a.npy", "-o", target)[0] == 130
     assert [path.name for path in Path().iterdir()] == ["a.npy"]
 

@@ -8,9 +8,10 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from framelets.cli.options import EXPECTED_ERRORS, complain
-from framelets.files.images import ENDINGS
-from framelets.files.zarr_store import is_zarr
+from framelets.cli.options import EXPECTED_ERRORS, complain, printable
+from framelets.files.destinations import check_plan
+from framelets.files.formats import ending_of, format_of, named_format
+from framelets.files.zarr_store import is_group, is_zarr
 
 Advance = Callable[[float], None]
 
@@ -31,51 +32,84 @@ def progress(label: str, total: float = 1) -> Iterator[Advance]:
 
 def beside(source: Path, tag: str) -> Path:
     """Return the default name of a result."""
-    ome = ".ome" if source.stem.lower().endswith(".ome") else ""
-    return source.with_name(
-        f"{source.stem[: len(source.stem) - len(ome)]}-{tag}{ome}{source.suffix}"
-    )
+    stem, ending = _stem_and_ending(source)
+    return source.with_name(f"{stem}-{tag}{ending}")
 
 
-def jobs(sources: list[Path], output: Path | None, tag: str) -> list[tuple[Path, Path]]:
-    """Pair each input, or each picture in an input folder, with its output."""
+def _stem_and_ending(source: Path) -> tuple[str, str]:
+    """Split a name for a result, whose ending is another if the input's cannot be written."""
+    source = source if source.name not in ("", "..") else source.resolve()
+    kind, ending = named_format(source), ending_of(source)
+    if is_zarr(source) and not ending:
+        return source.name, "" if is_group(source.parent) else ".zarr"
+    stem = source.name.removesuffix(ending or source.suffix)
+    if kind is None or not ending:
+        with contextlib.suppress(*EXPECTED_ERRORS):  # They are reported when the file is read.
+            kind = format_of(source)
+            ending = kind.endings[0]
+    if kind is None or kind.write:
+        return stem, ending or source.suffix
+    return source.name if source.with_name(f"{stem}.png").exists() else stem, ".png"
+
+
+def _pictures_in(folder: Path, tag: str) -> list[Path]:
+    """Return the files that have a picture's ending and are not results, and name the others."""
+    found, others = [], []
+    for path in sorted(folder.iterdir()):
+        is_picture = bool(ending_of(path)) and (is_zarr(path) or not path.is_dir())
+        if is_picture and not path.name.startswith(".") and f"-{tag}." not in path.name:
+            found.append(path)
+        elif is_picture or not path.name.startswith("."):
+            others.append(path.name + "/" * path.is_dir())
+    passed_over = f"passed over {', '.join(others)}"
+    if not found:
+        raise ValueError(
+            f"{folder} is a folder with no pictures in it{f'; {passed_over}' * bool(others)}"
+        )
+    if others:
+        typer.echo(printable(f"{folder}: {passed_over}"))
+    return found
+
+
+def jobs(
+    sources: list[Path], output: Path | None, tag: str, force: bool
+) -> list[tuple[Path, Path]]:
+    """Pair each input, or each picture in an input folder, with an output that harms no other."""
     files = []
     for source in sources:
-        if source.is_dir() and not is_zarr(source):
-            found = [
-                path
-                for path in sorted(source.iterdir())
-                if path.suffix.lower() in ENDINGS
-                and not path.name.startswith(".")
-                and f"-{tag}." not in path.name
-            ]
-            if not found:
-                raise ValueError(f"{source} is a folder with no pictures in it")
-            files += found
-        else:
-            files.append(source)
+        is_folder = source.is_dir() and not is_zarr(source)
+        files += _pictures_in(source, tag) if is_folder else [source]
+    is_one = len(sources) == 1 and files == sources
+    files = list({each.parent.resolve() / each.name: each for each in files}.values())
+    names_a_picture = output is not None and (is_zarr(output) or not output.is_dir())
     if output is None:
-        return [(each, beside(each, tag)) for each in files]
-    if len(sources) == 1 and files == sources and (is_zarr(output) or not output.is_dir()):
-        return [(files[0], output)]
-    if output.suffix.lower() in ENDINGS and (is_zarr(output) or not output.is_dir()):
+        pairs = [(each, beside(each, tag)) for each in files]
+    elif is_one and names_a_picture:
+        pairs, output = [(files[0], output)], None
+    elif names_a_picture and (ending_of(output) or is_zarr(output)):
         raise ValueError(f"with several inputs, --output must name a folder, not {output}")
-    output.mkdir(exist_ok=True)
-    return [(each, output / each.name) for each in files]
+    else:
+        pairs = [(each, output / _name_in_folder(each)) for each in files]
+    check_plan(pairs, force)
+    if output is not None:
+        output.mkdir(exist_ok=True)
+    return pairs
+
+
+def _name_in_folder(source: Path) -> str:
+    stem, ending = _stem_and_ending(source)
+    return stem + (ending or ".zarr" * is_zarr(source))
 
 
 def run_all(
     pairs: list[tuple[Path, Path]], work: Callable[[Path, Path, Advance], None], label: str
 ) -> None:
     """Do every job. A failure is reported, and sets the exit status, but stops no other."""
-    failures, written = 0, set()
+    failures = 0
     with progress(label, len(pairs)) as advance:
         for source, output in pairs:
             try:
-                if output.resolve() in written:
-                    raise ValueError(f"{source}: another input's result is already in {output}")
                 work(source, output, advance)
-                written.add(output.resolve())
             except EXPECTED_ERRORS as error:
                 complain(error, source)
                 failures += 1

@@ -6,12 +6,12 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from framelets._atomic import check_destination
 from framelets.cli.batch import beside
 from framelets.cli.layout import Axes, layout_of
 from framelets.cli.options import (
     TRANSFORM_NAMES,
     Force,
+    ImageNumber,
     MaxSamples,
     Output,
     Source,
@@ -19,8 +19,10 @@ from framelets.cli.options import (
     printable,
     transform_named,
 )
-from framelets.files.images import read_picture, write_picture
-from framelets.files.picture import MAX_SAMPLES, Picture, unlabelled
+from framelets.files.destinations import check_output, check_plan
+from framelets.files.format import MAX_SAMPLES, Request
+from framelets.files.images import read_shown, warn_of_losses, write_picture
+from framelets.files.picture import Picture, guessed_extras, unlabelled
 from framelets.restore.frames import store, working_dtype
 from framelets.transforms import archive
 from framelets.transforms.base import packed, unpacked
@@ -32,6 +34,7 @@ def forward(
     output: Output = None,
     transform: Annotated[str, typer.Option(help=f"{TRANSFORM_NAMES}.")] = "tpctf6",
     levels: Annotated[int | None, typer.Option(help="The number of levels.")] = None,
+    image: ImageNumber = None,
     axes: Axes = None,
     workers: Workers = None,
     max_samples: MaxSamples = MAX_SAMPLES,
@@ -41,17 +44,18 @@ def forward(
     chosen, output = transform_named(transform), output or source.with_suffix(".npz")
     if levels is not None:
         chosen = changed(chosen, **{"depth" if hasattr(chosen, "depth") else "levels": levels})
-    check_destination(output, force)
-    picture = read_picture(source, max_samples)
-    space, data = layout_of(picture, axes).options["axes"], picture.data
+    check_plan([(source, output)], force)
+    check_output(output, force)
+    picture = read_shown(source, Request(max_samples, image))
+    space, data = layout_of(picture, axes)["axes"], picture.data
     c = chosen.forward(
         data.astype(working_dtype(data.dtype)) if data.dtype.kind in "iu" else data,
         axes=space,
         workers=workers,
     )
-    picture.warn_of_losses(".npz")
     origin = {"dtype": data.dtype.name, "axes": picture.axes, "colours": picture.colours}
     archive.save(output, *unpacked(c), force, origin)
+    warn_of_losses(output, picture.losses(()))
     typer.echo(printable(f"wrote {output}: {c!r}"))
 
 
@@ -70,10 +74,12 @@ def inverse(
         c.shape
     ):
         picture = Picture(picture.data, origin["axes"], origin["colours"])
+        picture.extras = guessed_extras(picture.colours, picture.samples)
     if np.dtype(origin.get("dtype", float)).kind in "iu":
         rounded = np.empty(c.shape, origin["dtype"])
         store(picture.data, rounded)
         picture.data = rounded
     output = output or beside(source.with_suffix(".npy"), "rebuilt")
+    check_plan([(source, output)], force)
     write_picture(output, picture, force)
     typer.echo(printable(f"wrote {output}"))

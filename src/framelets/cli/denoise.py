@@ -12,9 +12,10 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets.chunked import Chunking
 from framelets.cli.batch import Advance, jobs, run_all
-from framelets.cli.layout import Axes, ChannelAxis, layout_of, restore_file
+from framelets.cli.layout import Axes, ChannelAxis, alphas_in, layout_of, restore_file
 from framelets.cli.options import (
     Force,
+    ImageNumber,
     MaxSamples,
     MethodName,
     TransformName,
@@ -22,11 +23,12 @@ from framelets.cli.options import (
     printable,
     transform_named,
 )
-from framelets.cli.streaming import opened_lazily, stream
+from framelets.cli.streaming import stream
 from framelets.engine.threads import worker_count
-from framelets.files import npy, tiff, zarr_store
-from framelets.files.images import blaming, format_of
-from framelets.files.picture import MAX_SAMPLES
+from framelets.files import zarr_store
+from framelets.files.format import MAX_SAMPLES, Request
+from framelets.files.images import format_for, open_picture, read_picture
+from framelets.files.lazy import Lazy
 from framelets.restore.gaps.screen import NAN_POLICIES, Screen
 from framelets.restore.noise.model import KINDS, as_noise
 from framelets.restore.pipeline import Denoising
@@ -79,6 +81,7 @@ def denoise(
             show_default="the input's",
         ),
     ] = None,
+    image: ImageNumber = None,
     axes: Axes = None,
     channel_axis: ChannelAxis = None,
     workers: Workers = None,
@@ -108,8 +111,11 @@ def denoise(
         dtype=depth,
     )
 
-    def in_memory(source: Path, target: Path, advance: Advance) -> fl.Noise:
-        found = model
+    request = Request(max_samples, image)
+
+    def work(source: Path, target: Path, advance: Advance) -> None:
+        picture, found = open_picture(source, request), model
+        layout = layout_of(picture, axes, channel_axis)
 
         def restore(noisy: Array, **options: Any) -> Any:
             nonlocal found
@@ -119,43 +125,34 @@ def denoise(
             )
             return new_job(found, **options)([noisy])[0]
 
-        restore_file(source, target, restore, axes, channel_axis, max_samples, force, depth)
-        advance(1)
-        return found
-
-    def streamed(source: Path, target: Path, advance: Advance) -> fl.Noise | None:
-        if target.suffix.lower() != ".zarr" or format_of(source) not in (tiff, zarr_store):
-            return None
-        with opened_lazily(source, max_samples) as picture:
-            layout = layout_of(picture, axes, channel_axis)
-            if any(each.stop is not None for each in layout.colours):
-                return None  # Alpha is set aside in memory.
-            job = new_job(model, **layout.options, workers=None)
-            return stream(
+        is_to_zarr = format_for(target, picture.planned(depth), force) in zarr_store.FORMATS
+        if is_to_zarr and isinstance(picture.data, Lazy) and not alphas_in(picture, layout):
+            job = new_job(model, **layout, workers=None)
+            plan = Chunking.of(picture.data.shape, picture.data.dtype, job)
+            found = stream(
                 source,
                 picture,
-                Chunking.of(picture.data.shape, picture.data.dtype, job),
+                plan,
                 target,
-                most=max_samples,
                 force=force,
                 workers=threads,
                 scheduler=scheduler,
                 advance=advance,
             )
-
-    def work(source: Path, target: Path, advance: Advance) -> None:
-        found = streamed(source, target, advance)
-        if found is None and scheduler:
+        elif scheduler:
             raise ValueError(
-                "--scheduler needs a Zarr or TIFF input without alpha, and a .zarr output"
+                "--scheduler needs a .zarr output, and a Zarr or TIFF input without alpha, "
+                "or an uncompressed NIfTI, FITS or MRC one"
             )
-        found = found or in_memory(source, target, advance)
+        else:
+            restore_file(source, picture, target, restore, layout, request, force, depth)
+            advance(1)
         is_clean = sigma is None and found.kind == "white" and not np.any(found.sigma)
         typer.echo(
             printable(f"{source}: {'no noise found' if is_clean else found}; wrote {target}")
         )
 
-    run_all(jobs(sources, output, "denoised"), work, "Denoising")
+    run_all(jobs(sources, output, "denoised", force), work, "Denoising")
 
 
 def _model(noise: Any, sigma: str | None, photons: dict[str, float | None]) -> fl.Noise:
@@ -166,9 +163,7 @@ def _model(noise: Any, sigma: str | None, photons: dict[str, float | None]) -> f
             f"--sigma must be a number, or one for each channel, not {sigma!r}"
         ) from None
     if noise.lower().endswith(".npy"):
-        format_of(Path(noise))
-        with blaming(Path(noise)):
-            spectrum = npy.read(Path(noise), MAX_SAMPLES).data
+        spectrum = read_picture(Path(noise), Request()).data
         return as_noise(fl.Noise("correlated", spectrum=spectrum, **photons), levels)
     _checks.choice("--noise", noise, KINDS)
     implied = noise == "auto" and any(value is not None for value in photons.values())

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import framelets as fl
-from framelets._atomic import atomic_writer, check_destination
+from framelets._atomic import atomic_writer
+from framelets.files.destinations import check_output
 
 _ENDINGS = (".png", ".pdf", ".svg")
 
@@ -14,7 +15,7 @@ def check_picture(path: Path, force: bool) -> None:
     """Raise now what drawing into `path` can be seen to meet."""
     if path.suffix.lower() not in _ENDINGS:
         raise ValueError(f"{path} must end in one of {', '.join(_ENDINGS)}")
-    check_destination(path, force)
+    check_output(path, force)
     _ = fl.plot
 
 

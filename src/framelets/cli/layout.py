@@ -1,17 +1,21 @@
 """Which of a picture's axes and samples are restored."""
 
+import dataclasses
+import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from framelets import _checks
 from framelets._arrays import Array, DType
-from framelets.files.images import format_for, read_picture, write_picture
+from framelets.files import tones
+from framelets.files.format import Request
+from framelets.files.images import format_for, loaded, write_picture
 from framelets.files.picture import Picture
-from framelets.restore.frames import store, working_dtype
+from framelets.restore.frames import working_dtype
 
 Axes = Annotated[
     str | None,
@@ -24,27 +28,10 @@ ChannelAxis = Annotated[
 ]
 
 
-class Layout(NamedTuple):
-    """The arguments for `denoise`, and the index that leaves alpha out."""
-
-    options: dict[str, Any]
-    colours: tuple[slice, ...]
-
-    def with_alpha(self, picture: Picture, restored: Array) -> Picture:
-        """Put the restored samples into the picture."""
-        if restored.shape != picture.data.shape:
-            whole = picture.data.copy()
-            if whole.dtype != restored.dtype:
-                whole = np.empty(whole.shape, restored.dtype)
-                store(picture.data.astype(working_dtype(picture.data.dtype)), whole)
-            whole[self.colours] = restored
-            restored = whole
-        picture.data = restored
-        return picture
-
-
-def layout_of(picture: Picture, axes: str | None = None, channel_axis: int | None = None) -> Layout:
-    """Follow the file's own labels, unless the options say otherwise."""
+def layout_of(
+    picture: Picture, axes: str | None = None, channel_axis: int | None = None
+) -> dict[str, Any]:
+    """Return `denoise`'s arguments: by the file's own labels, unless the options say otherwise."""
     letters, ndim = picture.axes, len(picture.axes)
     if not ndim or picture.data.dtype.kind not in "biufc":
         raise TypeError(
@@ -69,27 +56,73 @@ def layout_of(picture: Picture, axes: str | None = None, channel_axis: int | Non
     space = space or tuple(
         axis for axis, each in enumerate(letters) if each in "XYZQ" and axis != channel_axis
     )
-    # Grey with more samples than one for alpha is a picture of many channels.
-    has_alpha = picture.samples == picture.colour_count + 1 and letters.index("S") not in space
-    colours = tuple(
-        slice(picture.colour_count if each == "S" and has_alpha else None) for each in letters
+    return {"axes": space, "channel_axis": channel_axis}
+
+
+def alphas_in(picture: Picture, layout: dict[str, Any]) -> list[int]:
+    """Return the samples along S that are passed through untouched."""
+    return (
+        picture.alphas if picture.alphas and picture.axes.index("S") not in layout["axes"] else []
     )
-    return Layout({"axes": space, "channel_axis": channel_axis}, colours)
+
+
+def with_gaps(picture: Picture, region: Any = ...) -> Array:
+    """Return a region's samples, as a masked array if any are missing."""
+    values = picture.data[region]
+    missing = picture.missing(values, region)
+    return values if missing is None or not missing.any() else np.ma.masked_array(values, missing)
+
+
+def settled(picture: Picture, given: Array, restored: Array) -> Array:
+    """Return the samples to store: none above the file's white, and none newly its nodata."""
+    values, known = np.ma.getdata(restored), ~np.ma.getmask(restored)
+    if picture.white and values.dtype == given.dtype:
+        np.minimum(values, picture.white, out=values, where=known)
+    if (nodata := tones.marker(picture.nodata, values.dtype)) is not None and not math.isnan(
+        nodata
+    ):
+        tones.step_off(values, nodata, known, np.ma.getdata(given))
+    return values
 
 
 def restore_file(
     source: Path,
+    picture: Picture,
     target: Path,
     restore: Callable[..., Array],
-    axes: str | None,
-    channel_axis: int | None,
-    max_samples: int,
+    layout: dict[str, Any],
+    request: Request,
     force: bool,
     dtype: DType | None = None,
 ) -> None:
-    """Write `source` with its samples replaced by ``restore(samples, axes=…, channel_axis=…)``."""
-    picture = read_picture(source, max_samples)
-    format_for(target, picture.planned(dtype), force)  # Refuse before the work, not after it.
-    layout = layout_of(picture, axes, channel_axis)
-    restored = restore(picture.data[layout.colours], **layout.options)
-    write_picture(target, layout.with_alpha(picture, restored), force)
+    """Write an opened picture with its samples replaced by ``restore(samples, **layout)``."""
+    planned = picture.planned(dtype)
+    format_for(target, planned, force)  # Refuse before the work, not after it.
+    picture = loaded(source, picture, request)
+    others = [at for at in range(picture.samples) if at not in alphas_in(picture, layout)]
+    # A slice, where one will do, spares a copy.
+    chosen = slice(len(others)) if others[-1] == len(others) - 1 else others
+    colours = tuple(chosen if each == "S" else slice(None) for each in picture.axes)
+    given = with_gaps(picture, colours)
+    restored = restore(given, **layout)
+    data, mask = settled(picture, given, restored), picture.mask
+    if mask is not None:  # What has been filled in is no longer missing.
+        mask = mask.copy()
+        mask[colours] &= np.ma.getmask(restored)
+    if len(others) < picture.samples:
+        data = _with_alpha(picture, colours, data)
+    write_picture(target, dataclasses.replace(planned, data=data, mask=mask), force)
+
+
+def _with_alpha(picture: Picture, colours: tuple[Any, ...], restored: Array) -> Array:
+    old: Array = picture.data
+    if "premultiplied" in picture.extras and old.dtype.kind == "u":  # No colour exceeds its alpha.
+        at = picture.colour_count + picture.extras.index("premultiplied")
+        cover = old.take([at], picture.axes.index("S"))
+        np.minimum(restored, np.maximum(cover, old[colours]), out=restored, casting="unsafe")
+    if old.dtype == restored.dtype:
+        whole = old.copy()
+    else:
+        whole = tones.stored(old.astype(working_dtype(old.dtype)), restored.dtype)
+    whole[colours] = restored
+    return whole

@@ -22,6 +22,12 @@ TransformName = Annotated[
 ]
 Force = Annotated[bool, typer.Option("--force", "-f", help="Replace an existing file.")]
 MaxSamples = Annotated[int, typer.Option(help="Refuse a file that claims more samples.")]
+ImageNumber = Annotated[
+    int | None,
+    typer.Option(
+        help="In a file of several images: the HDU or series, from 0.", show_default="the main one"
+    ),
+]
 Workers = Annotated[
     int | None, typer.Option(help="The most threads to use.", show_default="one a core")
 ]

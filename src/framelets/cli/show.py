@@ -17,7 +17,9 @@ from framelets.cli.options import (
     printable,
     transform_named,
 )
-from framelets.files.images import read_picture
+from framelets.files.axes import in_order
+from framelets.files.format import Request
+from framelets.files.images import read_shown
 
 _SUBJECTS = {
     "responses": 1,
@@ -58,11 +60,11 @@ def show(
     def draw() -> Any:
         if picture == "comparison":
             return fl.plot.comparison(
-                *(read_picture(Path(each)).interleaved().data for each in subjects)
+                *(in_order(read_shown(Path(each), Request()), "S").data for each in subjects)
             )
         if picture == "coefficients":
-            image = read_picture(Path(subjects[0]))
-            axes = layout_of(image).options["axes"]
+            image = read_shown(Path(subjects[0]), Request())
+            axes = layout_of(image)["axes"]
             return fl.plot.coefficients(transform_named(transform).forward(image.data, axes=axes))
         source = (
             bank_named(subjects[0])

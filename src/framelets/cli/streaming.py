@@ -1,4 +1,4 @@
-"""Denoising Zarr or TIFF into Zarr a chunk at a time, here or on a Dask cluster.
+"""Denoising a file into Zarr a chunk at a time, here or on a Dask cluster.
 
 Each task reads its own overlapping region and writes its own chunk. So no data waits in
 memory or passes between workers, and a task whose worker dies can simply run again.
@@ -11,37 +11,32 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from framelets._atomic import atomic_folder
+from framelets._arrays import Array
 from framelets.chunked import Chunking, Region
+from framelets.cli.layout import settled, with_gaps
 from framelets.engine import threads
-from framelets.files import tiff, zarr_store
-from framelets.files.images import blaming, format_for, format_of
+from framelets.files import tones
+from framelets.files.images import blaming, new_store
 from framelets.files.picture import Picture
+from framelets.files.zarr_store import Draft
 from framelets.restore.noise import Noise
 
 _CONNECT_SECONDS = 10
 _TASKS_AT_ONCE = 1000
 
 
-@contextlib.contextmanager
-def opened_lazily(path: Path, most: int) -> Iterator[Picture]:
-    """Yield a picture whose data stays on disk."""
-    with contextlib.ExitStack() as stack:
-        with blaming(path):
-            if format_of(path) is zarr_store:
-                picture = zarr_store.open_lazily(path, most)
-            else:
-                picture, store = tiff.open_lazily(path)
-                stack.callback(store.close)
-        yield picture
+def _read(source: Path, picture: Picture, region: Region) -> Array:
+    with blaming(source):
+        return with_gaps(picture, region)
 
 
 def _denoise_chunk(
-    source: Path, most: int, array: Path, plan: Chunking, noise: Noise, region: Region
+    source: Path, picture: Picture, draft: Draft, plan: Chunking, noise: Noise, region: Region
 ) -> None:
-    with opened_lazily(source, most) as picture, blaming(source):
-        data = picture.data[plan.widened(region)]
-    zarr_store.put(array, region, plan.denoised(data, region, noise))
+    given = _read(source, picture, plan.widened(region))
+    draft.put(
+        region, settled(picture, given[plan.within(region)], plan.denoised(given, region, noise))
+    )
 
 
 def stream(
@@ -50,25 +45,21 @@ def stream(
     plan: Chunking,
     output: Path,
     *,
-    most: int,
     force: bool,
     workers: int,
     scheduler: str | None,
     advance: Callable[[float], None],
 ) -> Noise:
     """Write the result, and return the noise that was found."""
-    import dask.array as da
-
+    picture = tones.suited(picture, tones.MEASURED)
+    samples = Picture(
+        picture.data, picture.axes, white=picture.white, nodata=picture.nodata, mask=picture.mask
+    )
     planned = picture.planned(plan.job.dtype)
-    format_for(output, planned, force)
-    with _cluster(scheduler) as client, atomic_folder(output) as folder:
-        with blaming(source):
-            lazy = da.from_array(picture.data, chunks=plan.chunks, name=False)
-            tiles = [each.compute(scheduler="synchronous") for each in plan.samples(lazy)]
-        noise = plan.noise_in(tiles)
-        array = zarr_store.create(folder, planned, plan.chunks)
-        work = functools.partial(_denoise_chunk, source.resolve(), most, array, plan, noise)
-        regions = list(plan.regions())
+    with _cluster(scheduler) as client, new_store(output, planned, plan.chunks, force) as draft:
+        noise = plan.noise_in(plan.read_samples(functools.partial(_read, source, samples)))
+        work = functools.partial(_denoise_chunk, source, samples, draft, plan, noise)
+        regions = plan.regions()
         if client is None:
 
             def work_here(region: Region) -> None:

@@ -1,50 +1,23 @@
-"""Reading by a file's content and writing by its name's ending."""
+"""Reading and writing pictures, in any of the formats."""
 
 import contextlib
-import errno
-import os
-import re
+import dataclasses
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from framelets._atomic import atomic_folder, atomic_writer, check_destination
-from framelets.files import npy, photos, png, tiff, zarr_store
-from framelets.files.picture import MAX_SAMPLES, Picture, UnsupportedError
+import numpy as np
 
-_SIGNATURES: dict[bytes, Any] = {
-    rb"\x89PNG": png,
-    rb"\x93NUMPY": npy,
-    rb"II[*+]\0|MM\0[*+]": tiff,
-    rb"\xff\xd8\xff": photos.JPEG,
-    rb"RIFF....WEBP": photos.WEBP,
-    rb"BM": photos.BMP,
-}
-ENDINGS: dict[str, Any] = {
-    ".png": png,
-    ".jpg": photos.JPEG,
-    ".jpeg": photos.JPEG,
-    ".tif": tiff,
-    ".tiff": tiff,
-    ".webp": photos.WEBP,
-    ".bmp": photos.BMP,
-    ".npy": npy,
-    ".zarr": zarr_store,
-}
+from framelets._arrays import Shape
+from framelets._atomic import atomic_folder, atomic_writer
+from framelets.chunked import regions
+from framelets.files import gzipped, tones, zarr_store
+from framelets.files.destinations import check_output
+from framelets.files.format import Format, Request, UnsupportedError
+from framelets.files.formats import ENDINGS, format_of, named_format
+from framelets.files.picture import Picture
 
-
-def format_of(path: Path) -> Any:
-    """Return the reader for a file."""
-    if zarr_store.is_zarr(path):
-        return zarr_store
-    if path.exists() and not path.is_file():
-        raise OSError(errno.EINVAL, "It is not a file or a Zarr store", os.fspath(path))
-    with path.open("rb") as file:
-        start = file.read(12)
-    for signature, kind in _SIGNATURES.items():
-        if re.match(signature, start, re.DOTALL):
-            return kind
-    raise ValueError(f"{path} is not a PNG, JPEG, TIFF, WebP, BMP or .npy file")
+_CHUNK_BITS = 21
 
 
 @contextlib.contextmanager
@@ -60,38 +33,96 @@ def blaming(path: Path) -> Iterator[None]:
         raise ValueError(f"{path} is damaged or truncated: {error}") from None
 
 
-def read_picture(path: Path, most: int = MAX_SAMPLES) -> Picture:
-    """Return what a file holds."""
+def open_picture(path: Path, request: Request) -> Picture:
+    """Return what a file holds, with its data `Lazy` if the format allows."""
     kind = format_of(path)
+    kind.check_library()
     with blaming(path):
-        picture: Picture = kind.read(path, most)
-    return picture
+        if not kind.has_several_images:
+            request.chosen([0], 0)
+        return kind.read(path, request)
 
 
-def format_for(path: Path, picture: Picture, replace: bool) -> Any:
-    """Return the format that `path` asks for, if that loses no depth or channels."""
-    kind = ENDINGS.get(path.suffix.lower())
-    if kind is None:
-        raise ValueError(f"{path} must end in one of {', '.join(ENDINGS)}")
-    check_destination(path, replace, is_own_folder=kind is zarr_store and zarr_store.is_zarr(path))
-    if kind is not zarr_store and not kind.holds(picture):
-        endings = ", ".join(
-            end for end, other in ENDINGS.items() if other is zarr_store or other.holds(picture)
-        )
+def loaded(path: Path, picture: Picture, request: Request) -> Picture:
+    """Return the picture that was opened from this file, in memory."""
+    with blaming(path):
+        request.check_size(picture.data.shape)
+        mask = None if picture.mask is None else picture.mask[...]
+        return dataclasses.replace(picture, data=picture.data[...], mask=mask)
+
+
+def read_picture(path: Path, request: Request) -> Picture:
+    """Return what a file holds, in memory."""
+    return loaded(path, open_picture(path, request), request)
+
+
+def read_shown(path: Path, request: Request) -> Picture:
+    """Return what a file holds, in memory, with black the least value."""
+    return tones.suited(read_picture(path, request), tones.MEASURED)
+
+
+def format_for(path: Path, picture: Picture, replace: bool) -> Format:
+    """Return the format that `path` asks for, if the picture can go there with all its samples."""
+    kind, writable = named_format(path), {end: each for end, each in ENDINGS.items() if each.write}
+    if kind is None or kind.write is None:
+        raise ValueError(f"{path} must end in one of {_first_endings(writable)}")
+    kind.check_library()
+    check_output(path, replace, picture if kind in zarr_store.FORMATS else None)
+    outline = _outline(picture)
+    if not kind.holds(outline):
+        bands = " with further bands" if "band" in picture.extras else ""
+        fitting = {end: each for end, each in writable.items() if each.holds(outline)}
         raise ValueError(
-            f"{path} cannot hold {picture.data.dtype} {picture.colours} data of shape "
-            f"{picture.data.shape}; use one of {endings}"
+            f"{path} cannot hold {picture.data.dtype} {picture.colours} data{bands} of shape "
+            f"{picture.data.shape} and axes {picture.axes}; use one of {_first_endings(fitting)}"
         )
     return kind
 
 
+def _outline(picture: Picture) -> Picture:
+    data = np.broadcast_to(np.zeros((), picture.data.dtype), picture.data.shape)
+    return dataclasses.replace(picture, data=data, mask=None)
+
+
+def _first_endings(formats: dict[str, Format]) -> str:
+    return ", ".join(dict.fromkeys(each.endings[0] for each in formats.values()))
+
+
 def write_picture(path: Path, picture: Picture, replace: bool) -> None:
-    """Write the picture whole or not at all."""
+    """Write the picture whole or not at all, and name what the file lacks."""
     kind = format_for(path, picture, replace)
-    if kind is zarr_store:
-        with atomic_folder(path) as folder:
-            chunks = tuple(min(side, 2 ** (21 // picture.data.ndim)) for side in picture.data.shape)
-            zarr_store.put(zarr_store.create(folder, picture, chunks), (slice(None),), picture.data)
+    picture = tones.suited(dataclasses.replace(picture, dropped=[*picture.dropped]), kind.tones)
+    if kind in zarr_store.FORMATS:
+        shape = picture.data.shape
+        chunks = tuple(min(side, 2 ** (_CHUNK_BITS // len(shape))) for side in shape)
+        with new_store(path, picture, chunks, replace) as array:
+            for region in regions(shape, chunks):
+                array.put(region, picture.data[region])
         return
-    with atomic_writer(path, replace) as file:
-        kind.write(file, picture)
+    assert kind.write is not None
+    with atomic_writer(path, replace) as file, gzipped.wrapped(file, path) as stream:
+        kept = kind.write(stream, picture)
+    warn_of_losses(path, picture.losses(kept))
+
+
+@contextlib.contextmanager
+def new_store(
+    path: Path, picture: Picture, chunks: Shape, replace: bool
+) -> Iterator[zarr_store.Draft]:
+    """Yield a Zarr array like the picture. Once it is filled, it becomes the store `path`."""
+    kind = format_for(path, picture, replace)
+    assert kind.write is not None
+    picture = dataclasses.replace(picture, dropped=[*picture.dropped])
+    with atomic_folder(path) as folder:
+        draft = zarr_store.Draft(folder, chunks)
+        kept = kind.write(draft, picture)
+        yield draft
+        draft.finish()
+    zarr_store.announce(path)
+    warn_of_losses(path, picture.losses(kept))
+
+
+def warn_of_losses(path: Path, lost: list[str]) -> None:
+    """Say, in one line, what a result lacks."""
+    if lost:
+        warnings.warn(f"{path} is without the input's {'; '.join(lost)}", stacklevel=2)

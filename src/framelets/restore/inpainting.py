@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from framelets import _checks
 from framelets._arrays import Array
 from framelets._libraries.labels import keeps_labels
-from framelets.restore.frames import finite_range
+from framelets.restore.frames import Frames, finite_range
 from framelets.restore.gaps.filling import smoothly_filled
 from framelets.restore.noise import Noise
 from framelets.restore.pipeline import Denoising
@@ -69,7 +69,7 @@ def inpaint(
     options = Denoising(Noise("white", sigma=sigma), method, transform, channel_axis, axes, workers)
     job = Restoration(np.ma.getdata(x) if np.ma.isMA(x) else x, options, progress)
     data = job.frames.data
-    missing = np.isnan(data) | np.ma.getmask(x) | _checked_mask(mask, job, channel_axis)
+    missing = np.isnan(data) | np.ma.getmask(x) | spread_mask(mask, job.frames, channel_axis)
     rules = _rules(job.rule, method)
     for index in job.frames.indices():
         frame, holes = job.frames.channels[index], job.frames.arrange(missing)[index]
@@ -106,17 +106,18 @@ def _rules(rule: Rule, method: str) -> list[Rule]:
     return [early] * (_LEARNED_STEPS - _POLISHING_STEPS) + [rule] * _POLISHING_STEPS
 
 
-def _checked_mask(mask: ArrayLike | None, job: Restoration, channel_axis: int | None) -> Array:
+def spread_mask(mask: ArrayLike | None, frames: Frames, channel_axis: int | None) -> Array:
+    """Check a mask, and return it in a shape that broadcasts to the data's."""
     if mask is None:
         return np.zeros((), bool)
-    values, shape = _checks.array("mask", mask), job.frames.data.shape
+    values, shape = _checks.array("mask", mask), frames.data.shape
     if not np.isfinite(values).all():
         raise ValueError("mask must be True or False everywhere, but has NaN or infinite values")
     everything = range(len(shape))
     without_channels = [
         axis for axis in everything if channel_axis is None or axis != channel_axis % len(shape)
     ]
-    for kept in (everything, without_channels, sorted(job.frames.space)):
+    for kept in (everything, without_channels, sorted(frames.space)):
         if values.shape == tuple(shape[axis] for axis in kept):
             return np.asarray(values != 0).reshape(
                 [side if axis in kept else 1 for axis, side in enumerate(shape)]

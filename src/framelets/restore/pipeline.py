@@ -118,6 +118,8 @@ def _with_missing(result: Array, x: Array, missing: Array | None) -> Array:
             raise ValueError(f"{result.dtype} cannot hold the values that mark missing samples")
     if not is_masked(x):
         return result
+    if result.dtype != x.dtype:
+        return np.ma.masked_array(result, np.ma.getmaskarray(x))
     masked: Array = x.copy()  # It has the mask and the fill value.
     np.asarray(masked)[...] = result
     return masked

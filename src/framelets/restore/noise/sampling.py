@@ -43,12 +43,17 @@ def sample_tiles(channels: Array, ndim: int) -> list[Array]:
 
     Small data is covered whole. The array is only sliced, so it may be lazy.
     """
-    (corners, sides), tiles = _layout(tuple(channels.shape[1:]), ndim), []
+    return [channels[index] for index in tile_indices(tuple(channels.shape), ndim)]
+
+
+def tile_indices(shape: Shape, ndim: int) -> list[Index]:
+    """Return where `sample_tiles` cuts an array of this shape."""
+    (corners, sides), indices = _layout(shape[1:], ndim), []
     for corner in corners.tolist():
         where = (slice(at, at + side) for at, side in zip(corner[-ndim:], sides, strict=True))
         index: Index = (slice(None), *corner[:-ndim], *where)
-        tiles.append(channels[index])
-    return tiles
+        indices.append(index)
+    return indices
 
 
 def stacked(tiles: list[Array], frames: Frames) -> Sample:

@@ -1,0 +1,1 @@
+"""Kinds of metadata that several formats share."""

@@ -1,0 +1,84 @@
+"""OME-XML. A document is edited as text, so that all else in it stays as it was."""
+
+import re
+from typing import Any
+from xml.etree import ElementTree
+
+from framelets._arrays import DType
+from framelets.files.metadata import units
+from framelets.files.picture import Picture
+
+_STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
+_TYPES = {"float32": "float", "float64": "double"}
+_BASICS = {"Image", "Description", "Pixels", "Channel", "LightPath", "TiffData", "UUID"}
+_CHANNEL_BASICS = {"ID", "Name", "SamplesPerPixel"}
+_PIXELS = r"<(?:\w+:)?Pixels\s[^>]*>"
+
+
+def describe(xml: str, index: int, picture: Picture) -> None:
+    """Read what other formats can hold of an image, and name the rest."""
+    root = ElementTree.fromstring(xml)
+    image = root.findall("{*}Image")[index]
+    pixels = image.findall("{*}Pixels")[0]
+    for axis, name in _STEPS.items():
+        if name in pixels.attrib:
+            unit = pixels.get(f"{name}Unit", "s" if axis == "T" else "µm")
+            picture.scales |= units.scale_of(axis, float(pixels.attrib[name]), unit)
+    channels = pixels.findall("{*}Channel")
+    if any(names := [each.get("Name", "") for each in channels]):
+        picture.channel_names = names
+    if not re.fullmatch(r"(Image:?\d+)?", title := image.get("Name", "")):
+        picture.texts["Title"] = title
+    if description := image.findtext("{*}Description"):
+        picture.texts["Description"] = description
+    others = {each.tag.rpartition("}")[2] for each in (*root, *image, *pixels)} - _BASICS
+    if any(set(each.attrib) - _CHANNEL_BASICS for each in channels):
+        others.add("Channel")
+    if others:
+        picture.native_names.append(f"OME metadata ({', '.join(sorted(others))})")
+
+
+def standing_alone(xml: str) -> str:
+    """Return a single file's document without that file's name, which the result does not have."""
+    return re.sub(r"<((?:\w+:)?UUID)\b(?:[^>]*/>|[^>]*>[^<]*</\1>)", "", xml)
+
+
+def retyped(xml: str, index: int, dtype: DType) -> str:
+    """Return the document, with the samples of one image of another type."""
+    found = list(re.finditer(_PIXELS, xml))[index]
+    start = re.sub(r"""\sSignificantBits=["']\d+["']""", "", found[0])
+    kind = f' Type="{_TYPES.get(dtype.name, dtype.name)}"'
+    return (
+        xml[: found.start()]
+        + re.sub(r"""\sType=["'][\w-]+["']""", kind, start)
+        + xml[found.end() :]
+    )
+
+
+def holds_type(dtype: DType) -> bool:
+    """Tell whether OME has a name for the type."""
+    return dtype.name in _TYPES or (dtype.kind in "iu" and dtype.itemsize <= 4)
+
+
+def metadata_for(picture: Picture) -> tuple[dict[str, Any], list[str]]:
+    """Return what tifffile makes a document of, and the keys of what is in it."""
+    metadata: dict[str, Any] = {"axes": picture.axes}
+    kept = []
+    for axis, (step, unit, _) in picture.scales.items():
+        if units.long_name(axis, unit) or (not unit and axis != "T"):
+            metadata |= {_STEPS[axis]: step, f"{_STEPS[axis]}Unit": unit or "pixel"}
+    if all(_STEPS[axis] in metadata for axis in picture.scales):
+        kept.append("scales")
+    count = picture.data.shape[picture.axes.index("C")] if "C" in picture.axes else 1
+    if len(picture.channel_names) == count:
+        metadata["Channel"] = {"Name": list(map(_legal, picture.channel_names))}
+        kept.append("channel_names")
+    for key, name in (("Title", "Name"), ("Description", "Description")):
+        if key in picture.texts:
+            metadata[name] = _legal(picture.texts[key])
+            kept.append(key)
+    return metadata, kept
+
+
+def _legal(text: str) -> str:
+    return re.sub("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)

@@ -1,0 +1,1 @@
+"""The formats of photographs and drawings."""

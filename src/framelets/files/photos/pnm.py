@@ -1,0 +1,96 @@
+"""PBM, PGM and PPM. Pillow would rescale their samples, and cut 16-bit colour to 8 bits."""
+
+import functools
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from framelets._arrays import Array
+from framelets.files.axes import as_photograph
+from framelets.files.format import Format, Request, UnsupportedError
+from framelets.files.lazy import write_raw
+from framelets.files.metadata.directories import decoded
+from framelets.files.picture import Picture, photograph
+
+_COMMENT = re.compile(rb"# ?([^\r\n]*+)")
+_NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,10})"
+
+
+def _read(path: Path, request: Request) -> Picture:
+    content = path.read_bytes()
+    kind = int(content[1:2])
+    is_bilevel = kind in (1, 4)
+    header = re.match(rb"P\d" + _NUMBER * (2 if is_bilevel else 3) + rb"(?:#[^\r\n]*+)?\s", content)
+    if header is None:
+        raise ValueError("its header lacks a number")
+    width, height, white = (*map(int, header.groups()), 1)[:3]
+    if not (width and height and 0 < white < 1 << 16):
+        raise ValueError("its header has a number out of range")
+    shape = (height, width, 3) if kind in (3, 6) else (height, width)
+    request.check_size(shape)
+    body, dtype = content[header.end() :], np.dtype("u1" if white < 256 else "u2")
+    values: Array
+    if kind < 4:
+        text = _COMMENT.sub(b"", body)
+        values = np.array(re.findall(rb"\S" if is_bilevel else rb"\S+", text)).astype(np.int64)
+        values = values.reshape(shape)
+    else:
+        stored = (height, -(-width // 8)) if is_bilevel else shape
+        values = np.frombuffer(body, dtype.newbyteorder(">"), np.prod(stored)).reshape(stored)
+        if re.match(rb"\s*P[1-6]\s", body[values.nbytes :]):
+            raise UnsupportedError("it holds several images, but only one is supported")
+        if body[values.nbytes :] and header[0].endswith(b"\r") and body.startswith(b"\n"):
+            values = np.frombuffer(body, values.dtype, values.size, 1).reshape(stored)  # Windows.
+        values = np.unpackbits(values, 1, width) if is_bilevel else values
+    if values.min() < 0 or values.max() > white:
+        raise ValueError(f"it has samples outside 0 to {white}")
+    picture = photograph((1 - values).astype(dtype) * 255 if is_bilevel else values.astype(dtype))
+    picture.white = None if is_bilevel or white == np.iinfo(dtype).max else white
+    if comments := _COMMENT.findall(header[0]):
+        picture.texts["Comment"] = "\n".join(map(decoded, comments))
+    return picture
+
+
+def _holds(counts: tuple[int, ...], given: Picture) -> bool:
+    picture, dtype = as_photograph(given), given.data.dtype
+    return (
+        picture is not None
+        and picture.samples in counts
+        and dtype.kind == "u"
+        and dtype.itemsize <= 2
+    )
+
+
+def _write(file: BinaryIO, given: Picture) -> Collection[str]:
+    picture = as_photograph(given)
+    assert picture is not None
+    (height, width), white = (
+        picture.data.shape[:2],
+        picture.white or np.iinfo(picture.data.dtype).max,
+    )
+    comments = "".join(f"# {line}\n" for line in picture.texts.get("Comment", "").splitlines())
+    header = f"P{5 if picture.samples == 1 else 6}\n{comments}{width} {height}\n{white}\n"
+    file.write(header.encode(errors="replace"))
+    write_raw(file, picture.data, np.dtype("u1" if white < 256 else ">u2"))
+    return ("Comment",)
+
+
+FORMATS = tuple(
+    Format(
+        name,
+        (ending,),
+        rb"P[1-6][\s#]",
+        _read,
+        _write,
+        functools.partial(_holds, counts),
+        ("white",),
+    )
+    for name, ending, counts in (
+        ("PGM", ".pgm", (1,)),
+        ("PPM", ".ppm", (3,)),
+        ("PPM", ".pnm", (1, 3)),
+    )
+)

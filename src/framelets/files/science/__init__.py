@@ -1,0 +1,1 @@
+"""The formats of arrays, of medicine, of astronomy and of electron microscopy."""

@@ -1,0 +1,229 @@
+"""A TIFF's samples, and what they mean."""
+
+import contextlib
+import dataclasses
+import functools
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from tifffile import PHOTOMETRIC
+
+from framelets._arrays import Array
+from framelets.chunked import Region
+from framelets.files import tones
+from framelets.files.format import Request, UnsupportedError
+from framelets.files.lazy import Lazy, mapped, raw_planes, repeated
+from framelets.files.metadata.directories import Tags
+from framelets.files.picture import COLOUR_COUNTS, Picture, guessed_extras
+from framelets.files.tiff import dialects, pages, tags
+
+RAW_ADVICE = "develop it into a 16-bit TIFF first, as with LibRaw: dcraw_emu -6 -T FILE"
+_COLOURS = {
+    PHOTOMETRIC.MINISBLACK: "grey",
+    PHOTOMETRIC.MINISWHITE: "grey",
+    PHOTOMETRIC.PALETTE: "grey",
+    PHOTOMETRIC.RGB: "rgb",
+    PHOTOMETRIC.SEPARATED: "cmyk",
+}
+_EXTRAS = {1: "premultiplied", 2: "alpha", 999: "alpha"}  # Corel wrote 999, as libtiff knows.
+_JPEG = (6, 7, 33007, 34892)
+_DNG, _NODATA = 50706, 42113
+_SIDE_FILES = (".tfw", ".tifw", ".wld", ".prj", ".rpb", "{}.aux.xml", "{}.msk", "{}.ovr")
+
+
+class Source(NamedTuple):
+    """Where a picture came from, for a TIFF that is to keep all that the file had."""
+
+    path: Path
+    number: int  # Among `pages.images_in`.
+    tags: Tags
+    order: Any
+    is_ome: bool
+    is_imagej: bool
+    is_verbatim: bool  # The samples are those that are stored.
+    keeps_its_pages: bool  # A result can have the same pages.
+    extra_keys: dict[str, Any]  # In tifffile's own description.
+    dialect_names: list[str]  # What is lost with the first page's description.
+
+
+def read(path: Path, request: Request) -> Picture:
+    """Return the picture, lazily unless it has a palette."""
+    with pages.opened(path) as tiff:
+        images = pages.images_in(tiff)
+        number = pages.chosen_image(images, request)
+        series, first = images[number], tiff.pages.first
+        _check(tiff, series.keyframe)
+        picture = _described(_samples(path, series, number), series)
+        request._replace(most=max(request.most, series.size)).check_size(series.keyframe.chunks)
+        # A thumbnail that comes first has the tags of the picture that follows it.
+        is_behind = request.image is None and first is not series.keyframe and number > 0
+        found = tags.of_page(first, picture.dropped) if is_behind else {}
+        found = tags.movable(found, []) | tags.of_page(series.keyframe, picture.dropped)
+        tags.describe(found, tiff.byteorder, picture)
+        extra_keys, dialect_names = dialects.describe(tiff, series, found, picture)
+        with contextlib.suppress(KeyError, ValueError, AttributeError):
+            text = found[_NODATA].value.rstrip(b"\0").replace(b",", b".")
+            picture.nodata = tones.marker(float(text), picture.data.dtype)
+        if mask := pages.mask_of(tiff, series):
+            picture.mask = _mask(path, mask, picture)
+        toned = _with_tones(picture, series.keyframe, dialects.shows_measurements(tiff), request)
+        is_expanded = toned.axes != picture.axes or (toned.mask is None) != (picture.mask is None)
+        toned.native = Source(
+            path,
+            number,
+            found,
+            tiff.byteorder,
+            tiff.is_ome,
+            series.kind == "imagej",
+            toned.data is picture.data and series.transform is None,
+            not (
+                is_behind
+                or series.is_multifile
+                or series.transform
+                or (is_expanded and (tiff.is_shaped or picture.nodata is not None))
+            ),
+            extra_keys,
+            dialect_names,
+        )
+        smaller = [each for each in series.levels[1:] if each.ndim == series.ndim]
+        toned.levels = [(*each.shape, *toned.data.shape[each.ndim :]) for each in smaller]
+        if others := ["further images or previews"] * (len(images) > 1):
+            toned.native_names += others
+            dialect_names += others
+    for ending in _SIDE_FILES:
+        if (
+            side := path.parent
+            / (ending.format(path.name) if "{" in ending else path.stem + ending)
+        ).is_file():
+            toned.dropped.append(f"side file {side.name}")
+    return toned
+
+
+def _check(tiff: Any, page: Any) -> None:
+    if _DNG in tiff.pages.first.tags or page.photometric in (
+        PHOTOMETRIC.CFA,
+        PHOTOMETRIC.LINEAR_RAW,
+    ):
+        raise UnsupportedError(f"it is a camera raw file, which is not supported; {RAW_ADVICE}")
+    decoded_as_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
+    if page.photometric not in _COLOURS and not decoded_as_rgb:
+        name = getattr(page.photometric, "name", page.photometric)
+        raise UnsupportedError(f"the colour space {name} is not supported")
+    for each in tiff.pages:
+        ends = map(sum, zip(each.dataoffsets, each.databytecounts, strict=True))
+        if max(ends, default=0) > tiff.filehandle.size:
+            raise ValueError("its data is cut short")
+
+
+def _described(data: Lazy, series: Any) -> Picture:
+    page = series.keyframe
+    picture = Picture(data, series.axes.replace("I", "Q"), _COLOURS.get(page.photometric, "rgb"))
+    if picture.samples < COLOUR_COUNTS[picture.colours]:  # Its colours are called channels.
+        picture.colours = "grey"
+    count = picture.samples - picture.colour_count
+    named = [_EXTRAS.get(each, "band") for each in page.extrasamples]
+    if picture.colours == "rgb" and not named:
+        picture.extras = guessed_extras("rgb", picture.samples)
+    else:
+        picture.extras = tuple([*["band"] * count, *named][len(named) :])
+    return picture
+
+
+def is_raw(page: Any) -> bool:
+    """Tell whether a page's samples lie in the file as they would in memory."""
+    model = page.keyframe
+    return bool(
+        (model.compression, model.fillorder, model.predictor) == (1, 1, 1)
+        and model.bitspersample == 8 * model.dtype.itemsize
+        and not (model.is_tiled or model.is_subsampled)
+        and all(page.dataoffsets)
+        and sum(page.databytecounts) >= model.nbytes
+    )
+
+
+def _samples(path: Path, series: Any, number: int) -> Lazy:
+    page, shape = series.keyframe, series.shape
+    starts = [each.dataoffsets[0] for each in series if each and is_raw(each) and _is_one_run(each)]
+    if len(starts) == len(series) and not series.is_multifile and series.transform is None:
+        if len(starts) == 1:  # Then one page may stand for all, as in ImageJ's large files.
+            starts = [starts[0] + at * page.nbytes for at in range(series.size // page.size)]
+        # A plane is the rows of one page, or of one of its samples if those lie apart.
+        plane = page.shape[page.axes.index("Y") :]
+        if len(starts) * page.size == series.size and shape[len(shape) - len(plane) :] == plane:
+            within = np.arange(0, page.size, np.prod(plane)) * page.dtype.itemsize
+            offsets = np.add.outer(starts, within).reshape(shape[: -len(plane)])
+            return raw_planes(path, offsets, page.dtype.newbyteorder(page.parent.byteorder), plane)
+    return Lazy(shape, series.dtype, functools.partial(_decoded, path.resolve(), number, False))
+
+
+def _is_one_run(page: Any) -> bool:
+    offsets, counts = page.dataoffsets, page.databytecounts
+    return all(offsets[at] + counts[at] == offsets[at + 1] for at in range(len(offsets) - 1))
+
+
+def _decoded(path: Path, number: int, is_mask: bool, region: Region) -> Array:
+    with pages.opened(path) as tiff:
+        series = (tiff.series if is_mask else pages.images_in(tiff))[number]
+        if all(part == slice(0, side) for part, side in zip(region, series.shape, strict=True)):
+            return np.asarray(series.asarray())
+        import zarr
+
+        with contextlib.closing(series.aszarr(level=0)) as store:
+            return np.asarray(zarr.open_array(store, mode="r")[region])
+
+
+def _mask(path: Path, mask: Any, picture: Picture) -> Lazy:
+    read = functools.partial(_decoded, path.resolve(), mask.parent.series.index(mask), True)
+    missing = mapped(Lazy(mask.shape, mask.dtype, read), np.logical_not)
+    axes = [
+        at
+        for at, each in enumerate(picture.axes)
+        if each != "S" or mask.shape == picture.data.shape
+    ]
+    return repeated(missing, picture.data.shape, axes[-mask.ndim :])
+
+
+def _with_tones(picture: Picture, page: Any, is_measured: bool, request: Request) -> Picture:
+    """Return it with black the least value, as libtiff shows it, and with at least 8 bits."""
+    picture, bits, dtype = dataclasses.replace(picture), page.bitspersample, picture.data.dtype
+    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None and not is_measured:
+        request.check_size(picture.data.shape)
+        return _looked_up(picture, np.asarray(page.colormap).reshape(3, -1).T)
+    if dtype.kind == "b":
+        picture.data = mapped(picture.data, functools.partial(np.asarray, dtype=np.uint8))
+    if dtype.kind in "ub" and isinstance(bits, int) and (bits < 8 * dtype.itemsize):
+        picture.white = 2**bits - 1
+        picture = tones.at_full_range(picture) if bits < 8 else picture
+    picture.is_negative = page.photometric == PHOTOMETRIC.MINISWHITE
+    # Floats and signed integers have no white to count down from, so they stay as they are.
+    return (
+        tones.suited(picture, tones.MEASURED) if dtype.kind in "ub" and not is_measured else picture
+    )
+
+
+def _looked_up(picture: Picture, palette: Array) -> Picture:
+    palette = palette * 257 if palette.max() < 256 else palette  # Old programs wrote 8 bits.
+    size = picture.data.dtype.itemsize
+    if (
+        len(palette) == 256**size
+        and abs(palette.T - np.linspace(0, 65535, len(palette))).max() < 257
+    ):
+        return picture  # Each index is its own shade of grey.
+    data, missing = picture.data[...], picture.missing(picture.data[...])
+    indices = (data[..., 0] if picture.extras else data).astype(f"u{size}")
+    colours = tones.looked_up(
+        indices, palette.astype("u2") if size > 1 else (palette >> 8).astype("u1")
+    )
+    picture.colours = "rgb" if colours.ndim > indices.ndim else "grey"
+    if picture.extras:
+        colours = np.concatenate([colours.reshape(*indices.shape, -1), data[..., 1:]], axis=-1)
+    elif picture.colours == "rgb":
+        picture.axes += "S"
+    if missing is not None:
+        picture.mask = np.broadcast_to(
+            missing.reshape(*indices.shape, -1)[..., :1],
+            (*indices.shape, colours.size // indices.size),
+        ).reshape(colours.shape)
+    picture.data, picture.nodata = colours, None
+    return picture

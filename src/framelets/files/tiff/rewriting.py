@@ -1,0 +1,198 @@
+"""Writing a TIFF with the very pages and tags of the one that was read.
+
+Where the new samples fit the old ones' places, the file is copied and they are overwritten. That
+keeps even what makers' tags point at. Otherwise each page is written again, with its tags.
+"""
+
+import shutil
+import warnings
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+
+from framelets._arrays import Array
+from framelets.files.metadata import ome_xml
+from framelets.files.metadata.directories import ASCII, Tag, Tags, decoded
+from framelets.files.picture import Picture
+from framelets.files.tiff import copies, dialects, pages, tags
+from framelets.files.tiff.reading import Source, is_raw
+from framelets.files.tiff.writing import CLASSIC_BYTES, meaning_of
+
+# The pages of these kinds of series say all that a reader needs, wherever they lie.
+_MOVABLE_KINDS = ("generic", "uniform", "shaped", "ome", "svs", "qpi", "scn", "bif", "")
+_LOSSLESS = (1, 5, 8, 32773, 32946, 34925, 50000)
+_DEFLATE = 8
+
+
+def rewrite(file: BinaryIO, picture: Picture, source: Source) -> bool:
+    """Write the file, unless its pages cannot stay as they were."""
+    if not source.keeps_its_pages or (source.is_ome and not ome_xml.holds_type(picture.data.dtype)):
+        return False
+    with pages.opened(source.path) as tiff:
+        series, families = pages.images_in(tiff)[source.number], list(pages.families(tiff))
+        new, left = copies.new_samples(tiff, series, families, picture)
+        everything = [page for family in families for page in family]
+        old = {page.offset: tags.of_page(page, picture.dropped) for page in everything}
+        true = old | {
+            offset: tags.still_true(old[offset], np.moveaxis(samples, 0, -1), picture)
+            for offset, samples in new.items()
+            if offset in old
+        }
+        if source.is_ome:
+            _update_ome(tiff, series, true[tiff.pages.first.offset], picture, true)
+        changed = [page for page in everything if page.offset in new]
+        fits = all(is_raw(page) and _is_like(page, new[page.offset]) for page in changed)
+        is_same_tags = all(true[each].keys() == old[each].keys() for each in old)
+        if fits and is_same_tags and source.is_verbatim and len(changed) == len(new):
+            picture.dropped[:] = [each for each in picture.dropped if each != "damaged tags"]
+            _overwrite(
+                file,
+                source,
+                changed,
+                new,
+                {
+                    at: {code: tag for code, tag in true[at].items() if tag != old[at][code]}
+                    for at in old
+                },
+            )
+        elif series.kind in _MOVABLE_KINDS and not series.is_truncated:
+            _write_again(file, tiff, series, families, new, true, picture)
+        else:
+            picture.dropped += ["tags of later pages"] * (len(series) > 1 and not source.is_imagej)
+            return False
+    if left:
+        warnings.warn(
+            f"{source.path}: {left} of its pages, not of this picture, are copied as they are",
+            stacklevel=2,
+        )
+    return True
+
+
+def _is_like(page: Any, samples: Array) -> bool:
+    return bool(
+        page.dtype == samples.dtype.newbyteorder("=")
+        and samples.shape[2:] == page.shaped[2:]
+        and len(samples) == page.shaped[0]
+    )
+
+
+def _update_ome(
+    tiff: Any, series: Any, first: Tags, picture: Picture, true: dict[int, Tags]
+) -> None:
+    xml = before = decoded(first[dialects.DESCRIPTION].value)
+    if not any(each.is_multifile for each in tiff.series):
+        xml = ome_xml.standing_alone(xml)
+    if series.kind == "ome" and picture.data.dtype != series.dtype:
+        xml = ome_xml.retyped(xml, tiff.series.index(series), picture.data.dtype)
+    if xml != before:
+        true[tiff.pages.first.offset] = first | {
+            dialects.DESCRIPTION: Tag(ASCII, xml.encode() + b"\0")
+        }
+
+
+def _overwrite(
+    file: BinaryIO,
+    source: Source,
+    changed: list[Any],
+    new: dict[int, Array],
+    edits: dict[int, Tags],
+) -> None:
+    with source.path.open("rb") as original:
+        shutil.copyfileobj(original, file, 1 << 22)
+    for page in changed:
+        samples = new[page.offset]
+        content = (
+            np.ascontiguousarray(samples, samples.dtype.newbyteorder(source.order))
+            .reshape(-1)
+            .view("u1")
+        )
+        for offset, part in zip(page.dataoffsets, _strips(page, content), strict=False):
+            file.seek(offset)
+            file.write(part.data)
+    if any(edits.values()):
+        file.seek(0)
+        with tifffile.TiffFile(file) as copy:
+            for page in (page for family in pages.families(copy) for page in family):
+                for code, tag in edits[page.offset].items():
+                    page.tags[code].overwrite(tag.value, dtype=tag.type)
+
+
+def _strips(page: Any, content: Array) -> list[Array]:
+    if len(page.dataoffsets) == 1 or len(content) > page.nbytes:  # The page may stand for many.
+        return [content]
+    planes = content.reshape(page.shaped[0] * page.shaped[1], page.imagelength, -1)
+    rows = page.rowsperstrip
+    return [plane[top : top + rows] for plane in planes for top in range(0, len(plane), rows)]
+
+
+def _write_again(
+    file: BinaryIO,
+    tiff: Any,
+    series: Any,
+    families: list[list[Any]],
+    new: dict[int, Array],
+    true: dict[int, Tags],
+    picture: Picture,
+) -> None:
+    size = sum(new.get(page.offset, page).nbytes for family in families for page in family)
+    is_big = tiff.is_bigtiff or size > CLASSIC_BYTES
+    picture.dropped += ["cloud-optimised layout"] * bool(tiff.gdal_structural_metadata)
+    with tifffile.TiffWriter(file, bigtiff=is_big, byteorder=tiff.byteorder, ome=False) as writer:
+        for family in families:
+            for page in family:
+                found = tags.movable(true[page.offset], picture.dropped)
+                samples = new[page.offset] if page.offset in new else page.asarray(squeeze=False)
+                is_picture = page.offset in new and copies.has_the_form_of(page, series.keyframe)
+                meaning = _meaning(page, samples, found, picture if is_picture else None)
+                writer.write(
+                    samples.reshape(_shape_for(page, samples)),
+                    subfiletype=page.subfiletype or None,
+                    subifds=len(family) - 1 if page is family[0] else None,
+                    metadata=None,
+                    **meaning | _coding(page, samples, "bitspersample" in meaning),
+                    **tags.options_for(found, writer, picture.dropped),
+                )
+
+
+def _shape_for(page: Any, samples: Array) -> tuple[int, ...]:
+    return tuple(side for axis, side in enumerate(samples.shape) if side > 1 or axis in (2, 3))
+
+
+def _meaning(page: Any, samples: Array, found: Tags, picture: Picture | None) -> dict[str, Any]:
+    """Return the options that say what a page's samples are. The palette moves into them."""
+    palette, options = found.pop(tags.PALETTE, None), {}
+    is_unchanged = picture is None or (picture.native.is_verbatim and samples.dtype == page.dtype)
+    if picture is not None:
+        options = meaning_of(picture)
+    else:
+        photometric = {6: 2, 4: 1}.get(page.photometric, page.photometric)  # As they are decoded.
+        extras = [each if each in (1, 2) else 0 for each in page.extrasamples]
+        options = {"photometric": photometric, "extrasamples": extras or None}
+    options["planarconfig"] = (
+        "separate" if len(samples) > 1 else "contig" if samples.shape[-1] > 1 else None
+    )
+    if (
+        palette
+        and is_unchanged
+        and page.photometric == 3
+        and samples.dtype.kind == "u"
+        and not page.extrasamples
+    ):
+        colours = np.zeros((3, 256**samples.dtype.itemsize), np.uint16)
+        colours[:, : len(palette.value) // 3] = np.reshape(palette.value, (3, -1))
+        options |= {"photometric": "palette", "colormap": colours}
+    if picture is not None and picture.white:
+        options["bitspersample"] = picture.white.bit_length()
+    return options | {"volumetric": samples.shape[1] > 1}
+
+
+def _coding(page: Any, samples: Array, is_packed: bool) -> dict[str, Any]:
+    """Keep the tiles and the compression, unless that would lose something."""
+    is_tiled = page.is_tiled and not (page.tilelength % 16 or page.tilewidth % 16)
+    options: dict[str, Any] = {"tile": (page.tilelength, page.tilewidth) if is_tiled else None}
+    if page.compression != 1 and not is_packed:
+        options["compression"] = page.compression if page.compression in _LOSSLESS else _DEFLATE
+        kind, size = samples.dtype.kind, samples.dtype.itemsize
+        options["predictor"] = page.predictor != 1 and (kind == "f" or (kind in "iu" and size <= 4))
+    return options

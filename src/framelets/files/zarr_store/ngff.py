@@ -1,0 +1,165 @@
+"""The metadata of OME-Zarr."""
+
+import copy
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from framelets._arrays import Shape
+from framelets.files.metadata import units
+from framelets.files.picture import Picture, Scale
+from framelets.files.pyramid import factor_between
+
+Attributes = dict[str, Any]
+
+_LETTERS = {"time": "T", "channel": "C", "channels": "C", "rgb": "S", "band": "C", "frame": "T"}
+_TYPES = {"T": "time", "C": "channel"}
+_INKS = {"rgb": ["FF0000", "00FF00", "0000FF"], "cmyk": ["00FFFF", "FF00FF", "FFFF00", "FFFFFF"]}
+
+
+def letter_for(name: str | None) -> str:
+    """Return the letter of an axis of this name."""
+    word = (name or "").lower()
+    return word.upper() if word in tuple("tczyxs") else _LETTERS.get(word, "Q")
+
+
+def own_part(attributes: Attributes) -> Attributes:
+    """Return OME's attributes. From version 0.5 on they are under one key."""
+    return part if isinstance(part := attributes.get("ome"), dict) else attributes
+
+
+def is_collection(attributes: Attributes) -> bool:
+    """Tell whether a group has bioformats2raw's layout, with an image for each number."""
+    return "bioformats2raw.layout" in own_part(attributes)
+
+
+def _pyramids(attributes: Attributes) -> list[Attributes]:
+    """Return the first image, and the other pyramids over the same finest level."""
+    images = own_part(attributes).get("multiscales") or []
+    return [
+        each for each in images if each["datasets"][0]["path"] == images[0]["datasets"][0]["path"]
+    ]
+
+
+def level_paths(attributes: Attributes) -> list[Path]:
+    """Return the arrays of a group's image, finest first."""
+    found = (Path(each["path"]) for image in _pyramids(attributes) for each in image["datasets"])
+    return list(dict.fromkeys(found))
+
+
+def describe(attributes: Attributes, level: Path, picture: Picture) -> None:
+    """Fill in the axes, the scales and the names of one of the image's levels."""
+    image, dataset = next(
+        (image, each)
+        for image in _pyramids(attributes)
+        for each in image["datasets"]
+        if Path(each["path"]) == level
+    )
+    listed = image.get("axes") or image.get("coordinateSystems", [{"axes": "tczyx"}])[0]["axes"]
+    axes = [each if isinstance(each, dict) else {"name": each} for each in listed]
+    if len(axes) != picture.data.ndim:
+        return
+    names = (each["type"] if each.get("type") in _LETTERS else each["name"] for each in axes)
+    picture.axes, picture.is_labelled = "".join(map(letter_for, names)), True
+    steps, origins = np.ones(len(axes)), np.zeros(len(axes))
+    # The level's own come first, and then those of the whole image.
+    for whole in (
+        *(dataset.get("coordinateTransformations") or ()),
+        *(image.get("coordinateTransformations") or ()),
+    ):
+        for each in whole.get("transformations", [whole]):
+            steps, origins = (
+                steps * each.get("scale", 1),
+                origins * each.get("scale", 1) + each.get("translation", 0),
+            )
+    for letter, axis, step, origin in zip(picture.axes, axes, steps, origins, strict=True):
+        if letter in "TZYX":
+            picture.scales |= units.scale_of(letter, step, axis.get("unit") or "", origin)
+    channels = (own_part(attributes).get("omero") or {}).get("channels") or ()
+    if any(labels := [str(each.get("label") or "") for each in channels]):
+        picture.channel_names = labels
+    if image.get("name") not in (None, "", "/", "image"):
+        picture.texts.setdefault("Title", str(image["name"]))
+
+
+def renumbered(attributes: Attributes) -> Attributes:
+    """Return the attributes of an image whose levels are 0, 1 and so on, and are local means."""
+    attributes, paths = copy.deepcopy(attributes), level_paths(attributes)
+    for image in _pyramids(attributes):
+        for dataset in image["datasets"]:
+            old, dataset["path"] = dataset["path"], str(paths.index(Path(dataset["path"])))
+            for each in dataset.get("coordinateTransformations") or ():
+                if each.get("input") in (old, {"path": old}):
+                    each["input"] = (
+                        dataset["path"] if each["input"] == old else {"path": dataset["path"]}
+                    )
+        if len(image["datasets"]) > 1 and ("type" in image or "metadata" in image):
+            image["type"] = "local mean"
+            image.pop("metadata", None)
+    return attributes
+
+
+def new_attributes(picture: Picture, version: int) -> tuple[Attributes, list[str]]:
+    """Return them for a picture whose axes are in OME's order, with the keys of what they hold."""
+    axes, kept = [], ["levels", "origin", "Title"]
+    for letter in picture.axes:
+        axes.append({"name": letter.lower(), "type": _TYPES.get(letter, "space")})
+        if letter in picture.scales and (
+            unit := units.long_name(letter, picture.scales[letter].unit)
+        ):
+            axes[-1]["unit"] = unit
+    if all(
+        axis in picture.axes and (not each.unit or units.long_name(axis, each.unit))
+        for axis, each in picture.scales.items()
+    ):
+        kept.append("scales")
+    datasets = [
+        _dataset(picture, at, shape)
+        for at, shape in enumerate([picture.data.shape, *picture.levels])
+    ]
+    image = {"name": picture.texts.get("Title", "image"), "axes": axes, "datasets": datasets}
+    own: Attributes = {"multiscales": [image if version == 3 else image | {"version": "0.4"}]}
+    count = picture.data.shape[picture.axes.index("C")] if "C" in picture.axes else 1
+    names = picture.channel_names if len(picture.channel_names) == count else []
+    if names or picture.colours != "grey":
+        inks = [*_INKS.get(picture.colours, ()), *["FFFFFF"] * count]
+        labels = names or [*picture.colours.upper(), *picture.extras]
+        own["omero"] = {
+            "channels": [
+                {"label": label, "color": ink, "active": True}
+                for label, ink in zip(labels, inks, strict=False)
+            ]
+        }
+        kept += ["channel_names"] * bool(names)
+    return ({"ome": own | {"version": "0.5"}} if version == 3 else own), kept
+
+
+def _dataset(picture: Picture, number: int, shape: Shape) -> Attributes:
+    steps, origins = [], []
+    for letter, length, side in zip(picture.axes, picture.data.shape, shape, strict=True):
+        (step, _, origin), factor = (
+            picture.scales.get(letter, Scale(1.0, "")),
+            factor_between(length, side),
+        )
+        steps.append(step * factor)
+        origins.append(origin + step * (factor - 1) / 2)
+    moves = [{"type": "translation", "translation": origins}] * any(origins)
+    return {
+        "path": str(number),
+        "coordinateTransformations": [{"type": "scale", "scale": steps}, *moves],
+    }
+
+
+def set_windows(attributes: Attributes, sample: Any) -> None:
+    """Give new channels the range to display, which readers require, from (channel, ...)."""
+    for channel, values in zip(
+        own_part(attributes).get("omero", {}).get("channels", ()), sample, strict=False
+    ):
+        if "window" not in channel:
+            known = values[np.isfinite(values)]
+            start, end = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
+            limits = np.iinfo(values.dtype) if values.dtype.kind in "iu" else None
+            low, high = (float(limits.min), float(limits.max)) if limits else (start, end)
+            start, end = (low, high) if values.dtype == np.uint8 else (start, end)
+            channel["window"] = {"min": low, "max": high, "start": start, "end": end}
