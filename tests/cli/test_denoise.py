@@ -162,3 +162,13 @@ def test_sparse_counts_get_one_line_that_names_the_cure(invoke, run, portrait, r
     status, _, errors = invoke("denoise", "a.tif", "-o", target)
     assert (status, errors.count("\n"), "--dtype float32" in errors) == (0, 1, True)
     run("denoise", "a.tif", "-o", target, "--dtype=float32", "--force")
+
+
+def test_noise_options(run, rng):
+    np.save("a.npy", x := rng.poisson(9, (40, 40)) * 2.0)
+    np.save("power.npy", np.full((8, 8), 36.0))
+    assert "poisson noise, gain 2" in run("denoise", "a.npy", "--gain", "2", "--read-noise", "0")
+    assert "correlated noise, sigma 6" in run(
+        "denoise", "a.npy", "--noise", "power.npy", "-o", "b.npy"
+    )
+    np.testing.assert_allclose(np.load("b.npy"), fl.denoise(x, 6), atol=1e-3)

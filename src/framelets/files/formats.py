@@ -5,10 +5,10 @@ import os
 import re
 from pathlib import Path
 
-from framelets.files import gzipped, tiff, zarr_store
+from framelets.files import fits, gzipped, tiff, zarr_store
 from framelets.files.format import Format
 from framelets.files.photos import avif, heic, jpeg, pillow_formats, png, pnm
-from framelets.files.science import fits, mrc, nifti, npy
+from framelets.files.science import mrc, nifti, npy
 
 # Signatures are tried in this order, so the short ones come last.
 FORMATS = (

@@ -30,7 +30,20 @@ def blaming(path: Path) -> Iterator[None]:
     except (MemoryError, ModuleNotFoundError):
         raise
     except Exception as error:
+        if isinstance(error, NotImplementedError) or str(error).startswith("Unsupported"):
+            raise ValueError(f"{path} is of a kind that cannot be read: {error}") from None
         raise ValueError(f"{path} is damaged or truncated: {error}") from None
+
+
+@contextlib.contextmanager
+def _encoding(path: Path) -> Iterator[None]:
+    """Do the same for an encoder, which odd metadata can upset."""
+    try:
+        yield
+    except (MemoryError, ModuleNotFoundError, OSError):
+        raise
+    except Exception as error:
+        raise ValueError(f"{path} could not be written: {error}") from None
 
 
 def open_picture(path: Path, request: Request) -> Picture:
@@ -100,7 +113,11 @@ def write_picture(path: Path, picture: Picture, replace: bool) -> None:
                 array.put(region, picture.data[region])
         return
     assert kind.write is not None
-    with atomic_writer(path, replace) as file, gzipped.wrapped(file, path) as stream:
+    with (
+        atomic_writer(path, replace) as file,
+        gzipped.wrapped(file, path) as stream,
+        _encoding(path),
+    ):
         kept = kind.write(stream, picture)
     warn_of_losses(path, picture.losses(kept))
 
@@ -115,9 +132,11 @@ def new_store(
     picture = dataclasses.replace(picture, dropped=[*picture.dropped])
     with atomic_folder(path) as folder:
         draft = zarr_store.Draft(folder, chunks)
-        kept = kind.write(draft, picture)
+        with _encoding(path):
+            kept = kind.write(draft, picture)
         yield draft
-        draft.finish()
+        with _encoding(path):
+            draft.finish()
     zarr_store.announce(path)
     warn_of_losses(path, picture.losses(kept))
 

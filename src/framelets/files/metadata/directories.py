@@ -6,6 +6,7 @@ Libraries parse tags into objects, and lose types and text on the way back. Here
 import os
 import struct
 from collections import Counter
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 ASCII, SHORT, LONG, RATIONAL, UNDEFINED, DOUBLE = 2, 3, 4, 5, 7, 12
@@ -101,6 +102,17 @@ class Layout(NamedTuple):
             count = len(value) // struct.calcsize("=" + _CODES[kind])
             entries.append(entry.pack(code % AGAIN, kind, count, field))
         return _appended(file, counter.pack(len(tags)) + b"".join(entries) + offset.pack(0))
+
+    def remove(self, file: Any, start: int, codes: Collection[int]) -> None:
+        """Take tags out of a directory where it lies."""
+        counter, entry, offset = self._formats
+        file.seek(start)
+        (count,) = counter.unpack(file.read(counter.size))
+        entries = [file.read(entry.size) for _ in range(count)]
+        kept = [each for each in entries if entry.unpack(each)[0] not in codes]
+        link = file.read(offset.size)
+        file.seek(start)
+        file.write(counter.pack(len(kept)) + b"".join(kept) + link)
 
     @property
     def pointer_type(self) -> int:

@@ -111,7 +111,10 @@ def _with_tags(stream: bytes | None, new: Tags) -> bytes | None:
 
 def for_result(picture: Picture, texts: bool = True) -> tuple[bytes | None, list[str]]:
     """Return a photograph's stream with its thumbnail remade, and the texts put into it."""
-    stream, own = picture.exif, tags_in(picture.exif)[0]
+    stream, (own, is_whole) = picture.exif, tags_in(picture.exif)
+    if not (own or is_whole):  # Some readers would refuse the whole file for it.
+        stream = None
+        picture.dropped.append("damaged EXIF data")
     keys = [
         key for key in picture.texts if texts and key in TEXT_TAGS and TEXT_TAGS[key] not in own
     ]
@@ -134,10 +137,10 @@ def _with_new_thumbnail(stream: bytes, picture: Picture) -> bytes:
         result[start : start + size] = bytes(len(result[start : start + size]))
     if not any(result[starts.value[0] :]):
         del result[max(starts.value[0], link + 4) :]
-    old = io.BytesIO(stream[starts.value[0] :])
+    old, most = io.BytesIO(stream[starts.value[0] :]), max(len(stream), _MOST_BYTES)
     with contextlib.suppress(*_DAMAGE, Image.DecompressionBombError), Image.open(old) as image:
         new = preview(picture, image.size)
-        if starts.type == sizes.type == LONG and len(result) + len(new) <= _MOST_BYTES:
+        if starts.type == sizes.type == LONG and len(result) + len(new) <= most:
             number.pack_into(result, starts.at, len(result))
             number.pack_into(result, sizes.at, len(new))
             return bytes(result + new)

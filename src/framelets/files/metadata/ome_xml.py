@@ -15,7 +15,7 @@ _CHANNEL_BASICS = {"ID", "Name", "SamplesPerPixel"}
 _PIXELS = r"<(?:\w+:)?Pixels\s[^>]*>"
 
 
-def describe(xml: str, index: int, picture: Picture) -> None:
+def describe(xml: str, index: int, picture: Picture) -> list[str]:
     """Read what other formats can hold of an image, and name the rest."""
     root = ElementTree.fromstring(xml)
     image = root.findall("{*}Image")[index]
@@ -34,8 +34,7 @@ def describe(xml: str, index: int, picture: Picture) -> None:
     others = {each.tag.rpartition("}")[2] for each in (*root, *image, *pixels)} - _BASICS
     if any(set(each.attrib) - _CHANNEL_BASICS for each in channels):
         others.add("Channel")
-    if others:
-        picture.native_names.append(f"OME metadata ({', '.join(sorted(others))})")
+    return [f"OME metadata ({', '.join(sorted(others))})"] if others else []
 
 
 def standing_alone(xml: str) -> str:

@@ -18,7 +18,7 @@ from framelets.files.picture import Picture
 Segment = tuple[int, bytes]
 
 _APP0, _APP1, _APP2, _APP11, _APP13, _APP14, _COMMENT = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xFE
-_END = 0xD9
+_END, _SCAN = 0xD9, 0xDA
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
 _MOST_BYTES = 65533
@@ -37,7 +37,7 @@ class _Segments(NamedTuple):
 
 
 def _read(path: Path, request: Request) -> Picture:
-    content, at = path.read_bytes(), 2
+    content, at, follows_scan = path.read_bytes(), 2, False
     coded, segments, index_at = [content[:2]], [], None
     while (found := _MARKER.search(content, at)) and (marker := found[0][1]) != _END:
         start = found.end() + 2
@@ -48,12 +48,13 @@ def _read(path: Path, request: Request) -> Picture:
         is_metadata = _APP0 <= marker <= 0xEF or marker == _COMMENT
         # The decoder needs these two, which say how the colours are coded.
         is_coding = (marker, body[:5]) in ((_APP0, b"JFIF\0"), (_APP14, b"Adobe"))
-        coded.append(content[at : found.start() if is_metadata and not is_coding else end])
+        coded.append(content[at : found.start()] if follows_scan else b"")
+        coded.append(b"" if is_metadata and not is_coding else content[found.start() : end])
         if (marker, body[:4]) == (_APP2, jpeg_trailer.INDEX) and index_at is None:
             index_at = slice(start + 4, end)
         elif is_metadata and not is_coding:
             segments.append((marker, body))
-        at = end
+        at, follows_scan = end, marker == _SCAN
     end = found.end() if found else len(content)
     picture = pillow_formats.decode("JPEG", b"".join([*coded, content[at:end]]), request)
     trailer = jpeg_trailer.Trailer.of(content, index_at, end)

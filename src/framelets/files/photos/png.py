@@ -6,7 +6,7 @@ import time
 import zlib
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
@@ -40,9 +40,8 @@ _SRGB = (
 )
 
 
-class _Chunks(NamedTuple):
-    chunks: list[Chunk]
-    form: bytes  # The depth and the colour type.
+class _Chunks(list[Chunk]):
+    """Those that go unchanged into another PNG."""
 
 
 def _chunks(content: bytes) -> Iterator[Chunk]:
@@ -62,7 +61,10 @@ def _packed(kind: bytes, body: bytes) -> bytes:
 
 
 def _inflated(content: bytes, most: int = _MOST_INFLATED) -> bytes:
-    return zlib.decompressobj().decompress(content, most)
+    try:
+        return zlib.decompressobj().decompress(content, most)
+    except zlib.error:  # The chunk is passed on as it is, and the picture is still good.
+        return b""
 
 
 def _read(path: Path, request: Request) -> Picture:
@@ -79,10 +81,29 @@ def _read(path: Path, request: Request) -> Picture:
     if colour_type == _PALETTE and not has_profile and (data[..., :3] == data[..., :1]).all():
         data = data[..., 0] if data.shape[2] == 3 else data[..., 2:]
     picture = photograph(data)
-    picture.native = _Chunks([], content[24:26])
+    picture.native = _Chunks()
     for kind, body in chunks:
-        _describe(kind, body, picture)
+        _describe(
+            kind, _background(body, dict(chunks), picture) if kind == b"bKGD" else body, picture
+        )
     return picture
+
+
+def _background(body: bytes, chunks: dict[bytes, bytes], picture: Picture) -> bytes:
+    """Return a bKGD chunk for the samples as they are decoded."""
+    depth, colour_type = chunks[b"IHDR"][8:10]
+    if colour_type == _PALETTE:
+        colour = chunks[b"PLTE"][3 * int.from_bytes(body) :][:3].ljust(3, b"\0")
+        return (
+            struct.pack(">3H", *colour)
+            if picture.colours == "rgb"
+            else struct.pack(">H", sum(colour) // 3)
+        )
+    return (
+        body
+        if depth >= 8
+        else struct.pack(">H", int.from_bytes(body) % 2**depth * 255 // (2**depth - 1))
+    )
 
 
 def _describe(kind: bytes, body: bytes, picture: Picture) -> None:
@@ -103,6 +124,7 @@ def _describe(kind: bytes, body: bytes, picture: Picture) -> None:
         picture.texts.setdefault(key, decoded(text))
     elif kind == b"iCCP":
         picture.icc_profile = _inflated(body.partition(b"\0")[2][1:])
+        picture.native_names += ["damaged ICC profile"] * (not picture.icc_profile)
     elif kind == b"cICP":
         picture.cicp = body[0], body[1]
     if kind == b"pHYs" and len(body) == 9:
@@ -113,7 +135,7 @@ def _describe(kind: bytes, body: bytes, picture: Picture) -> None:
             picture.native_names.append("pixel aspect ratio")
     elif kind not in _UNREMARKABLE and (kind, body) not in _SRGB:
         picture.native_names.append(name)
-    picture.native.chunks.append((kind, body))
+    picture.native.append((kind, body))
 
 
 def _text_in(kind: bytes, body: bytes, most: int) -> tuple[str, bytes]:
@@ -121,10 +143,7 @@ def _text_in(kind: bytes, body: bytes, most: int) -> tuple[str, bytes]:
     is_packed = kind == b"zTXt" or (kind == b"iTXt" and text.startswith(b"\1"))
     if kind != b"tEXt":
         text = text[1:] if kind == b"zTXt" else text[2:].split(b"\0", 2)[-1]
-    try:
-        return key.decode("latin-1"), _inflated(text, most) if is_packed else text
-    except zlib.error:  # The chunk is passed on as it is, and the picture is still good.
-        return key.decode("latin-1"), b""
+    return key.decode("latin-1"), _inflated(text, most) if is_packed else text
 
 
 def _text_chunk(key: str, text: bytes) -> Chunk:
@@ -150,7 +169,7 @@ def _write(file: BinaryIO, given: Picture) -> Collection[str]:
         imagecodecs.png_encode(np.ascontiguousarray(data, data.dtype.newbyteorder("=")))
     )
     if isinstance(picture.native, _Chunks):
-        chunks, kept = _carried(picture, content[24:26]), [*kept, "native"]
+        chunks, kept = _carried(picture), [*kept, "native"]
     else:
         chunks = _translated(picture)
     if picture.nodata is not None and picture.mask is None and not picture.extras:
@@ -165,10 +184,10 @@ def _write(file: BinaryIO, given: Picture) -> Collection[str]:
     return kept
 
 
-def _carried(picture: Picture, form: bytes) -> list[Chunk]:
+def _carried(picture: Picture) -> list[Chunk]:
     chunks = []
-    for kind, body in picture.native.chunks:
-        if kind in (b"bKGD", b"pCAL") and form != picture.native.form:  # They name stored values.
+    for kind, body in picture.native:
+        if kind in (b"bKGD", b"pCAL") and picture.is_retyped:  # They name stored values.
             picture.dropped.append(f"PNG chunk {kind.decode()}")
         else:
             now = struct.pack(">H5B", *time.gmtime()[:6])

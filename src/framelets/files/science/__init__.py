@@ -1,1 +1,1 @@
-"""The formats of arrays, of medicine, of astronomy and of electron microscopy."""
+"""The formats of arrays, of medicine and of electron microscopy."""

@@ -13,6 +13,8 @@ from framelets.files.pyramid import shrunk
 from framelets.files.tiff import pages
 from framelets.files.tones import stored
 
+Changes = dict[int, tuple[Any, Array]]  # By `pages.place`: a page, and its new samples.
+
 _ALIKE = 0.7  # A small page that correlates so well with the picture is a preview of it.
 
 
@@ -27,52 +29,51 @@ def has_the_form_of(page: Any, model: Any) -> bool:
 
 def new_samples(
     tiff: Any, series: Any, families: list[list[Any]], picture: Picture
-) -> tuple[dict[int, Array], int]:
-    """Return them by the place of each page, and count the unexplained pages that have none."""
-    planes = _planes(series, picture.data)
-    new = {page.offset: plane for page, plane in zip(series, planes, strict=True)}
-    of_levels: dict[int, Array] = {}
-    images = pages.images_in(tiff)
-    for level in series.levels[1:]:
-        is_thinner = len(level) != len(series) and level.ndim == picture.data.ndim
-        parts = (
-            _planes(level, shrunk(picture.data, level.shape, picture.nodata))
-            if is_thinner
-            else planes
-        )
-        of_levels |= {page.offset: part for page, part in zip(level, parts, strict=False)}
-    is_alone = pages.rivals_in(images) == [images.index(series)]
+) -> tuple[Changes, int]:
+    """Return the pages that change, and count the unexplained ones that do not."""
+    planes, images = _planes(series, picture.data), pages.images_in(tiff)
+    new = {pages.place(page): (page, plane) for page, plane in zip(series, planes, strict=True)}
+    of_levels = _under_levels(series, planes, picture)
     rivals = [images[at] for at in pages.rivals_in(images) if images[at] is not series]
-    apart = [
-        each
-        for each in images
-        if each is not series and (pages.is_label(each) or _is_declared(each))
-    ]
+    apart = [each for each in images if each is not series and _stands_apart(each)]
     foreign = {
         page.offset for each in (*rivals, *apart) for level in each.levels for page in level if page
     }
     plane, left = planes[0], 0
     for page in (page for family in families for page in family):
         if page.offset in new:
-            plane = new[page.offset]
+            plane = new[page.offset][1]
         elif page.is_mask:
             new |= _masks(page, series, picture)
         elif page.offset in foreign:
-            left += is_alone and not page.is_reduced
+            left += not (rivals or page.is_reduced)
         else:
             copy = _copy_for(page, of_levels.get(page.offset, plane), series.keyframe, picture)
-            is_declared = page.is_reduced and (is_alone or page.offset in of_levels)
-            if is_declared or (page.imagewidth < plane.shape[3] and _are_alike(page, copy)):
-                new[page.offset] = copy
+            is_declared = page.is_reduced and (not rivals or page.offset in of_levels)
+            is_lesser = (
+                page.imagewidth < plane.shape[3] or page.dtype.itemsize < series.dtype.itemsize
+            )
+            if is_declared or (is_lesser and _are_alike(page, copy)):
+                new[page.offset] = page, copy
             else:
-                left += is_alone
+                left += not rivals
     return new, left
 
 
-def _is_declared(series: Any) -> bool:
-    return series.kind == "ome" and not any(
-        word in series.name.lower() for word in ("thumb", "preview")
-    )
+def _under_levels(series: Any, planes: Array, picture: Picture) -> dict[int, Array]:
+    """Return the plane that each page of a pyramid's levels is made from."""
+    found: dict[int, Array] = {}
+    for level in series.levels[1:]:
+        parts = planes
+        if len(level) != len(series) and level.ndim == picture.data.ndim:  # It has fewer slices.
+            parts = _planes(level, shrunk(picture.data, level.shape, picture.nodata))
+        found |= {page.offset: part for page, part in zip(level, parts, strict=False)}
+    return found
+
+
+def _stands_apart(series: Any) -> bool:
+    is_preview = any(word in series.name.lower() for word in ("thumb", "preview"))
+    return pages.is_label(series) or (series.kind == "ome" and not is_preview)
 
 
 def _planes(series: Any, data: Array) -> Array:
@@ -81,7 +82,7 @@ def _planes(series: Any, data: Array) -> Array:
     return data.reshape(len(series), separate, depth, rows, columns, -1)
 
 
-def _masks(page: Any, series: Any, picture: Picture) -> dict[int, Array]:
+def _masks(page: Any, series: Any, picture: Picture) -> Changes:
     """Return a mask's page, if samples have been filled in."""
     mask = pages.mask_of(page.parent, series)
     if mask is None or mask.ndim != 2 or page.ndim != 2 or len(series) > 1:
@@ -89,20 +90,15 @@ def _masks(page: Any, series: Any, picture: Picture) -> dict[int, Array]:
     valid = ~_planes(series, picture.mask)[0].all(axis=(0, 1, 4))
     if np.array_equal(valid, mask.asarray() != 0):
         return {}
-    small = shrunk(valid.astype(np.float32), page.shape) > 0
-    return {
-        page.offset: (small if page.dtype == bool else small * np.uint8(255)).reshape(page.shaped)
-    }
+    small = (shrunk(valid.astype(np.float32), page.shape) > 0).reshape(page.shaped)
+    return {page.offset: (page, small if page.dtype == bool else small * np.uint8(255))}
 
 
 def _copy_for(page: Any, plane: Array, model: Any, picture: Picture) -> Array:
     """Return a plane at the page's size, and in its form if that is not the picture's."""
     shape = (len(plane), *page.shaped[1:4], plane.shape[-1])
-    small = (
-        shrunk(plane, shape, picture.nodata).swapaxes(0, -1)
-        if len(plane) > 1
-        else shrunk(plane, shape, picture.nodata)
-    )
+    small = shrunk(plane, shape, picture.nodata)
+    small = small.swapaxes(0, -1) if len(small) > 1 else small
     if not has_the_form_of(page, model):
         small = _rendered(np.nan_to_num(small.astype(np.float64)), page, picture)
     return small.swapaxes(0, -1) if page.shaped[0] > 1 else small

@@ -30,30 +30,30 @@ def describe(
     tiff: Any, series: Any, tags: Tags, picture: Picture
 ) -> tuple[dict[str, Any], list[str]]:
     """Fill in the picture. Return tifffile's own further keys, and the names of what is left."""
-    keys, count = {}, len(picture.native_names)
+    keys, names = {}, []
     for code in (DESCRIPTION + AGAIN, DESCRIPTION):
         text = tags[code].value if code in tags else None
         if isinstance(text, bytes) and text.strip(b"\0") and not is_structural(text):
             picture.texts["Description"] = decoded(text)
     if tiff.is_imagej:
-        _describe_imagej(tiff.imagej_metadata, series.keyframe, tags, picture)
+        names += _describe_imagej(tiff.imagej_metadata, series.keyframe, tags, picture)
     if series.kind == "ome":
-        ome_xml.describe(tiff.ome_metadata, tiff.series.index(series), picture)
+        names += ome_xml.describe(tiff.ome_metadata, tiff.series.index(series), picture)
     elif series.kind == "shaped":
         own = tiff.shaped_metadata[tiff.series.index(series)]
         keys = {key: own[key] for key in own if key not in ("shape", "axes", "truncated")}
         picture.native_names += [f"description {key!r}" for key in keys]
     with contextlib.suppress(KeyError, TypeError, ValueError, IndexError):  # They vary by model.
-        picture.scales = _makers_scales(tiff) | picture.scales
+        picture.scales = _makers_scales(tiff, series.keyframe) | picture.scales
     picture.scales = {
         axis: each
         for axis, each in picture.scales.items()
         if axis in picture.axes.replace("Q", "Z")
     }
-    return keys, picture.native_names[count:]
+    return keys, names
 
 
-def _describe_imagej(info: dict[str, Any], page: Any, tags: Tags, picture: Picture) -> None:
+def _describe_imagej(info: dict[str, Any], page: Any, tags: Tags, picture: Picture) -> list[str]:
     def number(key: str, default: float) -> float:
         return float(info[key]) if isinstance(info.get(key), int | float) else default
 
@@ -67,11 +67,11 @@ def _describe_imagej(info: dict[str, Any], page: Any, tags: Tags, picture: Pictu
         )
     picture.scales |= units.scale_of("T", number("finterval", 0), str(info.get("tunit", "s")))
     picture.dpi = None  # The same tags have just given the scales.
-    if others := [key for key in info if key not in _IMAGEJ_BASICS]:
-        picture.native_names.append(f"ImageJ metadata ({', '.join(others)})")
+    others = [key for key in info if key not in _IMAGEJ_BASICS]
+    return [f"ImageJ metadata ({', '.join(others)})"] if others else []
 
 
-def _makers_scales(tiff: Any) -> dict[str, Any]:
+def _makers_scales(tiff: Any, page: Any) -> dict[str, Any]:
     steps = {}
     if tiff.is_lsm:
         steps = {axis: (tiff.lsm_metadata[f"VoxelSize{axis}"] * 1e6, "µm") for axis in "XYZ"}
@@ -80,7 +80,10 @@ def _makers_scales(tiff: Any) -> dict[str, Any]:
         steps = {"X": (scan["PixelWidth"] * 1e9, "nm"), "Y": (scan["PixelHeight"] * 1e9, "nm")}
     elif tiff.is_sem:
         steps = dict.fromkeys("XY", tiff.sem_metadata["ap_image_pixel_size"][1:])
-    elif tiff.is_sis:
-        steps = {axis: (tiff.sis_metadata[f"pixelsize{axis.lower()}"] * 1e6, "µm") for axis in "XY"}
+    elif page.is_sis:
+        steps = {
+            axis: (page.tags["OlympusSIS"].value[f"pixelsize{axis.lower()}"] * 1e6, "µm")
+            for axis in "XY"
+        }
     scales = (units.scale_of(axis, step, unit) for axis, (step, unit) in steps.items())
     return {axis: scale for each in scales for axis, scale in each.items()}

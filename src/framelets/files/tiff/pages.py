@@ -11,6 +11,8 @@ import tifffile
 
 from framelets.files.format import Request, UnsupportedError
 
+_SMALL = 3  # A preview has at most one part in so many of the pixels.
+_FEW = 4
 _LABELS = ("label", "macro", "overview")  # A slide's, photographed apart.
 
 
@@ -38,7 +40,7 @@ def opened(path: Path) -> Iterator[Any]:
 
 def families(tiff: Any) -> Iterator[list[Any]]:
     """Yield each page of the main chain, followed by the pages that it points at."""
-    for each in tiff.pages:
+    for each in (each for each in tiff.pages if not each.is_virtual):
         page = each.aspage()
         family = [page]
         for index, offset in enumerate(page.subifds or ()):
@@ -62,6 +64,26 @@ def _area(page: Any) -> int:
     return int(page.imagelength * page.imagewidth)
 
 
+def is_local(series: Any) -> bool:
+    """Tell whether a series lies in the file that was opened, and not in others of an OME set."""
+    return (
+        not series.is_multifile
+        and series.parent is series.keyframe.parent
+        and not series.parent.filehandle.closed
+    )
+
+
+def place(page: Any) -> int:
+    """Identify a page. In a ScanImage file over 2 GB, some have no directory."""
+    return int(page.offset or -page.index)
+
+
+def _is_rendition(page: Any, of: Any) -> bool:
+    """Tell whether a page is a JPEG to look at, of a deeper picture of the same size."""
+    is_same_size = page.shaped[2:4] == of.shaped[2:4]
+    return is_same_size and page.compression in (6, 7) and page.dtype.itemsize < of.dtype.itemsize
+
+
 def is_label(series: Any) -> bool:
     """Tell whether a series shows a slide's label or outline."""
     return str(series.name).lower().startswith(_LABELS)
@@ -71,12 +93,16 @@ def rivals_in(images: list[Any]) -> list[int]:
     """Return the numbers of the largest image, and of those too large to be its previews."""
     sizes = [_area(each.keyframe) * max(each.size // each.keyframe.size, 1) for each in images]
     full = [
-        at for at, each in enumerate(images) if not (each.keyframe.is_reduced or is_label(each))
+        at
+        for at, each in enumerate(images)
+        if not (each.keyframe.is_reduced or is_label(each))
+        and not any(_is_rendition(each.keyframe, other.keyframe) for other in images[:_FEW])
     ]
-    largest = max(range(len(images)), key=lambda at: (sizes[at], at in full))
-    if full and 3 * max(sizes[at] for at in full) > sizes[largest]:
-        return [at for at in full if 3 * sizes[at] > max(sizes[each] for each in full)]
-    return [largest]
+    full = [at for at in full if is_local(images[at])] or full
+    most = max((sizes[at] for at in full), default=0)
+    if _SMALL * most <= max(sizes) and all(map(is_local, images)):
+        return [sizes.index(max(sizes))]
+    return [at for at in full if _SMALL * sizes[at] > most]
 
 
 def chosen_image(images: list[Any], request: Request) -> int:

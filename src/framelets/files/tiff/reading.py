@@ -28,8 +28,8 @@ _COLOURS = {
 }
 _EXTRAS = {1: "premultiplied", 2: "alpha", 999: "alpha"}  # Corel wrote 999, as libtiff knows.
 _JPEG = (6, 7, 33007, 34892)
-_DNG, _NODATA = 50706, 42113
-_SIDE_FILES = (".tfw", ".tifw", ".wld", ".prj", ".rpb", "{}.aux.xml", "{}.msk", "{}.ovr")
+_DNG = 50706
+_WORLD_FILES, _GDAL_FILES = (".tfw", ".tifw", ".wld", ".prj", ".rpb"), (".aux.xml", ".msk", ".ovr")
 
 
 class Source(NamedTuple):
@@ -44,7 +44,7 @@ class Source(NamedTuple):
     is_verbatim: bool  # The samples are those that are stored.
     keeps_its_pages: bool  # A result can have the same pages.
     extra_keys: dict[str, Any]  # In tifffile's own description.
-    dialect_names: list[str]  # What is lost with the first page's description.
+    page_names: list[str]  # What is lost if it cannot, in words.
 
 
 def read(path: Path, request: Request) -> Picture:
@@ -52,59 +52,53 @@ def read(path: Path, request: Request) -> Picture:
     with pages.opened(path) as tiff:
         images = pages.images_in(tiff)
         number = pages.chosen_image(images, request)
-        series, first = images[number], tiff.pages.first
-        _check(tiff, series.keyframe)
-        picture = _described(_samples(path, series, number), series)
-        request._replace(most=max(request.most, series.size)).check_size(series.keyframe.chunks)
+        series, page = images[number], images[number].keyframe
+        _check(tiff, page)
+        Request(max(request.most, series.size)).check_size(page.chunks)
+        stored = _described(_samples(path, series, number), series)
+        found = tags.of_page(page, stored.dropped)
         # A thumbnail that comes first has the tags of the picture that follows it.
-        is_behind = request.image is None and first is not series.keyframe and number > 0
-        found = tags.of_page(first, picture.dropped) if is_behind else {}
-        found = tags.movable(found, []) | tags.of_page(series.keyframe, picture.dropped)
-        tags.describe(found, tiff.byteorder, picture)
-        extra_keys, dialect_names = dialects.describe(tiff, series, found, picture)
-        with contextlib.suppress(KeyError, ValueError, AttributeError):
-            text = found[_NODATA].value.rstrip(b"\0").replace(b",", b".")
-            picture.nodata = tones.marker(float(text), picture.data.dtype)
+        is_behind = request.image is None and tiff.pages.first.imagewidth < page.imagewidth
+        if is_behind:
+            found = tags.movable(tags.of_page(tiff.pages.first, stored.dropped), []) | found
+        tags.describe(found, tiff.byteorder, stored)
+        extra_keys, page_names = dialects.describe(tiff, series, found, stored)
+        if len(images) > 1:
+            page_names.append("further images or previews")
+        stored.native_names += page_names
+        stored.dropped += _side_files(path)
         if mask := pages.mask_of(tiff, series):
-            picture.mask = _mask(path, mask, picture)
-        toned = _with_tones(picture, series.keyframe, dialects.shows_measurements(tiff), request)
-        is_expanded = toned.axes != picture.axes or (toned.mask is None) != (picture.mask is None)
-        toned.native = Source(
-            path,
-            number,
-            found,
-            tiff.byteorder,
-            tiff.is_ome,
-            series.kind == "imagej",
-            toned.data is picture.data and series.transform is None,
-            not (
-                is_behind
-                or series.is_multifile
-                or series.transform
-                or (is_expanded and (tiff.is_shaped or picture.nodata is not None))
-            ),
-            extra_keys,
-            dialect_names,
-        )
+            stored.mask = _mask(path, mask, stored)
+        picture = _with_tones(stored, page, dialects.shows_measurements(tiff), request)
         smaller = [each for each in series.levels[1:] if each.ndim == series.ndim]
-        toned.levels = [(*each.shape, *toned.data.shape[each.ndim :]) for each in smaller]
-        if others := ["further images or previews"] * (len(images) > 1):
-            toned.native_names += others
-            dialect_names += others
-    for ending in _SIDE_FILES:
-        if (
-            side := path.parent
-            / (ending.format(path.name) if "{" in ending else path.stem + ending)
-        ).is_file():
-            toned.dropped.append(f"side file {side.name}")
-    return toned
+        picture.levels = [(*each.shape, *picture.data.shape[each.ndim :]) for each in smaller]
+        needs_other_pages = (
+            picture.axes != stored.axes and tiff.is_shaped
+        ) or picture.mask is not stored.mask
+        is_here = series.transform is None and all(map(pages.is_local, images))
+        picture.native = Source(
+            path=path,
+            number=number,
+            tags=found,
+            order=tiff.byteorder,
+            is_ome=tiff.is_ome,
+            is_imagej=series.kind == "imagej",
+            is_verbatim=picture.data is stored.data,
+            keeps_its_pages=is_here and not (is_behind or needs_other_pages),
+            extra_keys=extra_keys,
+            page_names=page_names,
+        )
+    return picture
+
+
+def _side_files(path: Path) -> list[str]:
+    names = [path.stem + each for each in _WORLD_FILES] + [path.name + each for each in _GDAL_FILES]
+    return [f"side file {each}" for each in names if (path.parent / each).is_file()]
 
 
 def _check(tiff: Any, page: Any) -> None:
-    if _DNG in tiff.pages.first.tags or page.photometric in (
-        PHOTOMETRIC.CFA,
-        PHOTOMETRIC.LINEAR_RAW,
-    ):
+    is_sensor_data = page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+    if is_sensor_data or _DNG in tiff.pages.first.tags:
         raise UnsupportedError(f"it is a camera raw file, which is not supported; {RAW_ADVICE}")
     decoded_as_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
     if page.photometric not in _COLOURS and not decoded_as_rgb:
@@ -145,7 +139,7 @@ def is_raw(page: Any) -> bool:
 def _samples(path: Path, series: Any, number: int) -> Lazy:
     page, shape = series.keyframe, series.shape
     starts = [each.dataoffsets[0] for each in series if each and is_raw(each) and _is_one_run(each)]
-    if len(starts) == len(series) and not series.is_multifile and series.transform is None:
+    if len(starts) == len(series) and pages.is_local(series) and series.transform is None:
         if len(starts) == 1:  # Then one page may stand for all, as in ImageJ's large files.
             starts = [starts[0] + at * page.nbytes for at in range(series.size // page.size)]
         # A plane is the rows of one page, or of one of its samples if those lie apart.

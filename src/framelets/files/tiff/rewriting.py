@@ -1,10 +1,5 @@
-"""Writing a TIFF with the very pages and tags of the one that was read.
+"""Writing a TIFF with the very pages and tags of the one that was read."""
 
-Where the new samples fit the old ones' places, the file is copied and they are overwritten. That
-keeps even what makers' tags point at. Otherwise each page is written again, with its tags.
-"""
-
-import shutil
 import warnings
 from typing import Any, BinaryIO
 
@@ -13,10 +8,10 @@ import tifffile
 
 from framelets._arrays import Array
 from framelets.files.metadata import ome_xml
-from framelets.files.metadata.directories import ASCII, Tag, Tags, decoded
+from framelets.files.metadata.directories import Layout, Tags, text_tag
 from framelets.files.picture import Picture
-from framelets.files.tiff import copies, dialects, pages, tags
-from framelets.files.tiff.reading import Source, is_raw
+from framelets.files.tiff import copies, dialects, overwriting, pages, tags
+from framelets.files.tiff.reading import Source
 from framelets.files.tiff.writing import CLASSIC_BYTES, meaning_of
 
 # The pages of these kinds of series say all that a reader needs, wherever they lie.
@@ -32,98 +27,36 @@ def rewrite(file: BinaryIO, picture: Picture, source: Source) -> bool:
     with pages.opened(source.path) as tiff:
         series, families = pages.images_in(tiff)[source.number], list(pages.families(tiff))
         new, left = copies.new_samples(tiff, series, families, picture)
-        everything = [page for family in families for page in family]
-        old = {page.offset: tags.of_page(page, picture.dropped) for page in everything}
+        damage: list[str] = []
+        old = {page.offset: tags.of_page(page, damage) for family in families for page in family}
         true = old | {
-            offset: tags.still_true(old[offset], np.moveaxis(samples, 0, -1), picture)
-            for offset, samples in new.items()
-            if offset in old
+            place: tags.still_true(old[place], np.moveaxis(samples, 0, -1), picture)
+            for place, (_, samples) in new.items()
+            if place in old
         }
         if source.is_ome:
-            _update_ome(tiff, series, true[tiff.pages.first.offset], picture, true)
-        changed = [page for page in everything if page.offset in new]
-        fits = all(is_raw(page) and _is_like(page, new[page.offset]) for page in changed)
-        is_same_tags = all(true[each].keys() == old[each].keys() for each in old)
-        if fits and is_same_tags and source.is_verbatim and len(changed) == len(new):
-            picture.dropped[:] = [each for each in picture.dropped if each != "damaged tags"]
-            _overwrite(
-                file,
-                source,
-                changed,
-                new,
-                {
-                    at: {code: tag for code, tag in true[at].items() if tag != old[at][code]}
-                    for at in old
-                },
-            )
+            first = tiff.pages.first.offset
+            true[first] = true[first] | _ome_description(tiff, series, picture)
+        if source.is_verbatim and overwriting.can_overwrite(series, new, old, true):
+            picture.dropped[:] = [each for each in picture.dropped if each not in damage]
+            overwriting.overwrite(file, tiff, new, old, true)
         elif series.kind in _MOVABLE_KINDS and not series.is_truncated:
+            picture.dropped += damage
             _write_again(file, tiff, series, families, new, true, picture)
         else:
             picture.dropped += ["tags of later pages"] * (len(series) > 1 and not source.is_imagej)
             return False
     if left:
-        warnings.warn(
-            f"{source.path}: {left} of its pages, not of this picture, are copied as they are",
-            stacklevel=2,
-        )
+        message = f"{source.path}: {left} pages that are not of this picture are copied as they are"
+        warnings.warn(message, stacklevel=2)
     return True
 
 
-def _is_like(page: Any, samples: Array) -> bool:
-    return bool(
-        page.dtype == samples.dtype.newbyteorder("=")
-        and samples.shape[2:] == page.shaped[2:]
-        and len(samples) == page.shaped[0]
-    )
-
-
-def _update_ome(
-    tiff: Any, series: Any, first: Tags, picture: Picture, true: dict[int, Tags]
-) -> None:
-    xml = before = decoded(first[dialects.DESCRIPTION].value)
-    if not any(each.is_multifile for each in tiff.series):
-        xml = ome_xml.standing_alone(xml)
+def _ome_description(tiff: Any, series: Any, picture: Picture) -> Tags:
+    xml = ome_xml.standing_alone(tiff.ome_metadata)
     if series.kind == "ome" and picture.data.dtype != series.dtype:
         xml = ome_xml.retyped(xml, tiff.series.index(series), picture.data.dtype)
-    if xml != before:
-        true[tiff.pages.first.offset] = first | {
-            dialects.DESCRIPTION: Tag(ASCII, xml.encode() + b"\0")
-        }
-
-
-def _overwrite(
-    file: BinaryIO,
-    source: Source,
-    changed: list[Any],
-    new: dict[int, Array],
-    edits: dict[int, Tags],
-) -> None:
-    with source.path.open("rb") as original:
-        shutil.copyfileobj(original, file, 1 << 22)
-    for page in changed:
-        samples = new[page.offset]
-        content = (
-            np.ascontiguousarray(samples, samples.dtype.newbyteorder(source.order))
-            .reshape(-1)
-            .view("u1")
-        )
-        for offset, part in zip(page.dataoffsets, _strips(page, content), strict=False):
-            file.seek(offset)
-            file.write(part.data)
-    if any(edits.values()):
-        file.seek(0)
-        with tifffile.TiffFile(file) as copy:
-            for page in (page for family in pages.families(copy) for page in family):
-                for code, tag in edits[page.offset].items():
-                    page.tags[code].overwrite(tag.value, dtype=tag.type)
-
-
-def _strips(page: Any, content: Array) -> list[Array]:
-    if len(page.dataoffsets) == 1 or len(content) > page.nbytes:  # The page may stand for many.
-        return [content]
-    planes = content.reshape(page.shaped[0] * page.shaped[1], page.imagelength, -1)
-    rows = page.rowsperstrip
-    return [plane[top : top + rows] for plane in planes for top in range(0, len(plane), rows)]
+    return {} if xml == tiff.ome_metadata else {dialects.DESCRIPTION: text_tag(xml)}
 
 
 def _write_again(
@@ -131,18 +64,19 @@ def _write_again(
     tiff: Any,
     series: Any,
     families: list[list[Any]],
-    new: dict[int, Array],
+    new: copies.Changes,
     true: dict[int, Tags],
     picture: Picture,
 ) -> None:
-    size = sum(new.get(page.offset, page).nbytes for family in families for page in family)
+    sizes = {page.offset: page.nbytes for family in families for page in family}
+    size = sum((sizes | {place: samples.nbytes for place, (_, samples) in new.items()}).values())
     is_big = tiff.is_bigtiff or size > CLASSIC_BYTES
     picture.dropped += ["cloud-optimised layout"] * bool(tiff.gdal_structural_metadata)
     with tifffile.TiffWriter(file, bigtiff=is_big, byteorder=tiff.byteorder, ome=False) as writer:
         for family in families:
             for page in family:
                 found = tags.movable(true[page.offset], picture.dropped)
-                samples = new[page.offset] if page.offset in new else page.asarray(squeeze=False)
+                samples = new[page.offset][1] if page.offset in new else page.asarray(squeeze=False)
                 is_picture = page.offset in new and copies.has_the_form_of(page, series.keyframe)
                 meaning = _meaning(page, samples, found, picture if is_picture else None)
                 writer.write(
@@ -153,6 +87,12 @@ def _write_again(
                     **meaning | _coding(page, samples, "bitspersample" in meaning),
                     **tags.options_for(found, writer, picture.dropped),
                 )
+    file.seek(0)
+    with tifffile.TiffFile(file) as result:  # It gives every page a resolution.
+        written = [page.offset for family in pages.families(result) for page in family]
+    layout = Layout(tiff.byteorder, is_big)
+    for page, start in zip((page for family in families for page in family), written, strict=True):
+        layout.remove(file, start, set(tags.RESOLUTION) - set(true[page.offset]))
 
 
 def _shape_for(page: Any, samples: Array) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """Which tags stay true of a result, and which of them other formats have a place for."""
 
+import contextlib
 import re
 import struct
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import tifffile
 
 from framelets._arrays import Array
+from framelets.files import tones
 from framelets.files.metadata import exif, photoshop, xmp
 from framelets.files.metadata.directories import (
     AGAIN,
@@ -27,7 +29,7 @@ from framelets.files.picture import Picture
 
 PALETTE, NODATA = 320, 42113
 IMAGEJ = (50838, 50839)
-_RESOLUTION = _ACROSS, _DOWN, _UNIT = 282, 283, 296
+RESOLUTION = _ACROSS, _DOWN, _UNIT = 282, 283, 296
 _XMP, _IPTC, _PHOTOSHOP, _ICC, _GDAL = 700, 33723, 34377, 34675, 42112
 # These say how the samples are laid out and coded, so the writer makes them anew.
 _CODING = {
@@ -47,7 +49,9 @@ def of_page(page: Any, dropped: list[str]) -> Tags:
     """Return a page's tags, but for those of its coding. Name any that cannot be read."""
     tiff = page.parent
     found, damaged, _ = Layout(tiff.byteorder, tiff.is_bigtiff).read(
-        tiff.filehandle, page.offset, 0 if tiff.is_sis else 2
+        tiff.filehandle,
+        page.offset,
+        0 if page.is_sis else 2,  # Olympus has its own use for GPS's tag.
     )
     dropped += ["damaged tags"] * bool(damaged)
     return {code: tag for code, tag in found.items() if code % AGAIN not in _CODING}
@@ -103,7 +107,10 @@ def describe(tags: Tags, order: str, picture: Picture) -> None:
             picture.texts |= (
                 {key: text} if text.strip() and not text.startswith("tifffile.py") else {}
             )
-    known = {*blocks, *_EXIF, *exif.TEXT_TAGS.values(), *_RESOLUTION, *IMAGEJ, NODATA, PALETTE, 297}
+    with contextlib.suppress(KeyError, ValueError, AttributeError):
+        number = tags[NODATA].value.rstrip(b"\0").replace(b",", b".")
+        picture.nodata = tones.marker(float(number), picture.data.dtype)
+    known = {*blocks, *_EXIF, *exif.TEXT_TAGS.values(), *RESOLUTION, *IMAGEJ, NODATA, PALETTE, 297}
     picture.native_names += [_name(code % AGAIN) for code in tags if code % AGAIN not in known]
 
 
@@ -164,7 +171,7 @@ def translated(picture: Picture) -> tuple[Tags, list[str]]:
     picture.dropped += ["damaged EXIF data"] * (not is_whole)
     unwanted = {
         *_CODING,
-        *_RESOLUTION,
+        *RESOLUTION,
         *_FALSE,
         PALETTE,
         _LEAST,
@@ -205,7 +212,7 @@ def options_for(tags: Tags, writer: Any, dropped: list[str]) -> dict[str, Any]:
         if isinstance(value, dict):  # tifffile takes a pointer only by its name.
             place = layout.write(writer.filehandle, exif.relocatable(value, dropped))
             extras.append((POINTERS[code % AGAIN], layout.pointer_type, 1, place, True))
-        elif code % AGAIN not in _RESOLUTION and value:
+        elif code % AGAIN not in RESOLUTION and value:
             count = len(value) // (2 if kind in (RATIONAL, 10) else 1)
             name = "ImageDescription" if code % AGAIN == 270 else code % AGAIN
             extras.append((name, kind, count, value, True))

@@ -1,6 +1,5 @@
 """Writing a TIFF whose pages are laid out anew."""
 
-import dataclasses
 from collections.abc import Collection
 from typing import Any, BinaryIO
 
@@ -8,7 +7,7 @@ import numpy as np
 import tifffile
 
 from framelets.files import tones
-from framelets.files.axes import as_pages, with_space_named
+from framelets.files.axes import as_pages, in_order, with_space_named
 from framelets.files.metadata import ome_xml
 from framelets.files.metadata.directories import AGAIN, Tags
 from framelets.files.picture import Picture
@@ -50,45 +49,45 @@ def meaning_of(picture: Picture) -> dict[str, Any]:
 def write(file: BinaryIO, picture: Picture, as_ome: bool) -> Collection[str]:
     """Store the picture: as OME-TIFF if that is asked for, or needed for its scales or channels."""
     source = picture.native if isinstance(picture.native, Source) else None
-    if source is None or picture.white:
-        picture = tones.suited(picture, ("negative", "premultiplied"))
-    picture = as_pages(picture)
+    picture = as_pages(tones.suited(picture, ("negative", "premultiplied")))
     fits_imagej = picture.data.dtype.name in _IMAGEJ_TYPES[: 1 if picture.samples > 1 else None]
     as_imagej = bool(source and source.is_imagej and fits_imagej and not as_ome)
     wants_ome = picture.scales or picture.channel_names or (source and source.is_ome)
     as_ome = as_ome or (not as_imagej and bool(wants_ome) and _fits_ome(picture))
     found, kept = _carried(picture, source, as_imagej) if source else tags.translated(picture)
     options, levels = meaning_of(picture), [] if as_imagej else _levels(picture)
-    has_mask = picture.mask is not None and len(picture.axes.replace("S", "")) == 2
+    mask, metadata = None if as_ome else _mask_page(picture), None
     if as_ome:
-        picture = with_space_named(picture)
-        metadata, in_xml = ome_xml.metadata_for(picture)
+        metadata, in_xml = ome_xml.metadata_for(with_space_named(picture))
         found = {code: tag for code, tag in found.items() if code % AGAIN != dialects.DESCRIPTION}
         kept = [each for each in kept if each not in ("Description", "Comment")] + in_xml
-    elif as_imagej or has_mask:
-        metadata = None
-    else:
+    elif not as_imagej and mask is None:
         metadata = (source.extra_keys if source else {}) | {"axes": picture.axes}
+    if source and (as_ome or metadata is None):
+        picture.dropped += [f"description {key!r}" for key in source.extra_keys]
     if as_imagej and tags.PALETTE in found and picture.data.dtype == np.uint8:
         palette = np.reshape(found.pop(tags.PALETTE).value, (3, -1))
         options |= {"photometric": "palette", "colormap": palette}
     is_big = picture.data.nbytes * (1.4 if levels else 1) > CLASSIC_BYTES
-    order = source.order if source else "<"
-    with tifffile.TiffWriter(file, bigtiff=is_big, byteorder=order, ome=as_ome) as writer:  # type: ignore[arg-type]
+    order: Any = source.order if source else "<"
+    with tifffile.TiffWriter(file, bigtiff=is_big, byteorder=order, ome=as_ome) as writer:
         first = options | tags.options_for(found, writer, picture.dropped)
         writer.write(picture.data, metadata=metadata, subifds=len(levels), **first)
         for shape in levels:
             level = shrunk(picture.data, shape, picture.nodata)
             writer.write(level, subfiletype=1, metadata=None, software=False, **options)
-        if has_mask and not as_ome:
-            missing = (
-                picture.mask.all(picture.axes.index("S")) if "S" in picture.axes else picture.mask
-            )
+        if mask is not None:
             writer.write(
-                ~missing, subfiletype=4, photometric="minisblack", metadata=None, software=False
+                mask, subfiletype=4, photometric="minisblack", metadata=None, software=False
             )
-            kept.append("mask")
-    return [*kept, "premultiplied", *["levels"] * bool(levels)]
+    return [*kept, "premultiplied", *["levels"] * bool(levels), *["mask"] * (mask is not None)]
+
+
+def _mask_page(picture: Picture) -> Any:
+    """Return the valid pixels of a single image that has a mask."""
+    if picture.mask is None or len(picture.axes.replace("S", "")) > 2:
+        return None
+    return ~picture.mask.all(tuple(at for at, each in enumerate(picture.axes) if each == "S"))
 
 
 def _levels(picture: Picture) -> list[tuple[int, ...]]:
@@ -105,19 +104,12 @@ def _levels(picture: Picture) -> list[tuple[int, ...]]:
 
 def _carried(picture: Picture, source: Source, as_imagej: bool) -> tuple[Tags, list[str]]:
     """Return the first page's tags, of a TIFF whose pages cannot stay as they were."""
-    samples = (
-        np.moveaxis(picture.data, picture.axes.index("S"), -1)
-        if "S" in picture.axes
-        else picture.data
-    )
-    own = dataclasses.replace(picture, native=source)
-    found = tags.movable(tags.still_true(source.tags, samples, own), picture.dropped)
+    samples = in_order(picture, "S").data
+    found = tags.movable(tags.still_true(source.tags, samples, picture), picture.dropped)
     kept = [each for each in picture.contents() if each not in ("levels", "mask")]
     if as_imagej:
         return found, kept
-    picture.dropped += [
-        each for each in source.dialect_names if not each.startswith("description ")
-    ]
+    picture.dropped += source.page_names
     for code, tag in list(found.items()):
         is_account = code % AGAIN == dialects.DESCRIPTION and dialects.is_structural(tag.value)
         if is_account or code in (*tags.IMAGEJ, tags.PALETTE):

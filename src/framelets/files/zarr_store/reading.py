@@ -109,7 +109,10 @@ def has_coordinates(source: Source, names: list[str | None] | None) -> bool:
 def _describe_image(source: Source, number: int, picture: Picture) -> bool:
     """Fill in what OME-Zarr says of the array, if that is one of an image's levels."""
     if (source.root / XML).is_file():
-        ome_xml.describe((source.root / XML).read_text(encoding="utf-8"), number, picture)
+        with contextlib.suppress(
+            SyntaxError, ValueError, IndexError
+        ):  # It is only a second source.
+            ome_xml.describe((source.root / XML).read_text(encoding="utf-8"), number, picture)
     array = (source.root / source.arrays[0]).resolve()
     for group in array.parents[:2] if source.is_bare else [(source.root / source.image).resolve()]:
         attributes = nodes.attributes_of(group)

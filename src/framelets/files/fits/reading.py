@@ -1,0 +1,147 @@
+"""Choosing an image among the HDUs, and reading it."""
+
+import contextlib
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from framelets._arrays import Shape
+from framelets.files import gzipped, tones
+from framelets.files.format import Request, UnsupportedError
+from framelets.files.lazy import mapped, raw_array
+from framelets.files.picture import Picture
+from framelets.files.tones import Packing
+
+_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+_STRUCTURE = re.compile(
+    r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|BZERO|BSCALE|BLANK|(CHECK|DATA)SUM|"
+)
+# Images that describe another, and that nobody expects to be denoised with it.
+_COMPANIONS = re.compile(
+    r"ERR|DQ|VAR|WHT|WEIGHT|MASK|UNC|FLAG|QUAL|CON|CTX|AREA|SAMP|TIME|WCS|D2IM"
+)
+
+
+class Unit(NamedTuple):
+    """The HDU that was read, and its place in the file."""
+
+    path: Path
+    span: tuple[int, int]
+    header: Any
+    packing: Packing
+    compression: dict[str, Any] | None
+    is_summed: bool
+
+
+@contextlib.contextmanager
+def quiet_astropy() -> Iterator[Any]:
+    """Yield the module. It warns of cards that break a rule, which are passed on regardless."""
+    from astropy.io import fits
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield fits
+    for message in (str(each.message) for each in caught):
+        if "truncated" in message and "Card" not in message:
+            raise ValueError("its data is cut short")
+
+
+def read(path: Path, request: Request) -> Picture:
+    """Return the first image of some size, or the first that is named SCI."""
+    options = {"do_not_scale_image_data": True, "uint": False, "memmap": False}
+    with quiet_astropy() as fits, path.open("rb") as file, fits.open(file, **options) as units:
+        images = {
+            number: each
+            for number, each in enumerate(units)
+            if each.is_image
+            and not isinstance(each, fits.GroupsHDU)
+            and each.shape
+            and min(each.shape)
+        }
+        if not images:
+            raise UnsupportedError("it holds no image, but only tables or headers")
+        own = [number for number, each in images.items() if not _COMPANIONS.search(each.name)]
+        sizes = {number: math.prod(images[number].shape) for number in own or images}
+        large = [number for number, size in sizes.items() if 4 * size > max(sizes.values())]
+        number = request.chosen(images, max(large, key=lambda each: images[each].name == "SCI"))
+        picture = _picture_in(fits, path, images[number], request)
+        others = [
+            at
+            for at, each in enumerate(units)
+            if at != number and (each.size or _has_cards(each.header))
+        ]
+    if others:
+        picture.native_names.append("other HDUs")
+    if request.image is None and len(own) > 1:
+        listed = ", ".join(str(each) for each in own if each != number)
+        message = f"{path}: only HDU {number} is read, not {listed}; --image chooses another"
+        warnings.warn(message, stacklevel=2)
+    return picture
+
+
+def _has_cards(header: Any) -> bool:
+    return not all(map(_STRUCTURE.fullmatch, header))
+
+
+def _picture_in(fits: Any, path: Path, unit: Any, request: Request) -> Picture:
+    place, compression = unit.fileinfo(), None
+    with gzipped.opened(path) as file:
+        file.seek(place["hdrLoc"])
+        text = file.read(place["datLoc"] - place["hdrLoc"])
+    # Astropy reads a header with a tab or an accent in it, but will not write one.
+    stored = fits.Header.fromstring(re.sub(rb"[^ -~]", b"?", text.replace(b"\t", b" ")))
+    is_compressed = isinstance(unit, fits.CompImageHDU)
+    header = unit.header.copy() if is_compressed else stored
+    dtype, blank = np.dtype(_TYPES[header["BITPIX"]]), header.get("BLANK")
+    if dtype.kind == "f" or not isinstance(blank, int) or tones.marker(blank, dtype) is None:
+        blank = None
+    slope, intercept = header.get("BSCALE") or 1, header.get("BZERO") or 0
+    packing = Packing(dtype.newbyteorder("="), slope, intercept, blank)
+    if is_compressed:
+        request.check_size(unit.shape)
+        compression = compression_for(unit.compression_type, is_quantised=b"ZSCALE" in text)
+        compression["tile_shape"] = tuple(map(int, unit.tile_shape))
+        raw = unit.data.astype(packing.dtype)
+    else:
+        raw = raw_array(path, place["datLoc"], dtype, unit.shape, request)
+    picture = Picture(mapped(raw, packing.unpacked), _axes(header, unit.shape))
+    picture.colours = "rgb" if "S" in picture.axes else "grey"
+    if blank is not None:
+        picture.nodata = packing.unpacked(np.array([blank], packing.dtype)).item()
+    span = place["hdrLoc"], place["datLoc"] + place["datSpan"]
+    is_summed = any(key in stored for key in ("CHECKSUM", "DATASUM", "ZHECKSUM"))
+    picture.native = Unit(path, span, header, packing, compression, is_summed)
+    picture.native_names = ["FITS header"] * _has_cards(header)
+    return picture
+
+
+def compression_for(kind: str, is_quantised: bool) -> dict[str, Any]:
+    """Return settings that lose no more than the input's did. 2 keeps zeros exact."""
+    if is_quantised:
+        return {
+            "compression_type": kind,
+            "quantize_level": 64,
+            "quantize_method": 2,
+            "dither_seed": 1,
+        }
+    return {"compression_type": kind, "quantize_level": 0}
+
+
+def _axes(header: Any, shape: Shape) -> str:
+    """Label the third and further axes by their CTYPE. Three planes with none are colour."""
+    axes = "YX"[-len(shape) :]
+    for number in range(3, len(shape) + 1):
+        kind = str(header.get(f"CTYPE{number}", "")).upper()
+        if len(shape) == 3 == shape[0] and kind in ("", "RGB"):
+            letters = "S"
+        elif kind.startswith(("TIME", "UTC", "TAI", "MJD", "STOKES")):
+            letters = "TUV"
+        else:
+            letters = "ZTUV"
+        axes = next((each for each in letters if each not in axes), "W") + axes
+    return axes

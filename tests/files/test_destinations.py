@@ -1,0 +1,143 @@
+"""What a run may write, and what it must leave alone."""
+
+import os
+import signal
+import threading
+from pathlib import Path
+
+import ngff_zarr
+import numpy as np
+import pytest
+import tifffile
+import xarray as xr
+import zarr
+from PIL import Image
+
+import framelets as fl
+
+
+@pytest.fixture
+def group(invoke, grey):
+    def group(name="p.zarr", version=3):
+        store = zarr.create_group(name, zarr_format=version, attributes={"by": "us"})
+        store.create_array("raw", data=grey)
+        store.create_array("other", data=grey[::2])
+        return store
+
+    return group
+
+
+def ome_zarr(name, x, with_labels=False):
+    ngff_zarr.to_ngff_zarr(name, ngff_zarr.to_multiscales(ngff_zarr.to_ngff_image(x), []))
+    if with_labels:
+        zarr.open_group(name, use_consolidated=False).create_array("labels/cells", data=x > 99)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_group_that_holds_anything_else_is_never_replaced(run, refused, group, grey, version):
+    group(version=version)
+    np.save("a.npy", grey)
+    Path("link.zarr").symlink_to("p.zarr")
+    for target in ["p.zarr", "link.zarr", "p.zarr/raw/..", "./p.zarr/"]:
+        assert "holds the input" in refused("denoise", "p.zarr/raw", "-o", target, "--force")
+    for command in (["denoise"], ["deconvolve", "--psf", "a.npy"]):
+        assert "other, raw" in refused(*command, "a.npy", "-o", "p.zarr", "--force")
+    run("denoise", "p.zarr/raw", "-o", "p.zarr/clean", "--sigma=20")
+    run("denoise", "p.zarr/raw", "--sigma=20")
+    assert "--force" in refused("denoise", "a.npy", "-o", "p.zarr/clean")
+    run("denoise", "a.npy", "-o", "p.zarr/clean", "--sigma=20", "--force")
+    store = zarr.open_group("p.zarr")
+    assert (sorted(store), dict(store.attrs)) == (
+        ["clean", "other", "raw", "raw-denoised"],
+        {"by": "us"},
+    )
+    assert np.array_equal(store["clean"], fl.denoise(grey, 20))
+    assert np.array_equal(store["raw"], grey)
+
+
+def test_nothing_is_written_among_an_arrays_own_files(refused, group, grey):
+    group()
+    np.save("a.npy", grey)
+    for target in ["p.zarr/raw/c.zarr", "p.zarr/raw/c/0/0.npy", "p.zarr/zarr.json"]:
+        refused("denoise", "a.npy", "-o", target, "--force")
+    assert "part of" in refused("forward", "a.npy", "-o", "p.zarr/raw/zarr.json", "--force")
+    Path("p.zarr/other/notes.txt").write_text("precious")
+    assert "notes.txt" in refused("denoise", "a.npy", "-o", "p.zarr/other", "--force")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_ome_zarr_is_replaced_only_if_all_in_it_is(run, refused, grey):
+    ome_zarr("a.ome.zarr", grey, with_labels=True)
+    assert "is an input" in refused("denoise", "a.ome.zarr", "-o", "a.ome.zarr", "--force")
+    assert "part of the input" in refused(
+        "denoise", "a.ome.zarr", "-o", "a.ome.zarr/labels/cells", "-f"
+    )
+    for _ in range(2):
+        run("denoise", "a.ome.zarr", "-o", "b.ome.zarr", "--sigma=20", "--force")
+    zarr.open_group("b.ome.zarr", use_consolidated=False).create_array("labels/mine", data=grey)
+    assert "labels" in refused("denoise", "a.ome.zarr", "-o", "b.ome.zarr", "--force")
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("version", [2, 3])
+def test_xarray_sees_a_new_array_in_a_consolidated_store(run, grey, version):
+    xr.Dataset({"raw": (("y", "x"), grey)}, {"x": np.arange(80.0)}).to_zarr(
+        "p.zarr", zarr_format=version
+    )
+    run("denoise", "p.zarr/raw", "-o", "p.zarr/clean", "--sigma=20")
+    clean = xr.open_zarr("p.zarr", consolidated=True)["clean"]
+    np.testing.assert_array_equal(clean.values, fl.denoise(grey, 20), strict=True)
+    assert clean.dims == ("y", "x")
+
+
+def test_no_result_takes_the_place_of_another_input(run, refused, grey):
+    for folder in "AB":
+        Path(folder).mkdir()
+        tifffile.imwrite(f"{folder}/x.tif", grey)
+    tifffile.imwrite("A/a.tif", grey)
+    for arguments in ["A B -o B", "B A -o B", "A/x.tif B/x.tif -o new", "A B -o B/../B"]:
+        assert "x.tif" in refused("denoise", *arguments.split(), "--force")
+    assert not Path("new").exists()
+    tifffile.imwrite("A/x-denoised.tif", grey)
+    assert "is an input" in refused("denoise", "A/x.tif", "A/x-denoised.tif", "--force")
+    Path("y.tif").symlink_to("B/x.tif")
+    assert "is an input" in refused("denoise", "A/x.tif", "y.tif", "-o", "B", "--force")
+    run("denoise", "B", "B/x.tif", "-o", "B", "--force", "--sigma=20")
+    assert np.array_equal(tifffile.imread("B/x.tif"), fl.denoise(grey, 20))
+
+
+def test_one_bad_file_does_not_stop_a_folder(invoke, rgb):
+    Path("in").mkdir()
+    for name in ["à b.PNG", "z.bmp"]:
+        Image.fromarray(rgb).save(f"in/{name}")
+    Path("in/broken.jpg").write_text("no")
+    Path("in/notes.txt").write_text("no picture")
+    Path("in/z-denoised.bmp").write_text("a result")
+    Path("in/more").mkdir()
+    status, output, errors = invoke("denoise", "in", "-o", "out")
+    assert (status, output.count("wrote")) == (1, 2)
+    assert "in: passed over more/, notes.txt, z-denoised.bmp\n" in output
+    assert "broken.jpg" in errors
+    assert "1 of 3" in errors
+    assert sorted(path.name for path in Path("out").iterdir()) == ["z.bmp", "à b.PNG"]
+
+
+@pytest.mark.parametrize("target", ["b.png", "b.zarr"])
+def test_ctrl_c_leaves_nothing(invoke, rgb, target, monkeypatch):
+    """Zarr writes on a thread of its own, which here goes on after the signal has come."""
+    write, done = zarr.storage.LocalStore.set, threading.Event()
+
+    async def interrupted(store, key, *arguments):
+        if key.startswith("c/"):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            threading.Event().wait(0.1)
+        await write(store, key, *arguments)
+        if key.startswith("c/"):
+            done.set()
+
+    np.save("a.npy", rgb)
+    monkeypatch.setattr("os.fsync", lambda _: (done.set(), os.kill(os.getpid(), signal.SIGINT)))
+    monkeypatch.setattr(zarr.storage.LocalStore, "set", interrupted)
+    assert invoke("denoise", "a.npy", "-o", target)[0] == 130
+    assert done.wait(60)
+    assert [path.name for path in Path().iterdir()] == ["a.npy"]
