@@ -6,6 +6,10 @@ COMMA := ,
 NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*/*)
 # The oracle for the stand-in. Its own pins would bring in NumPy 1.
 INSTALL_DTCWT := pip install -q --no-deps dtcwt==0.14.0
+PIP_MINIMUM := build/minimum/bin/pip install -q -c build/minimum/constraints.txt
+# Two processes fill two cores, and the idle threads of BLAS and PyTorch would only spin.
+PYTEST := pytest -n 2 --dist worksteal
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 # Only when verbose does pip show the compiler's progress. The rest of that goes to a log.
 define install
@@ -15,14 +19,22 @@ define install
 		|| { tail -n 50 .venv/install.log; false; }
 endef
 
-.PHONY: demo test test-arm64 lint sanitize bench bench-vapoursynth
+.PHONY: demo test test-minimum test-arm64 lint sanitize bench bench-vapoursynth
 
 demo: .venv/has-package
 	$(BIN)/framelets demo
 
-# Two processes fill two cores, and the idle threads of BLAS and PyTorch would only spin.
 test: .venv/has-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+	$(ONE_THREAD) $(BIN)/$(PYTEST)
+
+# The tests, with the oldest version of everything that pyproject.toml allows.
+test-minimum:
+	$(PYTHON) -m venv --clear build/minimum
+	$(PYTHON) .ci/minimum_versions.py > build/minimum/constraints.txt
+	$(PIP_MINIMUM) scikit-build-core nanobind cmake ninja
+	PATH="$(CURDIR)/build/minimum/bin:$$PATH" $(PIP_MINIMUM) --no-build-isolation '.[test]'
+	build/minimum/bin/$(INSTALL_DTCWT)
+	$(ONE_THREAD) build/minimum/bin/$(PYTEST)
 
 test-arm64:
 	.ci/arm64

@@ -214,12 +214,13 @@ def test_bands_are_denoised_and_alpha_is_not(run, refused, rgb, photometric, ext
     [
         {},
         {"compress": "deflate", "predictor": 2, "interleave": "band"},
-        {"driver": "COG", "blocksize": 32},
+        {"driver": "COG", "overview_count": 2},
         {"bigtiff": "yes", "endianness": "big", "tiled": True},
     ],
 )
 @pytest.mark.parametrize(
-    ("dtype", "nodata"), [("u1", 0), ("i2", -9999), ("f4", np.nan), ("f4", -3.4028235e38)]
+    ("dtype", "nodata"),
+    [("u1", 0), ("i2", -9999), ("f4", np.nan), ("f4", float(np.finfo("f4").min))],
 )
 def test_geotiff_keeps_its_place_and_its_nodata(invoke, rgb, options, dtype, nodata):
     x = (rgb // 2 * (rgb > 90) + 1).astype(dtype).transpose(2, 0, 1)
@@ -438,3 +439,13 @@ def test_a_region_takes_memory_for_itself_alone(invoke, options):
     tracemalloc.stop()
     assert np.array_equal(found, x[region])
     assert peak < x.nbytes / 5
+
+
+def test_tiles_that_are_left_out_are_nodata(run, grey):
+    x, lowest = grey[None].astype("f4"), float(np.finfo("f4").min)
+    x[:, :32] = lowest
+    options = {"sparse_ok": True, "tiled": True, "blockxsize": 16, "blockysize": 16}
+    geotiff("a.tif", x, nodata=lowest, **options).close()
+    run("denoise", "a.tif", "-o", "b.tif", "--sigma=0")
+    with rasterio.open("b.tif") as result:
+        assert np.array_equal(result.read(), x)

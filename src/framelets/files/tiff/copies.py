@@ -29,8 +29,8 @@ def has_the_form_of(page: Any, model: Any) -> bool:
 
 def new_samples(
     tiff: Any, series: Any, families: list[list[Any]], picture: Picture
-) -> tuple[Changes, int]:
-    """Return the pages that change, and count the unexplained ones that do not."""
+) -> tuple[Changes, bool]:
+    """Return the pages that change, and whether any of the others is unexplained."""
     planes, images = _planes(series, picture.data), pages.images_in(tiff)
     new = {pages.place(page): (page, plane) for page, plane in zip(series, planes, strict=True)}
     of_levels = _under_levels(series, planes, picture)
@@ -39,14 +39,14 @@ def new_samples(
     foreign = {
         page.offset for each in (*rivals, *apart) for level in each.levels for page in level if page
     }
-    plane, left = planes[0], 0
+    plane, left = planes[0], False
     for page in (page for family in families for page in family):
         if page.offset in new:
             plane = new[page.offset][1]
         elif page.is_mask:
             new |= _masks(page, series, picture)
         elif page.offset in foreign:
-            left += not (rivals or page.is_reduced)
+            left |= not (rivals or page.is_reduced)
         else:
             copy = _copy_for(page, of_levels.get(page.offset, plane), series.keyframe, picture)
             is_declared = page.is_reduced and (not rivals or page.offset in of_levels)
@@ -56,7 +56,7 @@ def new_samples(
             if is_declared or (is_lesser and _are_alike(page, copy)):
                 new[page.offset] = page, copy
             else:
-                left += not rivals
+                left |= not rivals
     return new, left
 
 

@@ -159,6 +159,10 @@ def _is_one_run(page: Any) -> bool:
 def _decoded(path: Path, number: int, is_mask: bool, region: Region) -> Array:
     with pages.opened(path) as tiff:
         series = (tiff.series if is_mask else pages.images_in(tiff))[number]
+        with contextlib.suppress(TypeError, ValueError):
+            # This fills the tiles that are left out. tifffile takes float32's lowest for 0.
+            nodata = tones.marker(float(series.keyframe.tags.valueof(tags.NODATA)), series.dtype)
+            series.keyframe.nodata = nodata or 0
         if all(part == slice(0, side) for part, side in zip(region, series.shape, strict=True)):
             return np.asarray(series.asarray())
         import zarr

@@ -47,7 +47,7 @@ def rewrite(file: BinaryIO, picture: Picture, source: Source) -> bool:
             picture.dropped += ["tags of later pages"] * (len(series) > 1 and not source.is_imagej)
             return False
     if left:
-        message = f"{source.path}: {left} pages that are not of this picture are copied as they are"
+        message = f"{source.path}: pages that are not of this picture are copied as they are"
         warnings.warn(message, stacklevel=2)
     return True
 

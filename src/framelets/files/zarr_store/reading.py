@@ -16,7 +16,7 @@ from framelets.files.zarr_store import ngff, nodes
 
 XML = Path("OME/METADATA.ome.xml")
 DIMENSIONS, FILL = "_ARRAY_DIMENSIONS", "_FillValue"
-_OURS = ("colours", "extras", "scales", "channel_names", "origins")
+_OURS = ("colours", "extras", "scales", "channel_names", "origins", "texts")
 
 
 class Source(NamedTuple):
@@ -148,6 +148,7 @@ def _describe_array(attributes: dict[str, Any], picture: Picture) -> None:
         picture.scales |= units.scale_of(
             axis, step, unit, attributes.get("origins", {}).get(axis, 0)
         )
+    picture.texts |= {key: str(text) for key, text in attributes.get("texts", {}).items()}
     picture.channel_names = picture.channel_names or list(attributes.get("channel_names", ()))
 
 

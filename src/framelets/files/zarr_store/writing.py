@@ -116,7 +116,7 @@ def _add_array(
 ) -> None:
     import zarr
 
-    dtype, attributes = picture.data.dtype.newbyteorder("="), dict(attributes)
+    dtype, attributes = np.dtype(picture.data.dtype.name), dict(attributes)
     attributes.pop(DIMENSIONS, None)
     if version == 2 and names and all(names):
         attributes[DIMENSIONS] = list(names)
@@ -154,10 +154,11 @@ def _new_array(draft: Draft, picture: Picture, version: int) -> list[str]:
         "scales": {axis: each[:2] for axis, each in picture.scales.items()},
         "origins": {axis: each.origin for axis, each in picture.scales.items() if each.origin},
         "channel_names": picture.channel_names,
+        "texts": picture.texts,
     }
     # In version 2, xarray would mask every sample that equals a fill value.
     _add_array(draft, Path(), picture.data.shape, picture, version, names, attributes, None)
-    return ["scales", "origin", "channel_names", "nodata", "premultiplied"]
+    return ["scales", "origin", "channel_names", "nodata", "premultiplied", *picture.texts]
 
 
 def _new_image(draft: Draft, given: Picture, version: Any) -> list[str]:
