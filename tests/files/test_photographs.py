@@ -285,7 +285,7 @@ def test_avif_is_turned_as_it_was(run, rgb, orientation):
         run("denoise", "a.avif", "-o", target, "--sigma=0")
         with Image.open("a.avif") as before, Image.open(target) as after:
             assert after.getexif().get(274, 1) == orientation
-            np.testing.assert_allclose(after, before, atol=1)
+            np.testing.assert_allclose(after, before, atol=2)  # Two decoders round apart.
 
 
 def test_heic_comes_upright_with_its_metadata(run, refused, rgb):

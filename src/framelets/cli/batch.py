@@ -20,12 +20,10 @@ Advance = Callable[[float], None]
 def progress(label: str, total: float = 1) -> Iterator[Advance]:
     """Show a bar, if there is a terminal, and yield the function that moves it on."""
     console = Console(stderr=True)
-    with Progress(
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-        redirect_stdout=Console().is_terminal,
-    ) as bar:
+    if not console.is_terminal:
+        yield lambda share: None
+        return
+    with Progress(console=console, transient=True, redirect_stdout=Console().is_terminal) as bar:
         task = bar.add_task(label, total=total)
         yield lambda share: bar.advance(task, share)
 

@@ -6,6 +6,7 @@ They are shaped as tifffile's pages are: (separate samples, depth, rows, columns
 from typing import Any
 
 import numpy as np
+from tifffile import PHOTOMETRIC
 
 from framelets._arrays import Array
 from framelets.files.picture import Picture
@@ -22,7 +23,7 @@ def has_the_form_of(page: Any, model: Any) -> bool:
     """Tell whether a page's samples mean what the model's do."""
 
     def form(each: Any) -> tuple[Any, ...]:
-        return {6: 2}.get(each.photometric, each.photometric), each.dtype, each.samplesperpixel
+        return pages.decoded_photometric(each), each.dtype, each.samplesperpixel
 
     return form(page) == form(model) and not page.is_mask
 
@@ -113,8 +114,10 @@ def _rendered(small: Array, page: Any, picture: Picture) -> Array:
         small = small[..., : picture.colour_count].mean(axis=-1, keepdims=True)
     small = small[..., :colours] - small[..., :colours].min()
     small /= small.max() or 1
-    small = 1 - small if picture.is_negative != (page.photometric == 0) else small
-    if page.photometric == 3 and page.colormap is not None:
+    small = (
+        1 - small if picture.is_negative != (page.photometric == PHOTOMETRIC.MINISWHITE) else small
+    )
+    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
         greys = np.asarray(page.colormap).mean(axis=0)
         order = np.argsort(greys, kind="stable")
         result[..., :1] = order[np.searchsorted(greys[order], small * greys.max())]

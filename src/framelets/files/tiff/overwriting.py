@@ -13,6 +13,9 @@ from framelets.files.tiff import pages, tags
 from framelets.files.tiff.copies import Changes
 from framelets.files.tiff.reading import is_raw
 
+_COMPRESSION, _PHOTOMETRIC, _OFFSETS, _COUNTS = 259, 262, 273, 279
+_PREDICTOR, _SUBSAMPLING = 317, 530
+
 
 def can_overwrite(series: Any, new: Changes, old: dict[int, Tags], true: dict[int, Tags]) -> bool:
     """Tell whether the samples fit where the old ones are, and no tag has to go."""
@@ -54,7 +57,7 @@ def overwrite(
         strips, offsets = _strips(page.keyframe, stored.reshape(-1).view("u1")), page.dataoffsets
         if not is_raw(page):
             edits[place] |= _moved_to_the_end(file, page, strips)
-            offsets = edits[place][273].value
+            offsets = edits[place][_OFFSETS].value
         for offset, strip in zip(offsets, strips, strict=False):
             file.seek(offset)
             file.write(strip.data)
@@ -84,15 +87,11 @@ def _moved_to_the_end(file: BinaryIO, page: Any, strips: list[Array]) -> Tags:
     counts, end = [len(each) for each in strips], file.seek(0, 2)
     kind = 16 if page.parent.is_bigtiff else LONG
     offsets = np.cumsum([end + end % 2, *counts[:-1]]).tolist()
-    numbers = {
-        259: 1,
-        262: {6: 2}.get(page.keyframe.photometric, page.keyframe.photometric),
-        317: 1,
+    plain = {
+        _COMPRESSION: (1,),
+        _PHOTOMETRIC: (pages.decoded_photometric(page),),
+        _PREDICTOR: (1,),
+        _SUBSAMPLING: (1, 1),
     }
-    whole = {530: Tag(SHORT, (1, 1))} if 530 in page.keyframe.tags else {}  # No subsampling.
-    plain = whole | {
-        code: Tag(SHORT, (int(value),))
-        for code, value in numbers.items()
-        if code in page.keyframe.tags
-    }
-    return plain | {273: Tag(kind, tuple(offsets)), 279: Tag(kind, tuple(counts))}
+    edits = {code: Tag(SHORT, value) for code, value in plain.items() if code in page.keyframe.tags}
+    return edits | {_OFFSETS: Tag(kind, tuple(offsets)), _COUNTS: Tag(kind, tuple(counts))}

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import tifffile
+from tifffile import PHOTOMETRIC
 
 from framelets.files.format import Request, UnsupportedError
 
@@ -71,6 +72,12 @@ def is_local(series: Any) -> bool:
         and series.parent is series.keyframe.parent
         and not series.parent.filehandle.closed
     )
+
+
+def decoded_photometric(page: Any) -> int:
+    """Return what a page's samples are once they are decoded."""
+    kinds = {PHOTOMETRIC.YCBCR: PHOTOMETRIC.RGB, PHOTOMETRIC.MASK: PHOTOMETRIC.MINISBLACK}
+    return int(kinds.get(page.keyframe.photometric, page.keyframe.photometric))
 
 
 def place(page: Any) -> int:

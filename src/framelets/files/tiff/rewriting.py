@@ -6,18 +6,16 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 
-from framelets._arrays import Array
 from framelets.files.metadata import ome_xml
 from framelets.files.metadata.directories import Layout, Tags, text_tag
 from framelets.files.picture import Picture
 from framelets.files.tiff import copies, dialects, overwriting, pages, tags
+from framelets.files.tiff.coding import page_options
 from framelets.files.tiff.reading import Source
-from framelets.files.tiff.writing import CLASSIC_BYTES, meaning_of
+from framelets.files.tiff.writing import CLASSIC_BYTES
 
 # The pages of these kinds of series say all that a reader needs, wherever they lie.
 _MOVABLE_KINDS = ("generic", "uniform", "shaped", "ome", "svs", "qpi", "scn", "bif", "")
-_LOSSLESS = (1, 5, 8, 32773, 32946, 34925, 50000)
-_DEFLATE = 8
 
 
 def rewrite(file: BinaryIO, picture: Picture, source: Source) -> bool:
@@ -78,13 +76,16 @@ def _write_again(
                 found = tags.movable(true[page.offset], picture.dropped)
                 samples = new[page.offset][1] if page.offset in new else page.asarray(squeeze=False)
                 is_picture = page.offset in new and copies.has_the_form_of(page, series.keyframe)
-                meaning = _meaning(page, samples, found, picture if is_picture else None)
                 writer.write(
-                    samples.reshape(_shape_for(page, samples)),
                     subfiletype=page.subfiletype or None,
                     subifds=len(family) - 1 if page is family[0] else None,
                     metadata=None,
-                    **meaning | _coding(page, samples, "bitspersample" in meaning),
+                    **page_options(
+                        page,
+                        samples,
+                        found.pop(tags.PALETTE, None),
+                        picture if is_picture else None,
+                    ),
                     **tags.options_for(found, writer, picture.dropped),
                 )
     file.seek(0)
@@ -93,46 +94,3 @@ def _write_again(
     layout = Layout(tiff.byteorder, is_big)
     for page, start in zip((page for family in families for page in family), written, strict=True):
         layout.remove(file, start, set(tags.RESOLUTION) - set(true[page.offset]))
-
-
-def _shape_for(page: Any, samples: Array) -> tuple[int, ...]:
-    return tuple(side for axis, side in enumerate(samples.shape) if side > 1 or axis in (2, 3))
-
-
-def _meaning(page: Any, samples: Array, found: Tags, picture: Picture | None) -> dict[str, Any]:
-    """Return the options that say what a page's samples are. The palette moves into them."""
-    palette, options = found.pop(tags.PALETTE, None), {}
-    is_unchanged = picture is None or (picture.native.is_verbatim and samples.dtype == page.dtype)
-    if picture is not None:
-        options = meaning_of(picture)
-    else:
-        photometric = {6: 2, 4: 1}.get(page.photometric, page.photometric)  # As they are decoded.
-        extras = [each if each in (1, 2) else 0 for each in page.extrasamples]
-        options = {"photometric": photometric, "extrasamples": extras or None}
-    options["planarconfig"] = (
-        "separate" if len(samples) > 1 else "contig" if samples.shape[-1] > 1 else None
-    )
-    if (
-        palette
-        and is_unchanged
-        and page.photometric == 3
-        and samples.dtype.kind == "u"
-        and not page.extrasamples
-    ):
-        colours = np.zeros((3, 256**samples.dtype.itemsize), np.uint16)
-        colours[:, : len(palette.value) // 3] = np.reshape(palette.value, (3, -1))
-        options |= {"photometric": "palette", "colormap": colours}
-    if picture is not None and picture.white:
-        options["bitspersample"] = picture.white.bit_length()
-    return options | {"volumetric": samples.shape[1] > 1}
-
-
-def _coding(page: Any, samples: Array, is_packed: bool) -> dict[str, Any]:
-    """Keep the tiles and the compression, unless that would lose something."""
-    is_tiled = page.is_tiled and not (page.tilelength % 16 or page.tilewidth % 16)
-    options: dict[str, Any] = {"tile": (page.tilelength, page.tilewidth) if is_tiled else None}
-    if page.compression != 1 and not is_packed:
-        options["compression"] = page.compression if page.compression in _LOSSLESS else _DEFLATE
-        kind, size = samples.dtype.kind, samples.dtype.itemsize
-        options["predictor"] = page.predictor != 1 and (kind == "f" or (kind in "iu" and size <= 4))
-    return options
