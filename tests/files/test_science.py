@@ -219,3 +219,18 @@ def test_files_past_the_limit_stream_to_zarr(invoke, volume, source):
     mrcfile.write("a.mrc", x)
     assert invoke("denoise", source, "-o", "b.zarr", "--max-samples=100")[0] == 0
     np.testing.assert_array_equal(zarr.open_array("b.zarr")[...], fl.denoise(x), strict=True)
+
+
+def test_fits_may_lack_its_last_padding(run, grey):
+    fits.writeto("a.fits", grey)
+    Path("a.fits").write_bytes(Path("a.fits").read_bytes()[: 2880 + grey.size])
+    run("denoise", "a.fits", "--sigma=0")
+    assert np.array_equal(fits.getdata("a-denoised.fits"), grey)
+
+
+def test_axes_of_one_sample_are_no_obstacle(run, volume):
+    zarr.create_array("a.zarr", data=volume[None, None], dimension_names=list("tczyx"))
+    for target in ("b.mrc", "b.nii"):
+        run("denoise", "a.zarr", "-o", target, "--sigma=0")
+    assert np.array_equal(mrcfile.read("b.mrc"), volume)
+    assert np.array_equal(nibabel.load("b.nii").dataobj, volume.T)

@@ -201,6 +201,8 @@ def test_xarray_masks_what_it_did(run, warned, grey, version, dtype, fill):
         assert np.array_equal(after[name].isnull(), x == fill)
         assert after[name].attrs == {"units": "K"}
     assert "coordinates" in warned("denoise", "p.zarr/raw", "-o", "b.zarr")
+    assert "units" not in warned("denoise", "p.zarr/raw", "-o", "b.ome.zarr")
+    assert zarr.open_array("b.ome.zarr/0").attrs["units"] == "K"
     assert "(units)" in warned("denoise", "p.zarr/raw", "-o", "b.tif")
     with tifffile.TiffFile("b.tif") as file:
         assert (file.pages[0].nodata, 42113 in file.pages[0].tags) == (fill or 0, fill is not None)

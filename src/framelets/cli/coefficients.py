@@ -55,7 +55,8 @@ def forward(
     )
     origin = {"dtype": data.dtype.name, "axes": picture.axes, "colours": picture.colours}
     archive.save(output, *unpacked(c), force, origin)
-    warn_of_losses(output, picture.losses(()))
+    has_odd_band = "band" in picture.extras and len(picture.extras) == 1  # It will pass for alpha.
+    warn_of_losses(output, picture.losses(()) + ["mark of a band as not alpha"] * has_odd_band)
     typer.echo(printable(f"wrote {output}: {c!r}"))
 
 

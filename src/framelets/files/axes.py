@@ -68,6 +68,23 @@ def as_photograph(picture: Picture) -> Picture | None:
     )
 
 
+def squeezed(picture: Picture) -> Picture:
+    """Return it without its axes of one sample, other than those of space."""
+    is_single = [
+        side == 1 and each not in "XYZQ"
+        for each, side in zip(picture.axes, picture.data.shape, strict=True)
+    ]
+    return dataclasses.replace(
+        picture,
+        data=picture.data[tuple(0 if each else slice(None) for each in is_single)],
+        axes="".join(
+            each for each, single in zip(picture.axes, is_single, strict=True) if not single
+        ),
+        mask=None,
+        levels=[],
+    )
+
+
 def plane_letters(picture: Picture, allowed: str) -> str | None:
     """Name its axes by these letters, if that can be done.
 

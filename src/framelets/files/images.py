@@ -137,7 +137,9 @@ def new_store(
         yield draft
         with _encoding(path):
             draft.finish()
-    zarr_store.announce(path)
+        check_output(path, replace, picture)  # Again, since the work may have taken hours.
+    with _encoding(path.parent):
+        zarr_store.announce(path)
     warn_of_losses(path, picture.losses(kept))
 
 

@@ -17,6 +17,7 @@ from framelets.files.lazy import mapped, raw_array
 from framelets.files.picture import Picture
 from framelets.files.tones import Packing
 
+BLOCK = 2880
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _STRUCTURE = re.compile(
     r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|BZERO|BSCALE|BLANK|(CHECK|DATA)SUM|"
@@ -43,12 +44,9 @@ def quiet_astropy() -> Iterator[Any]:
     """Yield the module. It warns of cards that break a rule, which are passed on regardless."""
     from astropy.io import fits
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         yield fits
-    for message in (str(each.message) for each in caught):
-        if "truncated" in message and "Card" not in message:
-            raise ValueError("its data is cut short")
 
 
 def read(path: Path, request: Request) -> Picture:
@@ -63,6 +61,11 @@ def read(path: Path, request: Request) -> Picture:
             and each.shape
             and min(each.shape)
         }
+        last = units[-1].fileinfo()  # Many programs leave out the padding of its last block.
+        if last["datLoc"] + last[
+            "datSpan"
+        ] - BLOCK >= path.stat().st_size and not gzipped.is_gzipped(path):
+            raise ValueError("its data is cut short")
         if not images:
             raise UnsupportedError("it holds no image, but only tables or headers")
         own = [number for number, each in images.items() if not _COMPANIONS.search(each.name)]

@@ -10,12 +10,12 @@ import numpy as np
 from framelets._arrays import Array, DType
 from framelets.files import gzipped
 from framelets.files.axes import as_planes
-from framelets.files.fits.reading import Unit, compression_for, quiet_astropy
+from framelets.files.fits.reading import BLOCK, Unit, compression_for, quiet_astropy
 from framelets.files.lazy import write_raw
 from framelets.files.picture import Picture
 from framelets.files.tones import Packing
 
-_BLOCK, _COPIED_AT_ONCE = 2880, 1 << 22
+_COPIED_AT_ONCE = 1 << 22
 _STATISTICS: dict[str, Any] = {"DATAMIN": np.min, "DATAMAX": np.max, "DATAMEAN": np.mean}
 _TEXTS = {"Title": "OBJECT", "Author": "AUTHOR"}
 
@@ -44,7 +44,7 @@ def write(compresses: bool, file: BinaryIO, picture: Picture) -> Collection[str]
         if compression:
             # Tiles are an extension, so something must come before them.
             content = _in_tiles(fits, raw, header, compression, is_summed)
-            file.write(content[_BLOCK * bool(own and own.span[0]) :])
+            file.write(content[BLOCK * bool(own and own.span[0]) :])
         else:
             _write_plain(fits, file, raw, header, is_summed)
         if own:
@@ -126,7 +126,7 @@ def _write_plain(fits: Any, file: BinaryIO, raw: Array, header: Any, is_summed: 
         header = unit.header
     file.write(header.tostring().encode("ascii", "replace"))
     write_raw(file, raw, raw.dtype.newbyteorder(">"))
-    file.write(bytes(-raw.nbytes % _BLOCK))
+    file.write(bytes(-raw.nbytes % BLOCK))
 
 
 def _in_tiles(

@@ -31,6 +31,7 @@ _NAMES = {
 
 
 class _Segments(NamedTuple):
+    jfif: bytes
     others: list[Segment]  # Those that no field of the picture stands for.
     resources: bytes
     trailer: jpeg_trailer.Trailer
@@ -52,7 +53,7 @@ def _read(path: Path, request: Request) -> Picture:
         coded.append(b"" if is_metadata and not is_coding else content[found.start() : end])
         if (marker, body[:4]) == (_APP2, jpeg_trailer.INDEX) and index_at is None:
             index_at = slice(start + 4, end)
-        elif is_metadata and not is_coding:
+        elif is_metadata and (marker == _APP0 or not is_coding):
             segments.append((marker, body))
         at, follows_scan = end, marker == _SCAN
     end = found.end() if found else len(content)
@@ -65,7 +66,7 @@ def _read(path: Path, request: Request) -> Picture:
 
 
 def _describe(segments: list[Segment], trailer: jpeg_trailer.Trailer, picture: Picture) -> None:
-    others, profile, resources = [], [], b""
+    others, profile, resources, jfif = [], [], b"", b""
     for marker, body in segments:
         if (marker, body[:6]) == (_APP1, exif.PREFIX):
             picture.exif = (picture.exif or b"") + body[6:]
@@ -75,7 +76,9 @@ def _describe(segments: list[Segment], trailer: jpeg_trailer.Trailer, picture: P
             profile.append(body[len(_ICC) :])
         elif marker == _APP13 and body.startswith(_PHOTOSHOP):
             resources += body[len(_PHOTOSHOP) :]
-        elif marker == _APP0 and body.startswith(b"JFXX"):
+        elif marker == _APP0 and body.startswith(b"JFIF\0") and not any(body[12:14]):
+            jfif = body
+        elif marker == _APP0 and body.startswith((b"JFIF\0", b"JFXX")):
             picture.dropped.append("JFIF thumbnail")
         elif marker == _APP11 and body.startswith(b"JP"):  # Their signature would no longer hold.
             picture.dropped.append("content credentials")
@@ -93,7 +96,7 @@ def _describe(segments: list[Segment], trailer: jpeg_trailer.Trailer, picture: P
     )
     picture.native_names += ["Photoshop resources"] * photoshop.has_more_than_iptc(resources)
     picture.native_names += trailer.names()
-    picture.native = _Segments(others, resources, trailer)
+    picture.native = _Segments(jfif, others, resources, trailer)
 
 
 def _write(file: BinaryIO, given: Picture) -> Collection[str]:
@@ -126,7 +129,8 @@ def _write(file: BinaryIO, given: Picture) -> Collection[str]:
     )
     coded = pillow_formats.encode("JPEG", picture, quality=97, subsampling=0, dpi=dpi)
     cut = 4 + struct.unpack_from(">H", coded, 4)[0] if coded[3] == _APP0 else 2
-    head = coded[:cut] + b"".join(map(_packed, segments))
+    start = coded[:2] + _packed((_APP0, own.jfif)) if own and own.jfif and cut > 2 else coded[:cut]
+    head = start + b"".join(map(_packed, segments))
     index, trailer = own.trailer.after(len(head), len(coded) - cut, picture) if own else (b"", b"")
     file.writelines([head, index and _packed((_APP2, index)), coded[cut:], trailer])
     return [*kept, "dpi"] if dpi or own else kept

@@ -10,7 +10,7 @@ import numpy as np
 
 from framelets._arrays import Array, DType, Shape
 from framelets.files import gzipped
-from framelets.files.axes import as_planes
+from framelets.files.axes import as_planes, squeezed
 from framelets.files.format import Format, Request, UnsupportedError
 from framelets.files.lazy import raw_array, write_raw
 from framelets.files.metadata import units
@@ -90,7 +90,7 @@ def _shape_and_axes(fields: Any, is_stack: bool) -> tuple[Shape, str]:
 def _arranged(is_stack: bool, picture: Picture) -> Picture | None:
     if isinstance(picture.native, _Header):
         return picture
-    planes = as_planes(picture, "TZYX")
+    planes = as_planes(squeezed(picture), "TZYX")
     if planes is None or not planes.axes.endswith("YX") or (is_stack and len(planes.axes) > 3):
         return None
     return planes

@@ -9,7 +9,7 @@ import numpy as np
 
 from framelets._arrays import DType
 from framelets.files import gzipped
-from framelets.files.axes import as_planes, in_order
+from framelets.files.axes import as_planes, in_order, squeezed
 from framelets.files.format import Format, Request, UnsupportedError
 from framelets.files.lazy import mapped, raw_array, write_raw
 from framelets.files.metadata import units
@@ -86,7 +86,7 @@ def _arranged(picture: Picture) -> Picture | None:
         return in_order(picture, "S" + _AXES)
     if not picture.is_labelled:  # nibabel will index it as NumPy did.
         return Picture(picture.data, _AXES[: picture.data.ndim]) if picture.data.ndim < 8 else None
-    if (planes := as_planes(picture, _AXES)) is None:
+    if (planes := as_planes(squeezed(picture), _AXES)) is None:
         return None
     axes = _AXES[: _AXES.index(planes.axes[-1]) + 1]
     return Picture(

@@ -22,6 +22,7 @@ def page_options(
 ) -> dict[str, Any]:
     """Return tifffile's arguments. The samples mean what the picture's do, or else the page's."""
     shape = tuple(side for axis, side in enumerate(samples.shape) if side > 1 or axis in (2, 3))
+    options: dict[str, Any]
     if picture is None:
         extras = [each if each in (1, 2) else 0 for each in page.extrasamples]
         options = {"photometric": decoded_photometric(page), "extrasamples": extras or None}

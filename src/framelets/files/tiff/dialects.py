@@ -7,7 +7,7 @@ from framelets.files.metadata import ome_xml, units
 from framelets.files.metadata.directories import AGAIN, Tags, decoded
 from framelets.files.picture import Picture
 
-DESCRIPTION = 270
+DESCRIPTION, _UNIT = 270, 296
 _IMAGEJ_BASICS = {
     *("ImageJ", "images", "channels", "slices", "frames", "hyperstack", "mode", "loop", "order"),
     *("spacing", "finterval", "unit", "yunit", "zunit", "tunit", "xorigin", "yorigin", "zorigin"),
@@ -58,7 +58,9 @@ def _describe_imagej(info: dict[str, Any], page: Any, tags: Tags, picture: Pictu
         return float(info[key]) if isinstance(info.get(key), int | float) else default
 
     across, down = page.resolution
-    unit = str(info.get("unit", {2: "inch", 3: "cm"}.get(page.resolutionunit, "") * (296 in tags)))
+    unit = str(
+        info.get("unit", {2: "inch", 3: "cm"}.get(page.resolutionunit, "") * (_UNIT in tags))
+    )
     steps = {"X": 1 / (across or 1), "Y": 1 / (down or 1), "Z": abs(number("spacing", 1))}
     for axis, step in steps.items():
         own = str(info.get(f"{axis.lower()}unit", unit))
@@ -66,7 +68,7 @@ def _describe_imagej(info: dict[str, Any], page: Any, tags: Tags, picture: Pictu
             axis, step, own, -number(f"{axis.lower()}origin", 0) * step
         )
     picture.scales |= units.scale_of("T", number("finterval", 0), str(info.get("tunit", "s")))
-    picture.dpi = None  # The same tags have just given the scales.
+    picture.dpi = picture.dpi if _UNIT in tags else None  # ImageJ's default is not the inch.
     others = [key for key in info if key not in _IMAGEJ_BASICS]
     return [f"ImageJ metadata ({', '.join(others)})"] if others else []
 

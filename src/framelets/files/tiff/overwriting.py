@@ -1,5 +1,6 @@
 """Copying a TIFF and overwriting its samples, which keeps even what makers' tags point at."""
 
+import operator
 import shutil
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -26,15 +27,27 @@ def can_overwrite(series: Any, new: Changes, old: dict[int, Tags], true: dict[in
         all(true[each].keys() == old[each].keys() for each in old)
         and len(set(starts)) == len(starts)
         and all(_is_like(*each) for each in new.values())
-        # A compressed preview can move to the end, if there is a maker's tag to be saved by it.
         and all(
-            is_raw(page)
-            or (
-                is_pinned and place not in own and not page.keyframe.is_tiled and page.dtype != bool
-            )
+            _has_room(page) or (is_pinned and place not in own and _can_move(page))
             for place, (page, _) in new.items()
         )
     )
+
+
+def _has_room(page: Any) -> bool:
+    """Tell whether a page is uncompressed, in strips as long as its tags imply."""
+    if not is_raw(page):
+        return False
+    needed = list(map(len, _strips(page.keyframe, np.empty(page.keyframe.nbytes, np.uint8))))
+    return len(needed) <= len(page.databytecounts) and all(
+        map(operator.le, needed, page.databytecounts)
+    )
+
+
+def _can_move(page: Any) -> bool:
+    """Tell whether a compressed preview could go to the end, which would save a maker's tag."""
+    model = page.keyframe
+    return bool(model.bitspersample == 8 * model.dtype.itemsize and not model.is_tiled)
 
 
 def _is_like(page: Any, samples: Array) -> bool:
@@ -55,7 +68,7 @@ def overwrite(
     for place, (page, samples) in new.items():
         stored = np.ascontiguousarray(samples, samples.dtype.newbyteorder(tiff.byteorder))
         strips, offsets = _strips(page.keyframe, stored.reshape(-1).view("u1")), page.dataoffsets
-        if not is_raw(page):
+        if not _has_room(page):
             edits[place] |= _moved_to_the_end(file, page, strips)
             offsets = edits[place][_OFFSETS].value
         for offset, strip in zip(offsets, strips, strict=False):

@@ -80,16 +80,15 @@ def read(path: Path, request: Request) -> Picture:
     ours = _OURS if "colours" in attributes else ()
     if others := [key for key in attributes if key not in (*ours, DIMENSIONS, FILL)]:
         picture.native_names.append(f"attributes ({', '.join(others)})")
-    picture.native_names += [
-        f"{each}/" if (path / each).is_dir() else each for each in neighbours(source)
-    ]
-    picture.native_names += ["coordinates"] * has_coordinates(source, names)
+    picture.native_names += left_behind(source)
     return picture
 
 
-def neighbours(source: Source) -> list[str]:
+def left_behind(source: Source) -> list[str]:
     """Name what a store holds beside its picture."""
-    return entries_of(nodes.other_files(source.root, source.arrays), source.image)
+    entries = entries_of(nodes.other_files(source.root, source.arrays), source.image)
+    names = [each + "/" * (source.root / each).is_dir() for each in entries]
+    return names + ["coordinates"] * has_coordinates(source)
 
 
 def entries_of(files: Any, image: Path) -> list[str]:
@@ -99,11 +98,13 @@ def entries_of(files: Any, image: Path) -> list[str]:
     return list(dict.fromkeys(map(str, entries)))
 
 
-def has_coordinates(source: Source, names: list[str | None] | None) -> bool:
+def has_coordinates(source: Source) -> bool:
     """Tell whether an array has others beside it that place its samples, as xarray writes them."""
     parent = source.root.resolve().parent
-    siblings = (parent / each for each in names or () if each and "/" not in each)
-    return source.is_bare and nodes.is_group(parent) and any(map(nodes.is_zarr, siblings))
+    if not (source.is_bare and nodes.is_group(parent)):
+        return False
+    names = names_of(nodes.open_array(source.root)) or ()
+    return any(nodes.is_zarr(parent / each) for each in names if each and "/" not in each)
 
 
 def _describe_image(source: Source, number: int, picture: Picture) -> bool:

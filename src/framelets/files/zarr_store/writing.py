@@ -172,9 +172,27 @@ def _new_image(draft: Draft, given: Picture, version: Any) -> list[str]:
     draft.order = [letters.index(each) for each in picture.axes]
     draft.attributes, kept = ngff.new_attributes(picture, version)
     zarr.create_group(draft.folder, zarr_format=version)
+    own = {}
+    if isinstance(source := given.native, Source):
+        own = _still_true(nodes.attributes_of(source.root), given)
+        given.dropped += reading.left_behind(source)
+        kept.append("native")
     for at, shape in enumerate([picture.data.shape, *picture.levels]):
-        _add_array(draft, Path(str(at)), shape, picture, version, list(picture.axes.lower()), {})
+        _add_array(
+            draft,
+            Path(str(at)),
+            shape,
+            picture,
+            version,
+            list(picture.axes.lower()),
+            own if not at else {},
+        )
     return [*kept, "nodata"] if version == 3 else kept
+
+
+def _still_true(attributes: dict[str, Any], picture: Picture) -> dict[str, Any]:
+    picture.dropped += [f"attribute {key}" for key in attributes if key in _STATISTICS]
+    return {key: value for key, value in attributes.items() if key not in _STATISTICS}
 
 
 def _like(source: Source, draft: Draft, picture: Picture, version: int | None) -> list[str]:
@@ -206,17 +224,14 @@ def _like(source: Source, draft: Draft, picture: Picture, version: int | None) -
             )
         for place, path in zip(places, source.arrays, strict=True):
             array = nodes.open_array(root / path)
-            attributes = {
-                key: value for key, value in array.attrs.items() if key not in _STATISTICS
-            }
-            picture.dropped += [f"attribute {key}" for key in array.attrs if key in _STATISTICS]
+            attributes = _still_true(dict(array.attrs), picture)
             names, fill = reading.names_of(array), array.metadata.fill_value
             if picture.is_retyped or version != array.metadata.zarr_format:
                 is_same = version == array.metadata.zarr_format
                 fill = tones.marker(fill, picture.data.dtype) if is_same else None
             _add_array(draft, place, array.shape, picture, version, names, attributes, fill)
     if source.is_bare and draft.folder.parent != root.resolve().parent:
-        picture.dropped += ["coordinates"] * reading.has_coordinates(source, names)
+        picture.dropped += ["coordinates"] * reading.has_coordinates(source)
         if "colours" not in attributes:  # Then they came from the image that it is a level of.
             kept = [
                 each for each in kept if each not in ("scales", "origin", "channel_names", "Title")
