@@ -123,7 +123,7 @@ def test_one_bad_file_does_not_stop_a_folder(invoke, rgb):
 
 
 @pytest.mark.parametrize("target", ["b.png", "b.zarr"])
-def test_ctrl_c_leaves_nothing(invoke, rgb, target, monkeypatch):
+def test_ctrl_c_leaves_nothing(invoke, rgb, target, monkeypatch, request):
     """Zarr writes on a thread of its own, which here goes on after the signal has come."""
     write, done = zarr.storage.LocalStore.set, threading.Event()
 
@@ -135,6 +135,8 @@ def test_ctrl_c_leaves_nothing(invoke, rgb, target, monkeypatch):
         if key.startswith("c/"):
             done.set()
 
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job has none.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     np.save("a.npy", rgb)
     monkeypatch.setattr("os.fsync", lambda _: (done.set(), os.kill(os.getpid(), signal.SIGINT)))
     monkeypatch.setattr(zarr.storage.LocalStore, "set", interrupted)

@@ -137,7 +137,8 @@ def test_regions_of_raw_files(tmp_path, monkeypatch, shape, dtype, data):
 
 
 @given(array_shapes(min_dims=2, max_dims=2, min_side=4, max_side=19), st.booleans())
-def test_a_level_is_the_mean_of_the_known_samples_under_it(shape, rounds_up):
+def test_a_level_is_the_mean_of_the_known_samples_under_it(monkeypatch, shape, rounds_up):
+    monkeypatch.setattr("framelets.files.pyramid._AT_ONCE", 100)
     x = np.random.default_rng(0).integers(0, 4, shape).astype(float)
     small = tuple((side + rounds_up) // 2 for side in shape)
     blocks = [x[2 * i : 2 * i + 2, 2 * j : 2 * j + 2] for i, j in np.ndindex(small)]

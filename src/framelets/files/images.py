@@ -131,7 +131,7 @@ def new_store(
     assert kind.write is not None
     picture = dataclasses.replace(picture, dropped=[*picture.dropped])
     with atomic_folder(path) as folder:
-        draft = zarr_store.Draft(folder, chunks)
+        draft = zarr_store.Draft(folder, chunks, picture.data.dtype, picture.nodata)
         with _encoding(path):
             kept = kind.write(draft, picture)
         yield draft

@@ -12,18 +12,24 @@ from framelets.files.lazy import Lazy
 from framelets.files.picture import Picture
 from framelets.files.tones import step_off, stored, white_of
 
+_AT_ONCE = 1 << 22  # Samples.
+
 
 def shrunk(
     data: Array | Lazy, shape: Shape, nodata: float | None = None, region: Region | None = None
 ) -> Array:
     """Return a region of a copy of this shape, each sample the mean of the known ones under it."""
-    edges = [
-        _edges(length, side)[part.start : part.stop + 1]
-        for length, side, part in zip(
-            data.shape, shape, region or [slice(0, side) for side in shape], strict=True
-        )
-    ]
-    values = data[tuple(slice(each[0], max(each[-1], each[-2] + 1)) for each in edges)]
+    region = region or tuple(slice(0, side) for side in shape)
+    sides = zip(data.shape, shape, region, strict=True)
+    edges = [_edges(length, side)[part.start : part.stop + 1] for length, side, part in sides]
+    under = tuple(slice(each[0], max(each[-1], each[-2] + 1)) for each in edges)
+    axis = int(np.argmax(list(map(len, edges))))
+    if math.prod(each.stop - each.start for each in under) > _AT_ONCE and len(edges[axis]) > 2:
+        start, stop = region[axis].start, region[axis].stop
+        halves = slice(start, (start + stop) // 2), slice((start + stop) // 2, stop)
+        parts = ((*region[:axis], half, *region[axis + 1 :]) for half in halves)
+        return np.concatenate([shrunk(data, shape, nodata, part) for part in parts], axis)
+    values = data[under]
     known = np.isfinite(values) if nodata is None else np.isfinite(values) & (values != nodata)
     sums, counts = np.where(known, values, 0), known
     for axis, each in enumerate(edges):

@@ -118,15 +118,11 @@ def _write(file: BinaryIO, given: Picture) -> Collection[str]:
         segments += [*_split(_APP13, _PHOTOSHOP, resources), *own.others]
         kept.append("native")
     else:
-        segments += _split(
-            _APP13, _PHOTOSHOP, photoshop.holding(picture.iptc) if picture.iptc else b""
-        )
-        segments += _split(_COMMENT, b"", picture.texts.get("Comment", "").encode(errors="replace"))
-    dpi = (
-        picture.dpi
-        if picture.dpi and all(1 <= round(each) < 1 << 16 for each in picture.dpi)
-        else None
-    )
+        resources = photoshop.holding(picture.iptc) if picture.iptc else b""
+        comment = picture.texts.get("Comment", "").encode(errors="replace")
+        segments += [*_split(_APP13, _PHOTOSHOP, resources), *_split(_COMMENT, b"", comment)]
+    fits_jfif = all(1 <= round(each) < 1 << 16 for each in picture.dpi or ())
+    dpi = picture.dpi if fits_jfif else None
     coded = pillow_formats.encode("JPEG", picture, quality=97, subsampling=0, dpi=dpi)
     cut = 4 + struct.unpack_from(">H", coded, 4)[0] if coded[3] == _APP0 else 2
     start = coded[:2] + _packed((_APP0, own.jfif)) if own and own.jfif and cut > 2 else coded[:cut]

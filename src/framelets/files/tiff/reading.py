@@ -1,7 +1,6 @@
 """A TIFF's samples, and what they mean."""
 
 import contextlib
-import dataclasses
 import functools
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +16,7 @@ from framelets.files.lazy import Lazy, mapped, raw_planes, repeated
 from framelets.files.metadata.directories import Tags
 from framelets.files.picture import COLOUR_COUNTS, Picture, guessed_extras
 from framelets.files.tiff import dialects, pages, tags
+from framelets.files.tiff.shades import with_tones
 
 RAW_ADVICE = "develop it into a 16-bit TIFF first, as with LibRaw: dcraw_emu -6 -T FILE"
 _COLOURS = {
@@ -63,18 +63,18 @@ def read(path: Path, request: Request) -> Picture:
             found = tags.movable(tags.of_page(tiff.pages.first, stored.dropped), []) | found
         tags.describe(found, tiff.byteorder, stored)
         extra_keys, page_names = dialects.describe(tiff, series, found, stored)
-        if len(images) > 1:
-            page_names.append("further images or previews")
+        is_measured = dialects.shows_measurements(tiff)
+        page_names += ["colour table"] * (is_measured and tags.PALETTE in found)
+        page_names += ["further images or previews"] * (len(images) > 1)
         stored.native_names += page_names
         stored.dropped += _side_files(path)
         if mask := pages.mask_of(tiff, series):
             stored.mask = _mask(path, mask, stored)
-        picture = _with_tones(stored, page, dialects.shows_measurements(tiff), request)
+        picture = with_tones(stored, page, is_measured, request)
         smaller = [each for each in series.levels[1:] if each.ndim == series.ndim]
         picture.levels = [(*each.shape, *picture.data.shape[each.ndim :]) for each in smaller]
-        needs_other_pages = (
-            picture.axes != stored.axes and tiff.is_shaped
-        ) or picture.mask is not stored.mask
+        is_misdescribed = tiff.is_shaped and picture.axes != stored.axes
+        needs_other_pages = is_misdescribed or picture.mask is not stored.mask
         is_here = series.transform is None and all(map(pages.is_local, images))
         picture.native = Source(
             path=path,
@@ -180,48 +180,3 @@ def _mask(path: Path, mask: Any, picture: Picture) -> Lazy:
         if each != "S" or mask.shape == picture.data.shape
     ]
     return repeated(missing, picture.data.shape, axes[-mask.ndim :])
-
-
-def _with_tones(picture: Picture, page: Any, is_measured: bool, request: Request) -> Picture:
-    """Return it with black the least value, as libtiff shows it, and with at least 8 bits."""
-    picture, bits, dtype = dataclasses.replace(picture), page.bitspersample, picture.data.dtype
-    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None and not is_measured:
-        request.check_size(picture.data.shape)
-        return _looked_up(picture, np.asarray(page.colormap).reshape(3, -1).T)
-    if dtype.kind == "b":
-        picture.data = mapped(picture.data, functools.partial(np.asarray, dtype=np.uint8))
-    if dtype.kind in "ub" and isinstance(bits, int) and (bits < 8 * dtype.itemsize):
-        picture.white = 2**bits - 1
-        picture = tones.at_full_range(picture) if bits < 8 else picture
-    picture.is_negative = page.photometric == PHOTOMETRIC.MINISWHITE
-    # Floats and signed integers have no white to count down from, so they stay as they are.
-    return (
-        tones.suited(picture, tones.MEASURED) if dtype.kind in "ub" and not is_measured else picture
-    )
-
-
-def _looked_up(picture: Picture, palette: Array) -> Picture:
-    palette = palette * 257 if palette.max() < 256 else palette  # Old programs wrote 8 bits.
-    size = picture.data.dtype.itemsize
-    if (
-        len(palette) == 256**size
-        and abs(palette.T - np.linspace(0, 65535, len(palette))).max() < 257
-    ):
-        return picture  # Each index is its own shade of grey.
-    data, missing = picture.data[...], picture.missing(picture.data[...])
-    indices = (data[..., 0] if picture.extras else data).astype(f"u{size}")
-    colours = tones.looked_up(
-        indices, palette.astype("u2") if size > 1 else (palette >> 8).astype("u1")
-    )
-    picture.colours = "rgb" if colours.ndim > indices.ndim else "grey"
-    if picture.extras:
-        colours = np.concatenate([colours.reshape(*indices.shape, -1), data[..., 1:]], axis=-1)
-    elif picture.colours == "rgb":
-        picture.axes += "S"
-    if missing is not None:
-        picture.mask = np.broadcast_to(
-            missing.reshape(*indices.shape, -1)[..., :1],
-            (*indices.shape, colours.size // indices.size),
-        ).reshape(colours.shape)
-    picture.data, picture.nodata = colours, None
-    return picture

@@ -15,6 +15,7 @@ from framelets.files.metadata.directories import (
     AGAIN,
     ASCII,
     DOUBLE,
+    LONG,
     POINTERS,
     RATIONAL,
     SHORT,
@@ -42,17 +43,16 @@ _PINNED = {400, 33560, 33628, 33629, 33630, 33631, 34361, 34362, 34412, 37706}
 _FALSE = {37724: "Photoshop layers", 52545: "content credentials"}
 _EXIF = (271, 272, exif.ORIENTATION, 306, 316, 18246, 18249, *range(40091, 40096), 34665, 34853)
 _GEO = (33550, 33920, 33922, 34264, 34735, 34736, 34737, 50844)
-_LEAST, _GREATEST, _TRULY_LEAST, _TRULY_GREATEST = 280, 281, 340, 341
+_EXTREMES = 280, 281, 340, 341  # Least and greatest: as 16 bits, and then as the samples' type.
+_OF_SAMPLES = {*_CODING, *RESOLUTION, *_FALSE, *_EXTREMES, PALETTE}
 
 
 def of_page(page: Any, dropped: list[str]) -> Tags:
     """Return a page's tags, but for those of its coding. Name any that cannot be read."""
     tiff = page.parent
-    found, damaged, _ = Layout(tiff.byteorder, tiff.is_bigtiff).read(
-        tiff.filehandle,
-        page.offset,
-        0 if page.is_sis else 2,  # Olympus has its own use for GPS's tag.
-    )
+    layout = Layout(tiff.byteorder, tiff.is_bigtiff)
+    depth = 0 if page.is_sis else 2  # Olympus has its own use for the tag that points at GPS data.
+    found, damaged, _ = layout.read(tiff.filehandle, page.offset, depth)
     dropped += ["damaged tags"] * bool(damaged)
     return {code: tag for code, tag in found.items() if code % AGAIN not in _CODING}
 
@@ -80,7 +80,7 @@ def _content(tag: Tag, order: str) -> bytes:
     """Return a block of bytes, which some programs declare as numbers."""
     if isinstance(tag.value, bytes):
         return tag.value
-    return struct.pack(f"{order}{len(tag.value)}I", *tag.value) if tag.type == 4 else b""
+    return struct.pack(f"{order}{len(tag.value)}I", *tag.value) if tag.type == LONG else b""
 
 
 def describe(tags: Tags, order: str, picture: Picture) -> None:
@@ -91,10 +91,9 @@ def describe(tags: Tags, order: str, picture: Picture) -> None:
         if code in tags
     }
     picture.icc_profile, picture.xmp = blocks.get(_ICC), blocks.get(_XMP)
-    picture.iptc = blocks.get(_IPTC) or photoshop.iptc_in(blocks.get(_PHOTOSHOP, b""))
-    picture.native_names += ["Photoshop resources"] * photoshop.has_more_than_iptc(
-        blocks.get(_PHOTOSHOP, b"")
-    )
+    resources = blocks.get(_PHOTOSHOP, b"")
+    picture.iptc = blocks.get(_IPTC) or photoshop.iptc_in(resources)
+    picture.native_names += ["Photoshop resources"] * photoshop.has_more_than_iptc(resources)
     carried = {
         code: tags[code] for code in _EXIF if code in tags and not is_pinned(code, tags[code])
     }
@@ -104,9 +103,8 @@ def describe(tags: Tags, order: str, picture: Picture) -> None:
     for key, code in exif.TEXT_TAGS.items():
         if key != "Description" and code in tags and tags[code].type == ASCII:
             text = decoded(tags[code].value)
-            picture.texts |= (
-                {key: text} if text.strip() and not text.startswith("tifffile.py") else {}
-            )
+            if text.strip() and text != "tifffile.py":  # That is only the library's default.
+                picture.texts[key] = text
     with contextlib.suppress(KeyError, ValueError, AttributeError):
         number = tags[NODATA].value.rstrip(b"\0").replace(b",", b".")
         picture.nodata = tones.marker(float(number), picture.data.dtype)
@@ -138,17 +136,18 @@ def still_true(tags: Tags, samples: Array, picture: Picture) -> Tags:
 
 
 def _extremes(tags: Tags, samples: Array, picture: Picture) -> Tags:
-    codes = [code for code in (_LEAST, _GREATEST, _TRULY_LEAST, _TRULY_GREATEST) if code in tags]
+    codes = [code for code in _EXTREMES if code in tags]
     if not codes or samples.dtype.kind == "c":
         return {}
-    known = np.ma.masked_invalid(samples.reshape(-1, picture.samples))
-    known = known if picture.nodata is None else np.ma.masked_equal(known, picture.nodata)
+    nodata = np.nan if picture.nodata is None else picture.nodata
+    pixels = samples.reshape(-1, picture.samples)
+    known = [each[np.isfinite(each) & (each != nodata)] for each in pixels.T]
     result = {}
     for code in codes:
-        old, reduce = tags[code], np.ma.max if code % 2 else np.ma.min
-        new = np.ma.filled(reduce(known, axis=0), 0)
+        old, reduce = tags[code], np.max if code % 2 else np.min
+        new = np.array([reduce(each) if each.size else 0 for each in known])
         new = new if len(old.value) == len(new) else np.repeat(reduce(new), len(old.value))
-        if code >= _TRULY_LEAST:
+        if code in _EXTREMES[2:]:
             result[code] = Tag(DOUBLE, tuple(new.astype(float).tolist()))
         # Cameras give their range there, as 0 and a power of two less one.
         elif (
@@ -169,21 +168,8 @@ def translated(picture: Picture) -> tuple[Tags, list[str]]:
     """Return tags for what another format said, and the keys of what is in them."""
     found, is_whole = exif.tags_in(picture.exif)
     picture.dropped += ["damaged EXIF data"] * (not is_whole)
-    unwanted = {
-        *_CODING,
-        *RESOLUTION,
-        *_FALSE,
-        PALETTE,
-        _LEAST,
-        _GREATEST,
-        _TRULY_LEAST,
-        _TRULY_GREATEST,
-    }
-    tags = {
-        code: tag
-        for code, tag in movable(found, picture.dropped).items()
-        if code % AGAIN not in unwanted
-    }
+    movables = movable(found, picture.dropped)
+    tags = {code: tag for code, tag in movables.items() if code % AGAIN not in _OF_SAMPLES}
     kept = ["icc_profile", "exif", "xmp", "iptc", "nodata"]
     for key, text in picture.texts.items():
         code = exif.TEXT_TAGS.get("Description" if key == "Comment" else key)

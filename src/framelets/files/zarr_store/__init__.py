@@ -4,9 +4,10 @@ import functools
 
 from framelets.files.format import Format
 from framelets.files.tones import MEASURED
+from framelets.files.zarr_store.draft import Draft, announce
 from framelets.files.zarr_store.nodes import array_round, is_group, is_zarr
-from framelets.files.zarr_store.reading import read
-from framelets.files.zarr_store.writing import Draft, announce, create, holds, strangers
+from framelets.files.zarr_store.reading import read, strangers
+from framelets.files.zarr_store.writing import create, holds
 
 __all__ = ["FORMATS", "Draft", "announce", "array_round", "is_group", "is_zarr", "strangers"]
 

@@ -14,6 +14,7 @@ from framelets.files.pyramid import factor_between
 Attributes = dict[str, Any]
 
 _LETTERS = {"time": "T", "channel": "C", "channels": "C", "rgb": "S", "band": "C", "frame": "T"}
+_MOVES = "coordinateTransformations"
 _TYPES = {"T": "time", "C": "channel"}
 _INKS = {"rgb": ["FF0000", "00FF00", "0000FF"], "cmyk": ["00FFFF", "FF00FF", "FFFF00", "FFFFFF"]}
 
@@ -64,15 +65,10 @@ def describe(attributes: Attributes, level: Path, picture: Picture) -> None:
     picture.axes, picture.is_labelled = "".join(map(letter_for, names)), True
     steps, origins = np.ones(len(axes)), np.zeros(len(axes))
     # The level's own come first, and then those of the whole image.
-    for whole in (
-        *(dataset.get("coordinateTransformations") or ()),
-        *(image.get("coordinateTransformations") or ()),
-    ):
+    for whole in (*(dataset.get(_MOVES) or ()), *(image.get(_MOVES) or ())):
         for each in whole.get("transformations", [whole]):
-            steps, origins = (
-                steps * each.get("scale", 1),
-                origins * each.get("scale", 1) + each.get("translation", 0),
-            )
+            steps = steps * each.get("scale", 1)
+            origins = origins * each.get("scale", 1) + each.get("translation", 0)
     for letter, axis, step, origin in zip(picture.axes, axes, steps, origins, strict=True):
         if letter in "TZYX":
             picture.scales |= units.scale_of(letter, step, axis.get("unit") or "", origin)
@@ -88,12 +84,11 @@ def renumbered(attributes: Attributes) -> Attributes:
     attributes, paths = copy.deepcopy(attributes), level_paths(attributes)
     for image in _pyramids(attributes):
         for dataset in image["datasets"]:
-            old, dataset["path"] = dataset["path"], str(paths.index(Path(dataset["path"])))
-            for each in dataset.get("coordinateTransformations") or ():
+            old, new = dataset["path"], str(paths.index(Path(dataset["path"])))
+            dataset["path"] = new
+            for each in dataset.get(_MOVES) or ():  # From version 0.6 on, these name it too.
                 if each.get("input") in (old, {"path": old}):
-                    each["input"] = (
-                        dataset["path"] if each["input"] == old else {"path": dataset["path"]}
-                    )
+                    each["input"] = new if each["input"] == old else {"path": new}
         if len(image["datasets"]) > 1 and ("type" in image or "metadata" in image):
             image["type"] = "local mean"
             image.pop("metadata", None)
@@ -102,35 +97,28 @@ def renumbered(attributes: Attributes) -> Attributes:
 
 def new_attributes(picture: Picture, version: int) -> tuple[Attributes, list[str]]:
     """Return them for a picture whose axes are in OME's order, with the keys of what they hold."""
-    axes, kept = [], ["levels", "origin", "Title"]
-    for letter in picture.axes:
-        axes.append({"name": letter.lower(), "type": _TYPES.get(letter, "space")})
-        if letter in picture.scales and (
-            unit := units.long_name(letter, picture.scales[letter].unit)
-        ):
-            axes[-1]["unit"] = unit
+    kept = ["levels", "origin", "Title"]
+    named = {axis: units.long_name(axis, each.unit) for axis, each in picture.scales.items()}
     if all(
-        axis in picture.axes and (not each.unit or units.long_name(axis, each.unit))
-        for axis, each in picture.scales.items()
+        axis in picture.axes and (named[axis] or not picture.scales[axis].unit) for axis in named
     ):
         kept.append("scales")
-    datasets = [
-        _dataset(picture, at, shape)
-        for at, shape in enumerate([picture.data.shape, *picture.levels])
+    axes = [
+        {"name": each.lower(), "type": _TYPES.get(each, "space")}
+        | ({"unit": named[each]} if named.get(each) else {})
+        for each in picture.axes
     ]
+    shapes = [picture.data.shape, *picture.levels]
+    datasets = [_dataset(picture, at, shape) for at, shape in enumerate(shapes)]
     image = {"name": picture.texts.get("Title", "image"), "axes": axes, "datasets": datasets}
     own: Attributes = {"multiscales": [image if version == 3 else image | {"version": "0.4"}]}
     count = picture.data.shape[picture.axes.index("C")] if "C" in picture.axes else 1
     names = picture.channel_names if len(picture.channel_names) == count else []
     if names or picture.colours != "grey":
         inks = [*_INKS.get(picture.colours, ()), *["FFFFFF"] * count]
-        labels = names or [*picture.colours.upper(), *picture.extras]
-        own["omero"] = {
-            "channels": [
-                {"label": label, "color": ink, "active": True}
-                for label, ink in zip(labels, inks, strict=False)
-            ]
-        }
+        pairs = zip(names or [*picture.colours.upper(), *picture.extras], inks, strict=False)
+        channels = [{"label": label, "color": ink, "active": True} for label, ink in pairs]
+        own["omero"] = {"channels": channels}
         kept += ["channel_names"] * bool(names)
     return ({"ome": own | {"version": "0.5"}} if version == 3 else own), kept
 
@@ -138,28 +126,26 @@ def new_attributes(picture: Picture, version: int) -> tuple[Attributes, list[str
 def _dataset(picture: Picture, number: int, shape: Shape) -> Attributes:
     steps, origins = [], []
     for letter, length, side in zip(picture.axes, picture.data.shape, shape, strict=True):
-        (step, _, origin), factor = (
-            picture.scales.get(letter, Scale(1.0, "")),
-            factor_between(length, side),
-        )
+        step, _, origin = picture.scales.get(letter, Scale(1.0, ""))
+        factor = factor_between(length, side)
         steps.append(step * factor)
         origins.append(origin + step * (factor - 1) / 2)
-    moves = [{"type": "translation", "translation": origins}] * any(origins)
-    return {
-        "path": str(number),
-        "coordinateTransformations": [{"type": "scale", "scale": steps}, *moves],
-    }
+    moves = [{"type": "scale", "scale": steps}, {"type": "translation", "translation": origins}]
+    return {"path": str(number), _MOVES: moves[: 1 + any(origins)]}
 
 
-def set_windows(attributes: Attributes, sample: Any) -> None:
-    """Give new channels the range to display, which readers require, from (channel, ...)."""
-    for channel, values in zip(
-        own_part(attributes).get("omero", {}).get("channels", ()), sample, strict=False
-    ):
-        if "window" not in channel:
-            known = values[np.isfinite(values)]
-            start, end = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
-            limits = np.iinfo(values.dtype) if values.dtype.kind in "iu" else None
-            low, high = (float(limits.min), float(limits.max)) if limits else (start, end)
-            start, end = (low, high) if values.dtype == np.uint8 else (start, end)
-            channel["window"] = {"min": low, "max": high, "start": start, "end": end}
+def set_windows(attributes: Attributes, array: Any) -> None:
+    """Give a new image's channels the range to display, which readers require, from its middle."""
+    own, sides = own_part(attributes), zip(array.shape, array.chunks, strict=True)
+    middle = [slice((side - chunk) // 2, (side + chunk) // 2) for side, chunk in sides]
+    kinds = [each["type"] for each in own["multiscales"][0]["axes"]]
+    for at, channel in enumerate(own.get("omero", {}).get("channels", ())):
+        if "channel" in kinds:
+            middle[kinds.index("channel")] = slice(at, at + 1)
+        values = array[tuple(middle)]
+        known = values[np.isfinite(values)]
+        shown = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
+        limits = np.iinfo(array.dtype) if array.dtype.kind in "iu" else None
+        low, high = (float(limits.min), float(limits.max)) if limits else shown
+        start, end = (low, high) if array.dtype == np.uint8 else shown
+        channel["window"] = {"min": low, "max": high, "start": start, "end": end}

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import struct
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ from framelets.files.zarr_store import ngff, nodes
 
 XML = Path("OME/METADATA.ome.xml")
 DIMENSIONS, FILL = "_ARRAY_DIMENSIONS", "_FillValue"
+OTHER_MARKS = ("missing_value", "nodata")
+_OME_BASICS = {"ome", "version", "multiscales", "omero"}
 _OURS = ("colours", "extras", "scales", "channel_names", "origins", "texts")
 
 
@@ -30,6 +33,11 @@ class Source(NamedTuple):
     def is_bare(self) -> bool:
         """Whether the root is an array."""
         return self.arrays == [Path()]
+
+    @property
+    def number(self) -> int:
+        """Which of the store's images it is."""
+        return int(self.image.name or 0)
 
 
 def source_at(root: Path, number: int = 0) -> Source:
@@ -72,7 +80,7 @@ def read(path: Path, request: Request) -> Picture:
     if names := names_of(array):
         picture.axes, picture.is_labelled = "".join(map(ngff.letter_for, names)), True
     attributes = dict(array.attrs)
-    is_level = _describe_image(source, number, picture)
+    is_level = _describe_image(source, picture)
     _describe_array(attributes, picture)
     picture.nodata = tones.marker(_nodata(path, array, is_level), picture.data.dtype)
     for each in source.arrays[1:]:
@@ -86,16 +94,26 @@ def read(path: Path, request: Request) -> Picture:
 
 def left_behind(source: Source) -> list[str]:
     """Name what a store holds beside its picture."""
-    entries = entries_of(nodes.other_files(source.root, source.arrays), source.image)
+    entries = _entries_of(nodes.other_files(source.root, source.arrays), source.image)
     names = [each + "/" * (source.root / each).is_dir() for each in entries]
     return names + ["coordinates"] * has_coordinates(source)
 
 
-def entries_of(files: Any, image: Path) -> list[str]:
+def _entries_of(files: Iterable[Path], image: Path) -> list[str]:
     """Name files by the entries, of the root or of the image's group, that they lie in."""
     depth = len(image.parts) + 1
     entries = (Path(*each.parts[: depth if each.is_relative_to(image) else 1]) for each in files)
     return list(dict.fromkeys(map(str, entries)))
+
+
+def strangers(path: Path, picture: Picture) -> list[str]:
+    """Name what a store holds that would be lost if this picture took its place."""
+    source = picture.native if isinstance(picture.native, Source) else None
+    own = Source(path, Path(), [])
+    with contextlib.suppress(ValueError, LookupError, TypeError):  # Then all is strange.
+        own = source_at(path, source.number if source else 0)
+    replaced = set(nodes.other_files(source.root, source.arrays)) if source else set()
+    return _entries_of(sorted(set(nodes.other_files(path, own.arrays)) - replaced), own.image)
 
 
 def has_coordinates(source: Source) -> bool:
@@ -107,24 +125,16 @@ def has_coordinates(source: Source) -> bool:
     return any(nodes.is_zarr(parent / each) for each in names if each and "/" not in each)
 
 
-def _describe_image(source: Source, number: int, picture: Picture) -> bool:
+def _describe_image(source: Source, picture: Picture) -> bool:
     """Fill in what OME-Zarr says of the array, if that is one of an image's levels."""
-    if (source.root / XML).is_file():
-        with contextlib.suppress(
-            SyntaxError, ValueError, IndexError
-        ):  # It is only a second source.
-            ome_xml.describe((source.root / XML).read_text(encoding="utf-8"), number, picture)
+    with contextlib.suppress(OSError, SyntaxError, ValueError, IndexError):  # It is optional.
+        ome_xml.describe((source.root / XML).read_text(encoding="utf-8"), source.number, picture)
     array = (source.root / source.arrays[0]).resolve()
     for group in array.parents[:2] if source.is_bare else [(source.root / source.image).resolve()]:
         attributes = nodes.attributes_of(group)
         if (level := array.relative_to(group)) in ngff.level_paths(attributes):
             ngff.describe(attributes, level, picture)
-            keys = {*attributes, *ngff.own_part(attributes)} - {
-                "ome",
-                "version",
-                "multiscales",
-                "omero",
-            }
+            keys = {*attributes, *ngff.own_part(attributes)} - _OME_BASICS
             channels = (ngff.own_part(attributes).get("omero") or {}).get("channels") or ()
             keys |= {"omero" for each in channels if each.get("color", "FFFFFF") != "FFFFFF"}
             if keys and not source.is_bare:
@@ -155,18 +165,13 @@ def _describe_array(attributes: dict[str, Any], picture: Picture) -> None:
 
 def _nodata(path: Path, array: Any, is_level: bool) -> float | None:
     """Return the value that xarray would mask."""
-    for key in (FILL, "missing_value", "nodata"):
-        value = array.attrs.get(key)
-        with contextlib.suppress(TypeError, ValueError, struct.error):
-            is_coded = key == FILL and isinstance(value, str) and value.endswith("=")
-            return float(struct.unpack("<d", base64.b64decode(value))[0] if is_coded else value)
+    fill: Any = None
     # In version 2 that is the fill value. But 0 is its default, and xarray only opens groups.
     if array.metadata.zarr_format == 2 and DIMENSIONS in array.attrs and not is_level:
         fill = array.metadata.fill_value
-        if (
-            array.dtype.kind in "iuf"
-            and fill is not None
-            and (fill or nodes.is_group(path.resolve().parent))
-        ):
-            return float(fill)
+        fill = fill if fill or nodes.is_group(path.resolve().parent) else None
+    for value in (array.attrs.get(FILL), fill, *map(array.attrs.get, OTHER_MARKS)):
+        with contextlib.suppress(TypeError, ValueError, struct.error):
+            is_coded = isinstance(value, str) and value.endswith("=")
+            return float(struct.unpack("<d", base64.b64decode(value))[0] if is_coded else value)
     return None
