@@ -449,3 +449,20 @@ def test_tiles_that_are_left_out_are_nodata(run, grey):
     run("denoise", "a.tif", "-o", "b.tif", "--sigma=0")
     with rasterio.open("b.tif") as result:
         assert np.array_equal(result.read(), x)
+
+
+@COMPRESSIONS
+def test_a_grey_palette_with_a_few_colours_for_annotations(run, warned, grey, compression):
+    palette = np.tile(np.arange(256, dtype=np.uint16) * 257, (3, 1))
+    palette[:, 9::9] = [[0], [65535], [0]]
+    grey += (grey % 9 == 0) & (grey > 0)
+    grey[50, 10:40] = 18
+    tifffile.imwrite("a.tif", grey, colormap=palette, compression=compression)
+    run("denoise", "a.tif", "-o", "b.tif", "--sigma=20")
+    with Image.open("b.tif") as result:
+        is_green = (np.asarray(result.convert("RGB")) == (0, 255, 0)).all(axis=2)
+        np.testing.assert_allclose(
+            result, fl.denoise(np.ma.masked_equal(grey, 18), 20).data, atol=1
+        )
+    assert np.array_equal(is_green, grey == 18)
+    assert "annotations" in warned("denoise", "a.tif", "-o", "b.zarr")

@@ -1,7 +1,6 @@
 """Which of a picture's axes and samples are restored."""
 
 import dataclasses
-import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -74,14 +73,13 @@ def with_gaps(picture: Picture, region: Any = ...) -> Array:
 
 
 def settled(picture: Picture, given: Array, restored: Array) -> Array:
-    """Return the samples to store: none above the file's white, and none newly its nodata."""
+    """Return the samples to store: none above the file's white, and none newly a special value."""
     values, known = np.ma.getdata(restored), ~np.ma.getmask(restored)
     if picture.white and values.dtype == given.dtype:
         np.minimum(values, picture.white, out=values, where=known)
-    if (nodata := tones.marker(picture.nodata, values.dtype)) is not None and not math.isnan(
-        nodata
-    ):
-        tones.step_off(values, nodata, known, np.ma.getdata(given))
+    for value in (tones.marker(picture.nodata, values.dtype), *picture.reserved):
+        if value is not None:
+            tones.step_off(values, value, known, np.ma.getdata(given))
     return values
 
 

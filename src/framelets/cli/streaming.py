@@ -5,6 +5,7 @@ memory or passes between workers, and a task whose worker dies can simply run ag
 """
 
 import contextlib
+import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Iterator
@@ -52,9 +53,7 @@ def stream(
 ) -> Noise:
     """Write the result, and return the noise that was found."""
     picture = tones.suited(picture, tones.MEASURED)
-    samples = Picture(
-        picture.data, picture.axes, white=picture.white, nodata=picture.nodata, mask=picture.mask
-    )
+    samples = dataclasses.replace(picture, native=None)  # The workers need no more.
     planned = picture.planned(plan.job.dtype)
     with _cluster(scheduler) as client, new_store(output, planned, plan.chunks, force) as draft:
         noise = plan.noise_in(plan.read_samples(functools.partial(_read, source, samples)))

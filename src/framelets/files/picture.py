@@ -23,6 +23,7 @@ _WORDS = {
     "scales": "voxel size",
     "channel_names": "channel names",
     "levels": "pyramid",
+    "reserved": "colours of annotations",
 }
 
 
@@ -52,6 +53,7 @@ class Picture:
     is_retyped: bool = False  # The user chose the type, so the file's own way to pack it is off.
     nodata: float | None = None  # The value that marks a missing sample.
     mask: Any = None  # True where samples are missing. It has the shape of `data`.
+    reserved: tuple[int, ...] = ()  # Values that stand for the colours of annotations.
 
     scales: dict[str, Scale] = field(default_factory=dict)
     channel_names: list[str] = field(default_factory=list)
@@ -97,6 +99,8 @@ class Picture:
     def missing(self, values: Array, region: Any = ...) -> Array | None:
         """Return where these samples, which are that region of the picture, hold no data."""
         masked = None if self.mask is None else self.mask[region]
+        if self.reserved:
+            masked = np.isin(values, self.reserved) | (masked is not None and masked)
         if self.nodata is None:
             return masked
         marked = np.isnan(values) if math.isnan(self.nodata) else values == self.nodata

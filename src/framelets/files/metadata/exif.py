@@ -110,7 +110,7 @@ def _with_tags(stream: bytes | None, new: Tags) -> bytes | None:
 
 
 def for_result(picture: Picture, texts: bool = True) -> tuple[bytes | None, list[str]]:
-    """Return a photograph's stream with its thumbnail remade, and the texts put into it."""
+    """Return a photograph's stream with its thumbnail remade, and the keys of what it holds."""
     stream, (own, is_whole) = picture.exif, tags_in(picture.exif)
     if not (own or is_whole):  # Some readers would refuse the whole file for it.
         stream = None
@@ -122,7 +122,7 @@ def for_result(picture: Picture, texts: bool = True) -> tuple[bytes | None, list
         stream = _with_tags(stream, {TEXT_TAGS[key]: text_tag(picture.texts[key]) for key in keys})
     with contextlib.suppress(*_DAMAGE):  # What cannot be parsed is passed on as it is.
         stream = stream and _with_new_thumbnail(stream, picture)
-    return stream, keys
+    return stream, keys + ["dpi"] * (dpi_in(own) == picture.dpi)
 
 
 def _with_new_thumbnail(stream: bytes, picture: Picture) -> bytes:

@@ -51,10 +51,10 @@ def new_samples(
         else:
             copy = _copy_for(page, of_levels.get(page.offset, plane), series.keyframe, picture)
             is_declared = page.is_reduced and (not rivals or page.offset in of_levels)
-            is_lesser = (
-                page.imagewidth < plane.shape[3] or page.dtype.itemsize < series.dtype.itemsize
+            is_preview = (
+                page.imagewidth < plane.shape[3] and not is_declared and _are_alike(page, copy)
             )
-            if is_declared or (is_lesser and _are_alike(page, copy)):
+            if is_declared or is_preview or pages.is_rendition(page, series.keyframe):
                 new[page.offset] = page, copy
             else:
                 left |= not rivals

@@ -85,7 +85,7 @@ def place(page: Any) -> int:
     return int(page.offset or -page.index)
 
 
-def _is_rendition(page: Any, of: Any) -> bool:
+def is_rendition(page: Any, of: Any) -> bool:
     """Tell whether a page is a JPEG to look at, of a deeper picture of the same size."""
     is_same_size = page.shaped[2:4] == of.shaped[2:4]
     return is_same_size and page.compression in (6, 7) and page.dtype.itemsize < of.dtype.itemsize
@@ -103,7 +103,7 @@ def rivals_in(images: list[Any]) -> list[int]:
         at
         for at, each in enumerate(images)
         if not (each.keyframe.is_reduced or is_label(each))
-        and not any(_is_rendition(each.keyframe, other.keyframe) for other in images[:_FEW])
+        and not any(is_rendition(each.keyframe, other.keyframe) for other in images[:_FEW])
     ]
     full = [at for at in full if is_local(images[at])] or full
     most = max((sizes[at] for at in full), default=0)

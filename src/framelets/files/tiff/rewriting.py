@@ -39,7 +39,9 @@ def rewrite(file: BinaryIO, picture: Picture, source: Source) -> bool:
             picture.dropped[:] = [each for each in picture.dropped if each not in damage]
             overwriting.overwrite(file, tiff, new, old, true)
         elif series.kind in _MOVABLE_KINDS and not series.is_truncated:
-            picture.dropped += damage
+            is_retyped = picture.data.dtype != series.dtype
+            has_palette = tags.PALETTE in source.tags and source.is_verbatim
+            picture.dropped += damage + ["colour table"] * (is_retyped and has_palette)
             _write_again(file, tiff, series, families, new, true, picture)
         else:
             picture.dropped += ["tags of later pages"] * (len(series) > 1 and not source.is_imagej)

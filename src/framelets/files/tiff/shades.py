@@ -13,6 +13,8 @@ from framelets.files.format import Request
 from framelets.files.lazy import mapped
 from framelets.files.picture import Picture
 
+_ANNOTATED = 0.2  # The greatest share of a grey picture that annotations and a data bar cover.
+
 
 def with_tones(picture: Picture, page: Any, is_measured: bool, request: Request) -> Picture:
     """Return it with at least 8 bits and, unless its samples are measurements, as it is shown."""
@@ -34,9 +36,14 @@ def with_tones(picture: Picture, page: Any, is_measured: bool, request: Request)
 def _looked_up(picture: Picture, palette: Array) -> Picture:
     palette = palette * 257 if palette.max() < 256 else palette  # Old programs wrote 8 bits.
     size, ramp = picture.data.dtype.itemsize, np.linspace(0, 65535, len(palette))
-    if len(palette) == 256**size and abs(palette.T - ramp).max() < 257:
+    odd = np.flatnonzero(abs(palette.T - ramp).max(axis=0) > 256)
+    if len(palette) == 256**size and not odd.size:
         return picture  # Each index is its own shade of grey.
     data = picture.data[...]
+    # Zeiss's electron microscopes keep every ninth of such shades for the colours of annotations.
+    is_sparse = len(palette) == 256**size and 4 * len(odd) < len(palette) and 1 not in np.diff(odd)
+    if is_sparse and not picture.extras and 0 < np.isin(data, odd).mean() < _ANNOTATED:
+        return dataclasses.replace(picture, reserved=tuple(odd.tolist()))
     indices = (data[..., 0] if picture.extras else data).astype(f"u{size}")
     colours = tones.looked_up(indices, palette if size > 1 else (palette >> 8).astype("u1"))
     picture.colours = "rgb" if colours.ndim > indices.ndim else "grey"

@@ -106,7 +106,7 @@ def _carried(picture: Picture, source: Source, as_imagej: bool) -> tuple[Tags, l
     """Return the first page's tags, of a TIFF whose pages cannot stay as they were."""
     samples = in_order(picture, "S").data
     found = tags.movable(tags.still_true(source.tags, samples, picture), picture.dropped)
-    kept = [each for each in picture.contents() if each not in ("levels", "mask")]
+    kept = [each for each in picture.contents() if each not in ("levels", "mask", "reserved")]
     if as_imagej:
         return found, kept
     picture.dropped += source.page_names
