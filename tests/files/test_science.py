@@ -234,3 +234,16 @@ def test_axes_of_one_sample_are_no_obstacle(run, volume):
         run("denoise", "a.zarr", "-o", target, "--sigma=0")
     assert np.array_equal(mrcfile.read("b.mrc"), volume)
     assert np.array_equal(nibabel.load("b.nii").dataobj, volume.T)
+
+
+@pytest.mark.parametrize("target", ["b.fits", "b.nii"])
+def test_channels_stay_channels_and_alpha_is_named(run, warned, rgb, target):
+    tifffile.imwrite("a.tif", np.dstack([rgb, rgb[::-1, :, 0]]))
+    assert "alpha" in warned("denoise", "a.tif", "-o", target, "--sigma=0")
+    run("denoise", target, "--sigma=20")
+    read = fits.getdata if target == "b.fits" else lambda name: nibabel.load(name).dataobj[...].T
+    before, after = (np.squeeze(read(name)) for name in (target, target.replace("b", "b-denoised")))
+    turned = (0, 1, 2) if target == "b.fits" else (0, 2, 1)
+    assert np.array_equal(before[:3], rgb.transpose(2, 0, 1))
+    expected = fl.denoise(before.transpose(turned), 20, channel_axis=0)
+    assert np.array_equal(after.transpose(turned), expected)

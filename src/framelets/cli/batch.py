@@ -31,12 +31,16 @@ def progress(label: str, total: float = 1) -> Iterator[Advance]:
 def beside(source: Path, tag: str) -> Path:
     """Return the default name of a result."""
     stem, ending = _stem_and_ending(source)
-    return source.with_name(f"{stem}-{tag}{ending}")
+    return _named(source).with_name(f"{stem}-{tag}{ending}")
+
+
+def _named(source: Path) -> Path:
+    return source.resolve() if source.name in ("", "..") else source
 
 
 def _stem_and_ending(source: Path) -> tuple[str, str]:
     """Split a name for a result, whose ending is another if the input's cannot be written."""
-    source = source if source.name not in ("", "..") else source.resolve()
+    source = _named(source)
     kind, ending = named_format(source), ending_of(source)
     if is_zarr(source) and not ending:
         return source.name, "" if is_group(source.parent) else ".zarr"

@@ -85,6 +85,13 @@ class Picture:
         """Where along S the samples are alpha."""
         return [self.colour_count + at for at, each in enumerate(self.extras) if each in ALPHAS]
 
+    @property
+    def roles(self) -> list[str]:
+        """What is lost, in words, where a pixel's samples become mere channels."""
+        return ["mark of a channel as alpha"] * bool(self.alphas) + [
+            "mark of its colours as CMYK"
+        ] * (self.colours == "cmyk")
+
     def planned(self, dtype: DType | None) -> "Picture":
         """Return a stand-in for this picture in another type, to choose or create an output by."""
         if dtype is None:

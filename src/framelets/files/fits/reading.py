@@ -140,8 +140,10 @@ def _axes(header: Any, shape: Shape) -> str:
     axes = "YX"[-len(shape) :]
     for number in range(3, len(shape) + 1):
         kind = str(header.get(f"CTYPE{number}", "")).upper()
-        if len(shape) == 3 == shape[0] and kind in ("", "RGB"):
+        if shape[-number] == 3 and (kind == "RGB" or (not kind and len(shape) == 3)):
             letters = "S"
+        elif kind == "COLOR":
+            letters = "C"
         elif kind.startswith(("TIME", "UTC", "TAI", "MJD", "STOKES")):
             letters = "TUV"
         else:

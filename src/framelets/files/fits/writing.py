@@ -35,6 +35,7 @@ def write(compresses: bool, file: BinaryIO, picture: Picture) -> Collection[str]
             picture = (picture.is_labelled and as_planes(picture, "TCZYX")) or picture
             header = fits.PrimaryHDU(np.broadcast_to(np.uint8(0), picture.data.shape)).header
             kept = _describe(picture, header)
+            picture.dropped += picture.roles
         raw = _packed(picture, header, own.packing if own and not picture.is_retyped else None)
         header.add_history(f"Restored by framelets {importlib.metadata.version('framelets')}")
         is_summed = bool(own and own.is_summed)
@@ -65,6 +66,10 @@ def _describe(picture: Picture, header: Any) -> list[str]:
     for number, axis in enumerate(picture.axes[::-1], 1):
         if axis == "T":
             header[f"CTYPE{number}"] = "TIME"
+        elif axis == "C":
+            header[f"CTYPE{number}"] = (
+                "RGB" if picture.colours == "rgb" and not picture.extras else "COLOR"
+            )
         elif axis == "Z" and picture.is_labelled:
             header[f"CTYPE{number}"] = "Z"
         if scale := picture.scales.get(axis):

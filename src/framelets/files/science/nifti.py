@@ -121,6 +121,7 @@ def _write(file: BinaryIO, picture: Picture) -> Collection[str]:
             picture.dropped.append("statistics (glmin and glmax)")
     else:
         (fields, kept), extensions = _new_header(picture, data), bytes(4)
+        picture.dropped += picture.roles
     fields["vox_offset"] = fields.sizeof_hdr + len(extensions)
     file.write(fields.binaryblock + extensions)
     write_raw(file, data.T, data.dtype.newbyteorder(fields.endianness))
