@@ -51,8 +51,15 @@ class Format:
     write: Callable[[Any, Picture], Collection[str]] | None
     holds: Callable[[Picture], bool] = lambda picture: True  # Its depth, axes and channels.
     tones: tuple[str, ...] = ()  # Those of `tones.suited` that it can store as they are.
+    # `holds` and `write` get the picture as this returns it. None means that its axes do not fit.
+    arrange: Callable[[Picture], Picture | None] = lambda picture: picture
     has_several_images: bool = False
     library: tuple[str, str] | None = None  # A module, and the extra that installs it.
+
+    def takes(self, picture: Picture) -> bool:
+        """Tell whether a picture can be written with all its samples."""
+        arranged = self.arrange(picture)
+        return arranged is not None and self.holds(arranged)
 
     def check_library(self) -> None:
         """Name the extra, if it is missing."""

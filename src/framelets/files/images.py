@@ -82,9 +82,9 @@ def format_for(path: Path, picture: Picture, replace: bool) -> Format:
     kind.check_library()
     check_output(path, replace, picture if kind in zarr_store.FORMATS else None)
     outline = _outline(picture)
-    if not kind.holds(outline):
+    if not kind.takes(outline):
         bands = " with further bands" if "band" in picture.extras else ""
-        fitting = {end: each for end, each in writable.items() if each.holds(outline)}
+        fitting = {end: each for end, each in writable.items() if each.takes(outline)}
         raise ValueError(
             f"{path} cannot hold {picture.data.dtype} {picture.colours} data{bands} of shape "
             f"{picture.data.shape} and axes {picture.axes}; use one of {_first_endings(fitting)}"
@@ -112,13 +112,15 @@ def write_picture(path: Path, picture: Picture, replace: bool) -> None:
             for region in regions(shape, chunks):
                 array.put(region, picture.data[region])
         return
+    arranged = kind.arrange(picture)
     assert kind.write is not None
+    assert arranged is not None
     with (
         atomic_writer(path, replace) as file,
         gzipped.wrapped(file, path) as stream,
         _encoding(path),
     ):
-        kept = kind.write(stream, picture)
+        kept = kind.write(stream, arranged)
     warn_of_losses(path, picture.losses(kept))
 
 

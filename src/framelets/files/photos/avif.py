@@ -102,20 +102,13 @@ def _orientation(item: Item) -> int:
     return next(value for value, each in _TURNS.items() if each in same)
 
 
-def _holds(given: Picture) -> bool:
-    picture, dtype = as_photograph(given), given.data.dtype
-    is_shallow = dtype == np.uint8 or (dtype == np.uint16 and (given.white or 1 << 16) < 1 << 12)
-    return (
-        picture is not None
-        and is_shallow
-        and picture.colours != "cmyk"
-        and max(picture.data.shape) <= _MOST_SIDE
-    )
+def _holds(picture: Picture) -> bool:
+    dtype = picture.data.dtype
+    is_shallow = dtype == np.uint8 or (dtype == np.uint16 and (picture.white or 1 << 16) < 1 << 12)
+    return is_shallow and picture.colours != "cmyk" and max(picture.data.shape) <= _MOST_SIDE
 
 
-def _write(file: BinaryIO, given: Picture) -> Collection[str]:
-    picture = as_photograph(given)
-    assert picture is not None
+def _write(file: BinaryIO, picture: Picture) -> Collection[str]:
     bits = 8 if picture.data.dtype == np.uint8 else 10 if (picture.white or 0) < 1 << 10 else 12
     if picture.white not in (None, 2**bits - 1):
         picture = tones.at_full_range(picture, 2**bits - 1)
@@ -159,4 +152,6 @@ def _add_properties(main: Item, picture: Picture) -> None:
 
 
 _SIGNATURE = rb"....ftyp(avi[fs]|mif1(....){1,6}?avif)"
-FORMATS = (Format("AVIF", (".avif",), _SIGNATURE, _read, _write, _holds, ("white",)),)
+FORMATS = (
+    Format("AVIF", (".avif",), _SIGNATURE, _read, _write, _holds, ("white",), as_photograph),
+)

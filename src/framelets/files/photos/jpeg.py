@@ -99,9 +99,7 @@ def _describe(segments: list[Segment], trailer: jpeg_trailer.Trailer, picture: P
     picture.native = _Segments(jfif, others, resources, trailer)
 
 
-def _write(file: BinaryIO, given: Picture) -> Collection[str]:
-    picture = as_photograph(given)
-    assert picture is not None
+def _write(file: BinaryIO, picture: Picture) -> Collection[str]:
     own = picture.native if isinstance(picture.native, _Segments) else None
     stream, texts = exif.for_result(picture)
     packet = xmp.for_result(picture.xmp, picture.dropped, has_attachments=own is not None)
@@ -142,4 +140,8 @@ def _packed(segment: Segment) -> bytes:
 
 
 _holds = functools.partial(pillow_formats.holds, ("L", "RGB", "CMYK"), 65500)
-FORMATS = (Format("JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", _read, _write, _holds),)
+FORMATS = (
+    Format(
+        "JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", _read, _write, _holds, arrange=as_photograph
+    ),
+)

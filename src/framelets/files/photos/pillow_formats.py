@@ -60,12 +60,10 @@ def encode(name: str, picture: Picture, **options: Any) -> bytes:
     return stream.getvalue()
 
 
-def holds(modes: tuple[str, ...], most_side: int, given: Picture) -> bool:
+def holds(modes: tuple[str, ...], most_side: int, picture: Picture) -> bool:
     """Tell whether a picture has 8 bits, one of Pillow's modes, and no longer side."""
-    picture = as_photograph(given)
     return (
-        picture is not None
-        and picture.data.dtype == np.uint8
+        picture.data.dtype == np.uint8
         and _MODES.get((picture.colours, picture.samples)) in modes
         and max(picture.data.shape) <= most_side
     )
@@ -86,9 +84,7 @@ def _read_webp(path: Path, request: Request) -> Picture:
     return picture
 
 
-def _write_webp(file: BinaryIO, given: Picture) -> Collection[str]:
-    picture = as_photograph(given)
-    assert picture is not None
+def _write_webp(file: BinaryIO, picture: Picture) -> Collection[str]:
     stream, kept = exif.for_result(picture)
     packet = xmp.for_result(picture.xmp, picture.dropped)
     metadata = {"icc_profile": picture.icc_profile, "exif": stream, "xmp": packet or None}
@@ -108,9 +104,7 @@ def _read_bmp(path: Path, request: Request) -> Picture:
     return picture
 
 
-def _write_bmp(file: BinaryIO, given: Picture) -> Collection[str]:
-    picture = as_photograph(given)
-    assert picture is not None
+def _write_bmp(file: BinaryIO, picture: Picture) -> Collection[str]:
     file.write(encode("BMP", picture, dpi=picture.dpi))
     return ("dpi",)
 
@@ -123,6 +117,7 @@ FORMATS = (
         _read_webp,
         _write_webp,
         functools.partial(holds, ("L", "LA", "RGB", "RGBA"), 16383),
+        arrange=as_photograph,
     ),
     Format(
         "BMP",
@@ -131,5 +126,6 @@ FORMATS = (
         _read_bmp,
         _write_bmp,
         functools.partial(holds, ("L", "RGB"), 2**31 - 1),
+        arrange=as_photograph,
     ),
 )

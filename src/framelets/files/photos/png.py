@@ -152,12 +152,10 @@ def _text_chunk(key: str, text: bytes) -> Chunk:
 
 def _holds(picture: Picture) -> bool:
     is_whole = picture.data.dtype.kind == "u" and picture.data.dtype.itemsize <= 2
-    return is_whole and picture.colours != "cmyk" and as_photograph(picture) is not None
+    return is_whole and picture.colours != "cmyk"
 
 
-def _write(file: BinaryIO, given: Picture) -> Collection[str]:
-    picture = as_photograph(given)
-    assert picture is not None
+def _write(file: BinaryIO, picture: Picture) -> Collection[str]:
     data, kept = picture.data, ["icc_profile", "cicp", "exif", "xmp", "dpi", *picture.texts]
     if picture.mask is not None and not picture.extras:
         missing = np.atleast_3d(np.asarray(picture.missing(data))).all(axis=2)
@@ -209,4 +207,4 @@ def _translated(picture: Picture) -> list[Chunk]:
     return chunks
 
 
-FORMATS = (Format("PNG", (".png",), rb"\x89PNG", _read, _write, _holds),)
+FORMATS = (Format("PNG", (".png",), rb"\x89PNG", _read, _write, _holds, arrange=as_photograph),)

@@ -14,6 +14,7 @@ from framelets.files.format import Format, Request, UnsupportedError
 from framelets.files.lazy import write_raw
 from framelets.files.metadata.directories import decoded
 from framelets.files.picture import Picture, photograph
+from framelets.files.tones import white_of
 
 _COMMENT = re.compile(rb"# ?([^\r\n]*+)")
 _NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,10})"
@@ -54,23 +55,14 @@ def _read(path: Path, request: Request) -> Picture:
     return picture
 
 
-def _holds(counts: tuple[int, ...], given: Picture) -> bool:
-    picture, dtype = as_photograph(given), given.data.dtype
-    return (
-        picture is not None
-        and picture.samples in counts
-        and dtype.kind == "u"
-        and dtype.itemsize <= 2
-    )
+def _holds(counts: tuple[int, ...], picture: Picture) -> bool:
+    dtype = picture.data.dtype
+    return picture.samples in counts and dtype.kind == "u" and dtype.itemsize <= 2
 
 
-def _write(file: BinaryIO, given: Picture) -> Collection[str]:
-    picture = as_photograph(given)
-    assert picture is not None
-    (height, width), white = (
-        picture.data.shape[:2],
-        picture.white or np.iinfo(picture.data.dtype).max,
-    )
+def _write(file: BinaryIO, picture: Picture) -> Collection[str]:
+    height, width = picture.data.shape[:2]
+    white = white_of(picture.data.dtype, picture.white)
     comments = "".join(f"# {line}\n" for line in picture.texts.get("Comment", "").splitlines())
     header = f"P{5 if picture.samples == 1 else 6}\n{comments}{width} {height}\n{white}\n"
     file.write(header.encode(errors="replace"))
@@ -87,6 +79,7 @@ FORMATS = tuple(
         _write,
         functools.partial(_holds, counts),
         ("white",),
+        as_photograph,
     )
     for name, ending, counts in (
         ("PGM", ".pgm", (1,)),

@@ -96,14 +96,11 @@ def _arranged(is_stack: bool, picture: Picture) -> Picture | None:
     return planes
 
 
-def _holds(is_stack: bool, picture: Picture) -> bool:
-    has_mode = picture.data.dtype.name in ("uint8", *_MODES.values())
-    return has_mode and _arranged(is_stack, picture) is not None
+def _holds(picture: Picture) -> bool:
+    return picture.data.dtype.name in ("uint8", *_MODES.values())
 
 
-def _write(is_stack: bool, file: BinaryIO, given: Picture) -> Collection[str]:
-    picture = _arranged(is_stack, given)
-    assert picture is not None
+def _write(is_stack: bool, file: BinaryIO, picture: Picture) -> Collection[str]:
     dtype = picture.data.dtype.newbyteorder("=")
     if isinstance(picture.native, _Header):
         fields, extended = picture.native.fields.copy(), picture.native.extended
@@ -171,8 +168,9 @@ FORMATS = tuple(
         rb".{208}MAP[ \0]",
         _read,
         functools.partial(_write, is_stack),
-        functools.partial(_holds, is_stack),
+        _holds,
         MEASURED,
+        functools.partial(_arranged, is_stack),
         library=("mrcfile", "mrc"),
     )
     for endings, is_stack in (
