@@ -3,7 +3,7 @@
 import numpy as np
 import pictures
 import sensors
-from pictures import between
+from scenes import log_uniform
 
 from framelets.restore.channels import OPPONENT, mixed
 from framelets.restore.noise.sampling import Sample
@@ -60,7 +60,7 @@ def _subject(rng, side, sensor):
     if sensor is not sensors.noiseless and rng.random() < 0.04:  # Hardly any picture.
         ramp = np.linspace(0.3, 0.3 + rng.choice([0, 0.1, 0.5]), side, dtype=np.float32)
         waves = np.sin(
-            np.add.outer(np.arange(side) * rng.random(), np.arange(side)) / between(rng, 1, 20)
+            np.add.outer(np.arange(side) * rng.random(), np.arange(side)) / log_uniform(rng, 1, 20)
         )
         bumps = pictures.swell(rng, side, 6) if rng.random() < 0.5 else np.float32(waves)
         clean = ramp * (1 + np.float32(rng.choice([0, 0.2, 0.9])) * bumps)
@@ -86,8 +86,8 @@ def _framed(rng, shots):
         top, left = rng.integers(side // 2, size=2)
         where[top : top + 2 * width, left : left + 2 * width] = True
     where = where.T if rng.random() < 0.5 else where
-    value = rng.choice([0, 0.06, 1, rng.random(), -between(rng, 0.05, 5)])
-    faint = (shots[0] - shots[1]).std() * between(rng, 0.01, 0.15) * (rng.random() < 0.6)
+    value = rng.choice([0, 0.06, 1, rng.random(), -log_uniform(rng, 0.05, 5)])
+    faint = (shots[0] - shots[1]).std() * log_uniform(rng, 0.01, 0.15) * (rng.random() < 0.6)
     for shot in shots:
         shot[where] = value + faint * rng.standard_normal(shot[where].shape)
     return where
@@ -109,7 +109,7 @@ def shots_of(seed, theme, count=2):
     has_frame = rng.random() < 0.1 and sensor is not sensors.noiseless
     covered = _framed(rng, shots) if has_frame else np.zeros((side, side), bool)
     if kind == "other" and rng.random() < 0.12:  # The second look is at stabilised data.
-        kind, shots = None, np.arcsinh(shots / np.float32(between(rng, 0.02, 0.5)))
+        kind, shots = None, np.arcsinh(shots / np.float32(log_uniform(rng, 0.02, 0.5)))
     return kind, shots, covered
 
 

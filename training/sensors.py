@@ -7,8 +7,9 @@ Two shots differ by their noise alone, whatever else the processing did to the p
 import io
 
 import numpy as np
-from pictures import between, blurred, resized, swell
+from pictures import blurred, resized, swell
 from PIL import Image
+from scenes import log_uniform
 from scipy import ndimage
 
 _LUMA = np.float32([0.299, 0.587, 0.114])
@@ -46,7 +47,10 @@ def stored(rng, compressed):
 def resampling(rng):
     """Return an enlargement, a turn, or a shift by part of a pixel."""
     if rng.random() < 0.6:
-        zoom, kind = rng.choice([between(rng, 1.1, 3.5), 2]), int(rng.choice([0, 1, 2, 2, 3, 3]))
+        zoom, kind = (
+            rng.choice([log_uniform(rng, 1.1, 3.5), 2]),
+            int(rng.choice([0, 1, 2, 2, 3, 3])),
+        )
         return lambda x: resized(x[: int(len(x) / zoom), : int(len(x) / zoom)], len(x), kind)
     angle, (dx, dy) = rng.choice([0, rng.normal(0, 1), rng.uniform(0, 90)]), rng.random(2)
     kind = int(rng.choice([2, 2, 3]))
@@ -83,9 +87,9 @@ def camera(rng, clean):
     """A colour mosaic's photons, developed, smoothed, sharpened and saved."""
     mixing = np.eye(3) + rng.uniform(0.1, 0.9) * (np.eye(3) - rng.dirichlet([3] * 3, 3))
     matrix = np.float32(mixing * [rng.uniform(1.3, 2.4), 1, rng.uniform(1.3, 2.4)])
-    gamma, toe, bend = rng.uniform(1.8, 2.4), between(rng, 0.002, 0.04), rng.uniform(0, 0.6)
-    gain, sharp = between(rng, 5e-5, 1.2e-2), rng.choice([0, 0.5, 1, 1])
-    read, side = gain * between(rng, 0.5, 6), len(clean)
+    gamma, toe, bend = rng.uniform(1.8, 2.4), log_uniform(rng, 0.002, 0.04), rng.uniform(0, 0.6)
+    gain, sharp = log_uniform(rng, 5e-5, 1.2e-2), rng.choice([0, 0.5, 1, 1])
+    read, side = gain * log_uniform(rng, 0.5, 6), len(clean)
     low, high = toe ** (1 / gamma), (1 + toe) ** (1 / gamma)
     linear = (clean * np.float32(high - low) + np.float32(low)) ** np.float32(gamma) - float(toe)
     light = np.maximum(linear @ np.linalg.inv(matrix).T, 0)
@@ -97,15 +101,15 @@ def camera(rng, clean):
     if rng.random() < 0.15:  # The lens's dark corners, made up for.
         y, x = np.ogrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
         spread *= np.float32(1 + rng.uniform(0, 0.5) * (x**2 + y**2))[..., None]
-    rows = read * between(rng, 0.03, 0.3) * (rng.random() < 0.15)
-    chroma, kept = between(rng, 0.5, 5) * (rng.random() < 0.8), between(rng, 0.01, 0.5)
+    rows = read * log_uniform(rng, 0.03, 0.3) * (rng.random() < 0.15)
+    chroma, kept = log_uniform(rng, 0.5, 5) * (rng.random() < 0.8), log_uniform(rng, 0.01, 0.5)
     smoothing, width = rng.uniform(0.3, 0.95) * (rng.random() < 0.65), rng.uniform(0.6, 1.6)
-    limit = np.sqrt(gain) * between(rng, 0.3, 3)
+    limit = np.sqrt(gain) * log_uniform(rng, 0.3, 3)
     sharpening, radius = rng.uniform(0, 1.5) * (rng.random() < 0.7), rng.uniform(0.6, 1.6)
     resample = resampling(rng) if rng.random() < 0.1 else None
     save = stored(rng, 0.65)
 
-    reach = between(rng, 1, 4) * (rng.random() < 0.6)
+    reach = log_uniform(rng, 1, 4) * (rng.random() < 0.6)
 
     def shot():
         raw = light + spread * normal(rng, light.shape) + float(rows) * normal(rng, (side, 1, 1))
@@ -134,9 +138,9 @@ def camera(rng, clean):
 
 def white(rng, clean):
     sigma = (
-        between(rng, *rng.choice([(2, 70), (0.1, 2), (70, 300)], p=[0.86, 0.1, 0.04]))
+        log_uniform(rng, *rng.choice([(2, 70), (0.1, 2), (70, 300)], p=[0.86, 0.1, 0.04]))
         / 255
-        * (between(rng, 0.6, 1.6, clean.shape[2:]) ** rng.integers(2))
+        * (log_uniform(rng, 0.6, 1.6, clean.shape[2:]) ** rng.integers(2))
     )
     save = rng.choice([rounded, lambda x: x], p=[0.35, 0.65])
     if rng.random() < 0.06:
@@ -146,10 +150,10 @@ def white(rng, clean):
 
 def _colouring(rng):
     """Return a filter that keeps white noise's variance."""
-    kind, floor = rng.random(), between(rng, 0.01, 0.3) * (rng.random() < 0.5)
-    width = between(rng, 0.45, 2.2)
-    widths = rng.permutation([0, between(rng, 0.5, 4)]) if kind < 0.3 else (width, width)
-    widths = widths * between(rng, 0.6, 1.6, 2) if 0.3 < kind < 0.45 else widths
+    kind, floor = rng.random(), log_uniform(rng, 0.01, 0.3) * (rng.random() < 0.5)
+    width = log_uniform(rng, 0.45, 2.2)
+    widths = rng.permutation([0, log_uniform(rng, 0.5, 4)]) if kind < 0.3 else (width, width)
+    widths = widths * log_uniform(rng, 0.6, 1.6, 2) if 0.3 < kind < 0.45 else widths
     box, turn = rng.integers(1, 5, 2), int(rng.integers(2))
     box = box if box.max() > 1 else (2, 2)
 
@@ -169,7 +173,7 @@ def _colouring(rng):
 
 def general(rng, clean):
     """Gaussian noise that may be correlated or striped, and vary with brightness and place."""
-    side, level = len(clean), np.float32(between(rng, 1.5, 50) / 255)
+    side, level = len(clean), np.float32(log_uniform(rng, 1.5, 50) / 255)
     correlated, striped, toned, placed = rng.random(4) < [0.6, 0.15, 0.2, 0.3]
     correlated |= not (striped or toned or placed)
     if toned:
@@ -185,11 +189,11 @@ def general(rng, clean):
         shape = (*shapes, -np.sqrt(shapes[1] + 0.1), swell(rng, side, 3))[
             rng.choice([0, 0, 1, 2, 3])
         ]
-        shape, ratio = (shape - shape.min()) / np.ptp(shape), between(rng, 1.7, 14)
+        shape, ratio = (shape - shape.min()) / np.ptp(shape), log_uniform(rng, 1.7, 14)
         shape = 1 + (ratio - 1) * shape if rng.random() < 0.6 else ratio**shape
         level = level * like(clean, np.float32(shape / shape.mean()))
     colouring, save = _colouring(rng) if correlated else lambda x: x, stored(rng, 0.12)
-    stripes = np.float32(between(rng, 0.15, 1.5) * striped)
+    stripes = np.float32(log_uniform(rng, 0.15, 1.5) * striped)
     line = (*rng.permutation([side, 1]), *clean.shape[2:])
     shared = float(rng.uniform(0, 3) * (clean.ndim == 3 and rng.random() < 0.3))
 
@@ -203,8 +207,8 @@ def general(rng, clean):
 
 def photons(rng, clean):
     """Counted or amplified photons with read noise, as a scanning microscope gives them."""
-    peak, excess = between(rng, 1.5, 400 if rng.random() < 0.7 else 8000), rng.random() < 0.3
-    read = between(rng, 0.1, 1 + np.sqrt(peak) / 4) * (rng.random() < 0.7)
+    peak, excess = log_uniform(rng, 1.5, 400 if rng.random() < 0.7 else 8000), rng.random() < 0.3
+    read = log_uniform(rng, 0.1, 1 + np.sqrt(peak) / 4) * (rng.random() < 0.7)
     rates, save = np.maximum(clean, 0) * peak, rounded if rng.random() < 0.4 else lambda x: x
     pedestal, drag = rng.uniform(0, 0.05), rng.uniform(0, 0.1) * (rng.random() < 0.3)
     scale = rng.uniform(0.5, 1.2) / peak
@@ -221,9 +225,9 @@ def photons(rng, clean):
 
 def speckle(rng, clean):
     """Noise in proportion to the signal, as in radar and ultrasound."""
-    looks, power = between(rng, 1, 60), rng.choice([1, 1, 0.5])
+    looks, power = log_uniform(rng, 1, 60), rng.choice([1, 1, 0.5])
     colouring = _colouring(rng) if rng.random() < 0.3 else None
-    clean = clean + np.float32(between(rng, 0.005, 0.1))
+    clean = clean + np.float32(log_uniform(rng, 0.005, 0.1))
 
     def shot():
         factor = np.float32(rng.gamma(looks, 1 / looks, clean.shape)) - 1
@@ -258,18 +262,20 @@ def processed(rng, clean):
 
 def streaks(rng, clean):
     """Noise that is correlated along a line of any direction."""
-    kernel, width = np.zeros((15, 15), np.float32), between(rng, 0.7, 2.5)
+    kernel, width = np.zeros((15, 15), np.float32), log_uniform(rng, 0.7, 2.5)
     kernel[7] = np.exp(-((np.arange(-7, 8) / width) ** 2) / 2)
     kernel = ndimage.rotate(kernel, rng.uniform(0, 180), reshape=False, order=1)
     kernel = np.eye(rng.integers(2, 6), dtype=np.float32) if rng.random() < 0.2 else kernel
-    kernel = like(clean, kernel * np.float32(between(rng, 3, 40) / 255 / np.linalg.norm(kernel)))
+    kernel = like(
+        clean, kernel * np.float32(log_uniform(rng, 3, 40) / 255 / np.linalg.norm(kernel))
+    )
     save = stored(rng, 0.05)
     return "other", lambda: save(clean + ndimage.convolve(normal(rng, clean.shape), kernel))
 
 
 def wide_field(rng, clean):
     """A microscope's camera: dim light over a dark level, and pixels that share their noise."""
-    peak, dark = between(rng, 5, 300), between(rng, 0.02, 3)
+    peak, dark = log_uniform(rng, 5, 300), log_uniform(rng, 0.02, 3)
     rates, colouring = (np.maximum(clean, 0) + dark) * peak, _colouring(rng)
     ground, scale = rng.uniform(0.02, 0.25), rng.uniform(0.3, 1)
 

@@ -165,3 +165,8 @@ def on_host(x: Array) -> Array:
         return np.asarray(x.__array__())
     # Under torch.func a tensor has values, but no memory to show.
     return np.array(x.tolist(), dtype_of(x)) if is_tensor else np.from_dlpack(x, device="cpu")
+
+
+def stand_in(shape: Shape, dtype: DType) -> Array:
+    """Return an array that has a shape and a type, and takes no memory."""
+    return np.broadcast_to(np.zeros((), dtype), shape)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framelets._arrays import Array, Shape, dtype_of, is_foreign, is_masked, shape_of
+from framelets._arrays import Array, Shape, dtype_of, is_foreign, is_masked, shape_of, stand_in
 
 
 def integer(name: str, value: object, least: int, most: int | None = None) -> int:
@@ -61,7 +61,7 @@ def any_array(name: str, value: Any) -> Array:
     """Do the same as `array`, but leave another library's array as it is."""
     if not is_foreign(value):
         return array(name, value)
-    array(name, np.broadcast_to(np.zeros((), dtype_of(value)), shape_of(value)))
+    array(name, stand_in(shape_of(value), dtype_of(value)))
     checked: Array = value
     return checked
 

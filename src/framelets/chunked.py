@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from framelets import _checks
-from framelets._arrays import Array, DType, Shape, is_masked
+from framelets._arrays import Array, DType, Shape, is_masked, stand_in
 from framelets.engine.threads import worker_count
 from framelets.restore.frames import Frames
 from framelets.restore.noise.measuring import measured
@@ -47,8 +47,7 @@ class Chunking:
     @classmethod
     def of(cls, shape: Shape, dtype: DType, job: Denoising) -> "Chunking":
         """Check a job against an array, without reading it."""
-        stand_in = _checks.array("x", np.broadcast_to(np.zeros((), dtype), shape))
-        frames = Frames(stand_in, job.channel_axis, job.axes)
+        frames = Frames(_checks.array("x", stand_in(shape, dtype)), job.channel_axis, job.axes)
         transform = chosen_rule(job.method, job.transform, frames).transform
         check_fit(job.noise, frames.channel_count, frames.ndim)
         # Chunks that start on the coarsest grid get the coefficients that the whole would.

@@ -23,7 +23,8 @@ from framelets.files.destinations import check_output, check_plan
 from framelets.files.format import MAX_SAMPLES, Request
 from framelets.files.images import read_shown, warn_of_losses, write_picture
 from framelets.files.picture import Picture, guessed_extras, unlabelled
-from framelets.restore.frames import store, working_dtype
+from framelets.files.tones import stored
+from framelets.restore.frames import working_dtype
 from framelets.transforms import archive
 from framelets.transforms.base import packed, unpacked
 from framelets.transforms.construction import changed
@@ -77,9 +78,7 @@ def inverse(
         picture = Picture(picture.data, origin["axes"], origin["colours"])
         picture.extras = guessed_extras(picture.colours, picture.samples)
     if np.dtype(origin.get("dtype", float)).kind in "iu":
-        rounded = np.empty(c.shape, origin["dtype"])
-        store(picture.data, rounded)
-        picture.data = rounded
+        picture.data = stored(picture.data, np.dtype(origin["dtype"]))
     output = output or beside(source.with_suffix(".npy"), "rebuilt")
     check_plan([(source, output)], force)
     write_picture(output, picture, force)

@@ -6,9 +6,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
-from framelets._arrays import Shape
+from framelets._arrays import Shape, stand_in
 from framelets._atomic import atomic_folder, atomic_writer
 from framelets.chunked import regions
 from framelets.files import gzipped, tones, zarr_store
@@ -81,7 +79,8 @@ def format_for(path: Path, picture: Picture, replace: bool) -> Format:
         raise ValueError(f"{path} must end in one of {_first_endings(writable)}")
     kind.check_library()
     check_output(path, replace, picture if kind in zarr_store.FORMATS else None)
-    outline = _outline(picture)
+    data = stand_in(picture.data.shape, picture.data.dtype)
+    outline = dataclasses.replace(picture, data=data, mask=None)
     if not kind.takes(outline):
         bands = " with further bands" if "band" in picture.extras else ""
         fitting = {end: each for end, each in writable.items() if each.takes(outline)}
@@ -90,11 +89,6 @@ def format_for(path: Path, picture: Picture, replace: bool) -> Format:
             f"{picture.data.shape} and axes {picture.axes}; use one of {_first_endings(fitting)}"
         )
     return kind
-
-
-def _outline(picture: Picture) -> Picture:
-    data = np.broadcast_to(np.zeros((), picture.data.dtype), picture.data.shape)
-    return dataclasses.replace(picture, data=data, mask=None)
 
 
 def _first_endings(formats: dict[str, Format]) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array, DType, Shape
+from framelets._arrays import Array, DType, Shape, stand_in
 from framelets.restore.frames import looks_like_colour
 
 COLOUR_COUNTS = {"grey": 1, "rgb": 3, "cmyk": 4}
@@ -98,7 +98,7 @@ class Picture:
             return self
         return dataclasses.replace(
             self,
-            data=np.broadcast_to(np.zeros((), dtype), self.data.shape),
+            data=stand_in(self.data.shape, dtype),
             white=self.white if dtype == self.data.dtype.newbyteorder("=") else None,
             is_retyped=True,
         )

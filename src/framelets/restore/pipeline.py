@@ -15,6 +15,7 @@ from framelets._arrays import (
     namespace,
     numpy_form_of,
     on_host,
+    stand_in,
 )
 from framelets._libraries.job import Job
 from framelets.engine.threads import worker_count
@@ -59,7 +60,7 @@ class Denoising(Job):
         dtype = floating(x, working_dtype(frames.dtype))
         if self.dtype is not None:
             dtype = np.promote_types(dtype, working_dtype(self.dtype))
-            x, like = x.astype(dtype), np.broadcast_to(np.zeros((), self.dtype), x.shape)
+            x, like = x.astype(dtype), stand_in(x.shape, self.dtype)
         origin, shape = (
             tuple(each[axis] for axis in frames.space)
             for each in self.chunk or ((0,) * x.ndim, x.shape)
