@@ -34,7 +34,7 @@ def new_samples(
     """Return the pages that change, and whether any of the others is unexplained."""
     planes, images = _planes(series, picture.data), pages.images_in(tiff)
     new = {pages.place(page): (page, plane) for page, plane in zip(series, planes, strict=True)}
-    of_levels = _under_levels(series, planes, picture)
+    of_levels, valid = _under_levels(series, planes, picture), _new_mask(tiff, series, picture)
     rivals = [images[at] for at in pages.rivals_in(images) if images[at] is not series]
     apart = [each for each in images if each is not series and _stands_apart(each)]
     foreign = {
@@ -45,7 +45,8 @@ def new_samples(
         if page.offset in new:
             plane = new[page.offset][1]
         elif page.is_mask:
-            new |= _masks(page, series, picture)
+            if valid is not None and page.ndim == 2:
+                new[page.offset] = page, _mask_for(page, valid)
         elif page.offset in foreign:
             left |= not (rivals or page.is_reduced)
         else:
@@ -83,16 +84,18 @@ def _planes(series: Any, data: Array) -> Array:
     return data.reshape(len(series), separate, depth, rows, columns, -1)
 
 
-def _masks(page: Any, series: Any, picture: Picture) -> Changes:
-    """Return a mask's page, if samples have been filled in."""
-    mask = pages.mask_of(page.parent, series)
-    if mask is None or mask.ndim != 2 or page.ndim != 2 or len(series) > 1:
-        return {}
+def _new_mask(tiff: Any, series: Any, picture: Picture) -> Array | None:
+    """Return the valid pixels, if samples have been filled in."""
+    mask = pages.mask_of(tiff, series)
+    if mask is None or mask.ndim != 2 or len(series) > 1:
+        return None
     valid = ~_planes(series, picture.mask)[0].all(axis=(0, 1, 4))
-    if np.array_equal(valid, mask.asarray() != 0):
-        return {}
-    small = (shrunk(valid.astype(np.float32), page.shape) > 0).reshape(page.shaped)
-    return {page.offset: (page, small if page.dtype == bool else small * np.uint8(255))}
+    return None if np.array_equal(valid, mask.asarray() != 0) else valid.astype(np.float32)
+
+
+def _mask_for(page: Any, valid: Array) -> Array:
+    small = (shrunk(valid, page.shape) > 0).reshape(page.shaped)
+    return small if page.dtype == bool else small * np.uint8(255)
 
 
 def _copy_for(page: Any, plane: Array, model: Any, picture: Picture) -> Array:

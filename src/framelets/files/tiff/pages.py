@@ -13,7 +13,7 @@ from tifffile import PHOTOMETRIC
 from framelets.files.format import Request, UnsupportedError
 
 _SMALL = 3  # A preview has at most one part in so many of the pixels.
-_FEW = 4
+_FEW = 4  # A rendition and its picture are among the first series.
 _LABELS = ("label", "macro", "overview")  # A slide's, photographed apart.
 
 
