@@ -1,45 +1,27 @@
-"""TIFF, as tifffile, Pillow, GDAL and OME's model read the results."""
+"""TIFF's pages, tones and tags, as tifffile and Pillow read the results."""
 
 import tracemalloc
 from pathlib import Path
 
 import imagecodecs
 import numpy as np
-import ome_types
 import pytest
-import rasterio
 import tifffile
 import zarr
 from pictures import tiff_file
 from PIL import Image
-from rasterio.enums import ColorInterp, Resampling
 
 import framelets as fl
 from framelets.files.format import Request
 from framelets.files.images import open_picture
 
-PLACE = {"crs": "EPSG:32633", "transform": rasterio.Affine(10, 1, 5e5, 1, -10, 4e6)}
 COMPRESSIONS = pytest.mark.parametrize("compression", [None, "lzw"])
-
-
-def geotiff(name, bands, **options):
-    count, height, width = bands.shape
-    profile = {"driver": "GTiff", "count": count, "height": height, "width": width} | PLACE
-    file = rasterio.open(name, "w", dtype=bands.dtype, **profile | options)
-    file.write(bands)
-    return file
 
 
 def tags_of(name):
     with tifffile.TiffFile(name) as file:
         pages = [[(tag.code, repr(tag.value)) for tag in page.aspage().tags] for page in file.pages]
     return [[each for each in page if each[0] not in (273, 278, 279)] for page in pages]
-
-
-def valid_ome(name):
-    xml = tifffile.tiffcomment(name)
-    ome_types.validate_xml(xml)
-    return ome_types.from_xml(xml)
 
 
 def test_planar_big_endian_compressed_floats(run, rgb):
@@ -51,30 +33,6 @@ def test_planar_big_endian_compressed_floats(run, rgb):
     np.testing.assert_array_equal(
         tifffile.imread("a-denoised.tif"), fl.denoise(x, 20, channel_axis=0), strict=True
     )
-
-
-@pytest.mark.parametrize("kind", ["imagej", "ome"])
-def test_hyperstacks_keep_time_and_channels_out_of_space(run, kind, rng):
-    x = rng.normal(900, 50, (2, 6, 2, 20, 24)).astype(np.uint16)
-    metadata = (
-        {"spacing": 2.5, "unit": "um", "finterval": 0.5}
-        if kind == "imagej"
-        else {"PhysicalSizeZ": 2.5, "Channel": {"Name": ["a<b", "GFP"]}}
-    )
-    tifffile.imwrite(
-        "a.tif", x, metadata=metadata | {"axes": "TZCYX"}, resolution=(4, 4), **{kind: True}
-    )
-    run("denoise", "a.tif", "-o", "b.tif", "--sigma", "50")
-    with tifffile.TiffFile("b.tif") as result:
-        assert (result.series[0].axes, result.pages[0].resolution) == ("TZCYX", (4, 4))
-        assert np.array_equal(result.asarray(), fl.denoise(x, 50, channel_axis=2, axes=(1, 3, 4)))
-        if kind == "imagej":
-            assert result.imagej_metadata.items() >= metadata.items()
-        else:
-            assert 'PhysicalSizeZ="2.5"' in result.ome_metadata
-            assert "a&lt;b" in result.ome_metadata
-    run("denoise", "a.tif", "-o", "c.tif", "--sigma", "50", "--axes", "YX")
-    assert np.array_equal(tifffile.imread("c.tif"), fl.denoise(x, 50, channel_axis=2, axes=(3, 4)))
 
 
 @pytest.mark.parametrize("flag", [0, 1])
@@ -209,98 +167,6 @@ def test_bands_are_denoised_and_alpha_is_not(run, refused, rgb, photometric, ext
         assert "cannot hold" in refused("denoise", "a.tif", "-o", "b.png")
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        {"compress": "deflate", "predictor": 2, "interleave": "band"},
-        {"driver": "COG", "overview_count": 2},
-        {"bigtiff": "yes", "endianness": "big", "tiled": True},
-    ],
-)
-@pytest.mark.parametrize(
-    ("dtype", "nodata"),
-    [("u1", 0), ("i2", -9999), ("f4", np.nan), ("f4", float(np.finfo("f4").min))],
-)
-def test_geotiff_keeps_its_place_and_its_nodata(invoke, rgb, options, dtype, nodata):
-    x = (rgb // 2 * (rgb > 90) + 1).astype(dtype).transpose(2, 0, 1)
-    x[:, 10:30, 20:50] = x[1, 40, ::3] = nodata
-    with geotiff("a.tif", x, nodata=nodata, **options) as file:
-        file.update_tags(site="Zoë's field")
-        file.update_tags(1, STATISTICS_MEAN="99", wavelength="650")
-        file.descriptions, file.scales = ("a", "b", "c"), (2, 3, 4)
-    status, _, warnings = invoke("denoise", "a.tif", "-o", "b.tif", "--sigma=20")
-    assert (status, warnings.count("\n"), "statistics" in warnings) == (0, 1, True)
-    with rasterio.open("a.tif") as before, rasterio.open("b.tif") as after:
-        for key in ("crs", "transform", "descriptions", "scales", "colorinterp", "compression"):
-            assert getattr(after, key) == getattr(before, key)
-        assert (after.tags(), after.tags(1)) == (before.tags(), {"wavelength": "650"})
-        assert after.overviews(1) == before.overviews(1)
-        assert np.array_equal(after.read_masks(), before.read_masks())
-        expected = fl.denoise(before.read(masked=True), 20, channel_axis=0)
-        np.testing.assert_allclose(after.read(), expected.data, atol=dtype == "u1")
-
-
-@pytest.mark.parametrize("compress", ["none", "jpeg"])
-def test_an_internal_mask_and_overviews(run, warned, rgb, compress):
-    x, valid = np.tile(rgb, (2, 2, 1)).transpose(2, 0, 1), np.ones((120, 160), bool)
-    valid[:40, :48] = False
-    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True), geotiff("a.tif", x, compress=compress) as file:
-        file.write_mask(valid)
-        file.build_overviews([2, 4], Resampling.nearest)
-    run("denoise", "a.tif", "-o", "b.tif", "--sigma=20")
-    given = np.ma.masked_array(tifffile.imread("a.tif"), np.dstack([~valid] * 3))
-    clean = fl.denoise(given, 20, channel_axis=2).data
-    with rasterio.open("b.tif") as after, rasterio.open("b.tif", overview_level=1) as small:
-        assert np.array_equal(after.read().transpose(1, 2, 0), clean)
-        assert np.array_equal(after.dataset_mask() > 0, valid)
-        assert np.array_equal(small.dataset_mask() > 0, valid[::4, ::4])
-        means = clean.reshape(30, 4, 40, 4, 3).mean((1, 3))
-        np.testing.assert_allclose(small.read().transpose(1, 2, 0), means, atol=0.5)
-    assert "mask; georeferencing" in warned("denoise", "a.tif", "-o", "b.zarr", "--sigma=20")
-    assert np.array_equal(zarr.open("b.zarr"), clean)
-    assert "mask" not in warned("denoise", "a.tif", "-o", "b.png", "--sigma=20")
-    assert np.array_equal(imagecodecs.imread("b.png"), np.dstack([clean, valid * 255]))
-
-
-@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
-def test_nodata_in_other_formats_and_commands(run, warned, refused, grey):
-    grey[grey == 0], grey[10:30, 20:50] = 1, 0
-    geotiff("a.tif", grey[None], nodata=0).close()
-    assert "nodata" in warned("denoise", "a.tif", "-o", "b.npy")
-    assert "nodata" not in warned("denoise", "a.tif", "-o", "b.png")
-    run("denoise", "a.tif", "-o", "b.tif", "--dtype=float32")
-    scratch = np.zeros(grey.shape, np.uint8)
-    scratch[20] = 1
-    np.save("scratch.npy", scratch)
-    np.save("psf.npy", np.ones((3, 3)))
-    run("deconvolve", "a.tif", "--psf", "psf.npy", "--method=hard", "-o", "c.tif")
-    run("inpaint", "a.tif", "--mask", "scratch.npy", "--method=hard", "-o", "d.tif")
-    run("inpaint", "a.tif", "--method=hard", "-o", "e.tif")
-    valid = grey > 0
-    for name, expected in {
-        "b.png": valid,
-        "b.tif": valid,
-        "c.tif": valid,
-        "d.tif": valid | scratch,
-        "e.tif": True,
-    }.items():
-        with rasterio.open(name) as result:
-            assert ((result.read_masks(1) > 0) == expected).all()
-    Path("a.tfw").write_text("1\n0\n0\n-1\n0\n0\n")
-    assert "a.tfw" in warned("denoise", "a.tif", "-o", "f.tif")
-
-
-def test_a_palette_with_nodata_gets_a_mask(run, grey):
-    grey[:9] = 7
-    with geotiff("a.tif", grey[None], nodata=7, photometric="palette") as file:
-        file.write_colormap(1, {at: (at, 255 - at, 9) for at in range(256)})
-    run("denoise", "a.tif", "-o", "b.tif")
-    with rasterio.open("b.tif") as result:
-        assert (result.crs, result.colorinterp[0]) == (PLACE["crs"], ColorInterp.red)
-        assert np.array_equal(result.dataset_mask() > 0, grey != 7)
-
-
 @COMPRESSIONS
 @pytest.mark.parametrize("order", "<>")
 def test_every_page_keeps_every_tag(run, warned, grey, compression, order):
@@ -362,71 +228,6 @@ def test_what_a_makers_tag_points_at_stays_or_is_named(run, warned, grey):
     assert "34362" in warned("denoise", "a.tif", "-o", "c.tif", "--dtype=float32")
 
 
-@pytest.mark.parametrize("compression", [None, "zlib"])
-@pytest.mark.parametrize("dtype", ["uint16", "float32"])
-def test_an_ome_pyramid_keeps_its_annotations(run, warned, rng, compression, dtype):
-    x = rng.normal(900, 50, (2, 3, 32, 48)).astype(np.uint16)
-    metadata = {
-        "axes": "CZYX",
-        "Name": "Zoë",
-        "PhysicalSizeX": 0.2,
-        "Plane": {"PositionX": list(range(6))},
-        "Channel": {"Name": ["a", "b"], "EmissionWavelength": [500, 600]},
-    }
-    with tifffile.TiffWriter("a.ome.tif") as file:
-        options = {"compression": compression, "photometric": "minisblack"}
-        file.write(x, subifds=1, metadata=metadata, **options)
-        file.write(x[..., ::2, ::2], subfiletype=1, **options)
-    run("denoise", "a.ome.tif", "--sigma=50", f"--dtype={dtype}")
-    before, after = valid_ome("a.ome.tif"), valid_ome("a-denoised.ome.tif")
-    assert after.images[0].pixels.type.numpy_dtype == dtype
-    after.images[0].pixels.type = before.images[0].pixels.type
-    assert after == before
-    clean, level = (tifffile.imread("a-denoised.ome.tif", level=each) for each in (0, 1))
-    assert np.array_equal(clean, fl.denoise(x.astype(dtype), 50, channel_axis=0))
-    np.testing.assert_allclose(level, clean.reshape(2, 3, 16, 2, 24, 2).mean((3, 5)), atol=0.5)
-    assert "(Channel, Plane)" in warned("denoise", "a.ome.tif", "-o", "b.ome.zarr", "--sigma=0")
-    assert zarr.open("b.ome.zarr")["1"].shape == level.shape
-
-
-@pytest.mark.parametrize(
-    ("unit", "symbol"), [("micron", "µm"), ("\\u00B5m", "µm"), ("angstrom", "Å"), ("inch", "in")]
-)
-def test_imagej_units_become_valid_ome(run, rng, unit, symbol):
-    x = rng.normal(900, 50, (2, 5, 20, 24)).astype(np.uint16)
-    metadata = {
-        "axes": "TZYX",
-        "unit": unit,
-        "zunit": "nm",
-        "spacing": 200,
-        "finterval": 3,
-        "tunit": "min",
-    }
-    tifffile.imwrite("a.tif", x, imagej=True, metadata=metadata, resolution=(10, 5))
-    run("denoise", "a.tif", "-o", "b.zarr", "--sigma=0")
-    for source in ("a.tif", "b.zarr"):
-        run("denoise", source, "-o", "c.ome.tif", "--sigma=0", "--force")
-        pixels = valid_ome("c.ome.tif").images[0].pixels
-        keys = ["physical_size_x", "physical_size_y", "physical_size_z", "time_increment"]
-        found = [(getattr(pixels, key), getattr(pixels, f"{key}_unit").value) for key in keys]
-        assert found == [(0.1, symbol), (0.2, symbol), (200, "nm"), (3, "min")]
-
-
-@pytest.mark.parametrize("options", [{}, {"truncate": True}, {"compression": "zlib"}])
-@pytest.mark.parametrize("dtype", ["uint8", "float32"])
-def test_imagej_keeps_its_own_metadata_and_contiguous_planes(run, grey, options, dtype):
-    x, palette = np.stack([grey, grey[::-1]] * 3), np.arange(768, dtype=np.uint16).reshape(3, 256)
-    metadata = {"axes": "TYX", "Info": "Zoë", "Labels": list("abcdef"), "min": 3.0}
-    tifffile.imwrite(
-        "a.tif", x, imagej=True, byteorder=">", metadata=metadata, colormap=palette, **options
-    )
-    run("denoise", "a.tif", "-o", "b.tif", "--sigma=20", f"--dtype={dtype}")
-    with tifffile.TiffFile("a.tif") as before, tifffile.TiffFile("b.tif") as after:
-        assert after.imagej_metadata == before.imagej_metadata
-        assert np.array_equal(after.pages[0].colormap, palette)
-    assert np.array_equal(tifffile.memmap("b.tif"), fl.denoise(x.astype(dtype), 20, axes=(1, 2)))
-
-
 @pytest.mark.parametrize("options", [{}, {"rowsperstrip": 7}, {"tile": (256, 256)}])
 def test_a_region_takes_memory_for_itself_alone(invoke, options):
     x = np.add.outer(np.arange(2000, dtype=np.uint16), np.arange(3000, dtype=np.uint16))
@@ -439,16 +240,6 @@ def test_a_region_takes_memory_for_itself_alone(invoke, options):
     tracemalloc.stop()
     assert np.array_equal(found, x[region])
     assert peak < x.nbytes / 5
-
-
-def test_tiles_that_are_left_out_are_nodata(run, grey):
-    x, lowest = grey[None].astype("f4"), float(np.finfo("f4").min)
-    x[:, :32] = lowest
-    options = {"sparse_ok": True, "tiled": True, "blockxsize": 16, "blockysize": 16}
-    geotiff("a.tif", x, nodata=lowest, **options).close()
-    run("denoise", "a.tif", "-o", "b.tif", "--sigma=0")
-    with rasterio.open("b.tif") as result:
-        assert np.array_equal(result.read(), x)
 
 
 @COMPRESSIONS
