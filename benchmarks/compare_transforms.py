@@ -14,14 +14,18 @@ from measure import psnr, race
 from PIL import Image
 
 import framelets as fl
+from framelets.restore.rules.bivariate import STRENGTHS
 
 SIGMA = 25
-STRENGTHS = (1.1, 1.3, 1.5, 3**0.5, 2.0, 2.4)
+TRIED = (1.1, 1.3, 1.5, 3**0.5, 2.0, 2.4)
 TRANSFORMS = [
     "TPCTF(3)",
     "TPCTF(4)",
     "TPCTF(6)",
     "TPCTF(8)",
+    "TPCTF(3, filters='compact')",
+    "TPCTF(4, filters='compact')",
+    "TPCTF(6, filters='compact')",
     "DualTree()",
     "DualTree(filters='han_zhao')",
     "DualTree(first_stage=TPCTF(6))",
@@ -43,7 +47,7 @@ def pairs(paths):
 
 
 def score(images, t, strength):
-    with mock.patch.object(type(t), "_shrinkage_strength", strength):
+    with mock.patch.dict(STRENGTHS, dict.fromkeys(STRENGTHS, strength)):
         return np.mean(
             [
                 psnr(clean, fl.denoise(noisy, SIGMA, method="bivariate", transform=t))
@@ -54,7 +58,7 @@ def score(images, t, strength):
 
 def row(name, tuning, test):
     t = eval(name, {each: getattr(fl, each) for each in fl.__all__})
-    best = max(STRENGTHS, key=lambda strength: score(tuning, t, strength))
+    best = max(TRIED, key=lambda strength: score(tuning, t, strength))
     largest = max((noisy for _, noisy in test), key=np.size)
     times = race(
         3,

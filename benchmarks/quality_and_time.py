@@ -31,7 +31,7 @@ def contenders():
 
     profile = bm3d.BM3DProfile()
     profile.num_threads = 1
-    for method in ("hard", "bivariate", "learned", "gsm"):
+    for method in ("hard", "bivariate", "quick", "learned", "gsm"):
         yield "framelets", method, partial(fl.denoise, sigma=SIGMA, method=method, workers=1)
     yield "scikit-image", "wavelet", partial(restoration.denoise_wavelet, sigma=SIGMA)
     yield "scikit-image", "total variation", partial(restoration.denoise_tv_chambolle, weight=18)

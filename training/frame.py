@@ -10,40 +10,58 @@ from framelets.filters.ctf import ctf_bank
 from framelets.transforms.tpctf import band_filters
 
 
-def _tensor(array):
-    return torch.tensor(np.array(array), dtype=torch.float32)
+def band_limited(n):
+    """Return the function from frequencies to the responses of a, and then of the n filters."""
+    bumps = ctf_bank(n).lowpass, *ctf_bank(n).filters
+    return lambda xi: torch.tensor(np.sqrt(2) * np.array([bump.response(xi) for bump in bumps]))
+
+
+def compact(n, table):
+    """Do likewise for a tensor of the taps of a, s¹, t¹, s², …, through which gradients pass."""
+
+    def responses(xi):
+        places = np.arange(table.shape[1]) - table.shape[1] // 2
+        a, *parts = (table + 0j) @ torch.tensor(np.exp(-1j * np.outer(places, xi)))
+        z = torch.tensor(np.exp(-2j * xi))
+        if n % 2 == 0:
+            parts = [a * (1 + z) / 2, a * (z - 1) / 2, *parts]
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        filters = [(s + unit * t) / np.sqrt(2) for s, t in pairs for unit in (1j, -1j)]
+        return torch.stack([a] * (1 + n % 2) + filters)
+
+    return responses
 
 
 class Frame:
-    """TPCTF(n, levels=levels) for even `n`, on periodic crops of `side` pixels."""
+    """TP-CTF_n with `levels`, on periodic crops of `side` pixels, for filters like those above."""
 
-    def __init__(self, n, levels, side):
-        self._n, self._bank, products = n, ctf_bank(n), band_filters(n, 2)
+    def __init__(self, n, levels, side, responses):
+        self._n, self._responses, products = n, responses, band_filters(n, 2)
         self.bands = len(products)
         self._matrices = [self._filters(side >> level) for level in range(levels)]
         # From products of real and imaginary parts to bands. A negative filter is a conjugate.
-        filters = np.kron(np.eye(n // 2), [[1, 1j], [1, -1j]])
+        filters = np.eye(n, dtype=complex)
+        filters[n % 2 :, n % 2 :] = np.kron(np.eye(n // 2), [[1, 1j], [1, -1j]])
         bands = np.sqrt(2) * np.array([np.kron(filters[i], filters[j]) for i, j in products])
-        self._mixing = _tensor(np.vstack([bands.real, bands.imag]).T)
-        earlier, powers = np.ones(side), []
+        self._mixing = torch.tensor(np.vstack([bands.real, bands.imag]).T).float()
+        earlier, powers, (down, across) = 1, [], np.transpose(products)
         for level in range(levels):
-            low, *own = self._responses(side, 2**level) ** 2
-            lines, earlier = earlier * own / side, earlier * low
-            powers.append([2 * np.outer(lines[i], lines[j]) for i, j in products])
-        self._powers = _tensor(powers)
+            own = self._sampled(side, 2**level)
+            own = (own * own.conj()).real
+            lines, earlier = earlier * own[1:] / side, earlier * own[0]
+            powers.append(2 * lines[down, :, None] * lines[across, None, :])
+        self._powers = torch.stack(powers).float()
 
-    def _responses(self, side, dilation=1):
-        """The low-pass filter's, and then those of the complex filters."""
-        xi = 2 * np.pi * (np.arange(side) * dilation % side) / side
-        bumps = self._bank.lowpass, *self._bank.filters
-        return np.sqrt(2) * np.array([bump.response(xi) for bump in bumps])
+    def _sampled(self, side, dilation=1):
+        return self._responses(2 * np.pi * (np.arange(side) * dilation % side) / side)
 
     def _filters(self, side):
-        """The low-pass filter, and the two parts of each positive one, decimated."""
-        spectra = self._responses(side)[:, :, None] * np.fft.fft(np.eye(side), axis=0)
-        filters = np.fft.ifft(spectra, axis=1)[:, ::2]
-        parts = np.stack([filters[1::2].real, filters[1::2].imag], axis=1)
-        return _tensor(filters[0].real), _tensor(parts.transpose(2, 0, 1, 3).reshape(-1, side))
+        """The low-pass filter, and the parts of each filter that is not negative, decimated."""
+        lags = np.subtract.outer(np.arange(0, side, 2), np.arange(side)) % side
+        filters, odd = torch.fft.ifft(self._sampled(side))[:, lags], self._n % 2
+        pairs = [part for each in filters[1 + odd :: 2] for part in (each.real, each.imag)]
+        parts = torch.stack([filters[0].real] * odd + pairs, 1)
+        return filters[0].real.float(), parts.reshape(-1, side).float()
 
     def analyse(self, x):
         """Return each level's bands."""

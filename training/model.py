@@ -1,10 +1,11 @@
-"""The learned rule in PyTorch, as framelets.restore.rules.learned runs it, but on batches."""
+"""The trained rules in PyTorch, as framelets.restore.rules.learned runs them, but on batches."""
 
-import numpy as np
 import torch
-from frame import Frame
+from frame import Frame, band_limited, compact
 from torch import nn
 from torch.nn import functional
+
+from framelets.filters.compact import compact_table
 
 LEVELS = 4
 WIDTHS = (16, 24, 24)  # Of the networks, finest level first. The last serves all further levels.
@@ -70,7 +71,7 @@ def feature(energies):
 
 
 def times(bands, gains):
-    parts = bands.permute(0, 2, 3, 1).unflatten(3, (2, BANDS))
+    parts = bands.permute(0, 2, 3, 1).unflatten(3, (2, -1))
     return (parts * gains.permute(0, 2, 3, 1).unsqueeze(3)).flatten(3).permute(0, 3, 1, 2)
 
 
@@ -78,13 +79,51 @@ def squashed(x):
     return x * torch.rsqrt(1 + x.square() / 16)
 
 
+def box_mean(x, reach):
+    """Average over a square that wraps round."""
+    shifts = range(-reach, reach + 1)
+    box = sum(torch.eye(x.shape[-1]).roll(shift, 0) for shift in shifts) / len(shifts)
+    return box @ x @ box
+
+
+def corrected(network, noisy, residual, strengths, *carried):
+    """Return a better estimate, and the state. The finest bands' noise has these variances."""
+    estimate, unit = noisy - residual, strengths.mean(1).sqrt()
+    pixels = torch.stack([estimate - box_mean(estimate, 2), residual], 1) / unit[:, None]
+    cells = functional.pixel_unshuffle(squashed(pixels), 2)
+    change, state = network([cells.contiguous(memory_format=torch.channels_last), *carried])
+    return estimate + unit * functional.pixel_shuffle(change, 2)[:, 0], state
+
+
+def bivariate_residual(frame, noisy, variances):
+    """Return what the bivariate rule removes. The frame's last level gives only parents."""
+    bands, removed = frame.analyse(noisy), []
+    energies = [energy(*each) for each in zip(bands, variances, strict=True)]
+    for level, own, parent in zip(bands, energies, energies[1:], strict=False):
+        joint = (box_mean(own, 3) - 1) * (own + functional.interpolate(parent, scale_factor=2.0))
+        removed.append(times(level, (joint / 3).clamp(min=1).rsqrt()))
+    return frame.synthesise([*removed, 0 * bands[-1]])
+
+
+class Quick(nn.Module):
+    def __init__(self, side):
+        super().__init__()
+        self._frame = Frame(6, LEVELS + 1, side, compact(6, torch.tensor(compact_table(6))))
+        self._white = self._frame.variances(torch.ones(1, side, side))[0]
+        self.quick = Network(8, WIDTHS[0], 4, 4, carries=False)
+        self.to(memory_format=torch.channels_last)
+
+    def forward(self, noisy, amplitudes):
+        variances = self._frame.variances(amplitudes)
+        residual = bivariate_residual(self._frame, noisy, variances)
+        return corrected(self.quick, noisy, residual, variances[0] / self._white)[0]
+
+
 class Denoiser(nn.Module):
     def __init__(self, side):
         super().__init__()
-        self._frame = Frame(6, LEVELS, side)
+        self._frame = Frame(6, LEVELS, side, band_limited(6))
         self._white = self._frame.variances(torch.ones(1, side, side))[0]
-        box = sum(np.roll(np.eye(side), shift, 0) for shift in range(-2, 3)) / 5
-        self._box = torch.tensor(box, dtype=torch.float32)
         widths = list(zip(WIDTHS, (*WIDTHS[1:], WIDTHS[-1]), strict=True))
         self.first = nn.ModuleList(
             Network(BANDS, width, 1, BANDS, parent, carries=False) for width, parent in widths
@@ -106,16 +145,8 @@ class Denoiser(nn.Module):
             gains, states[level] = network([feature(own)], states[level + 1])
             removed[level] = times(seen[level], gains.sigmoid() * (1 + own / 16).rsqrt())
         residual = self._frame.synthesise(removed)
-        estimate = noisy - residual
-
-        unit = (variances[0] / self._white).mean(1).sqrt()
-        detail = estimate - self._box @ estimate @ self._box
-        cells = functional.pixel_unshuffle(
-            squashed(torch.stack([detail, residual], 1) / unit[:, None]), 2
-        )
-        cells = cells.contiguous(memory_format=torch.channels_last)
-        change, states[0] = self.pixels([cells, states[0]])
-        estimate = estimate + unit * functional.pixel_shuffle(change, 2)[:, 0]
+        strengths = variances[0] / self._white
+        estimate, states[0] = corrected(self.pixels, noisy, residual, strengths, states[0])
 
         bands = self._frame.analyse(estimate)
         for level in reversed(range(LEVELS)):

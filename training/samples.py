@@ -67,8 +67,11 @@ def sample(rng, pool):
     return clean / log_uniform(rng, *sigmas), noise, np.ones((CROP, CROP))
 
 
-def batch(rng, size, pools):
+def batch(rng, size, pools, faint=0):
+    """Return crops, noise and amplitudes. In the share `faint`, the noise is far weaker still."""
     samples = [sample(rng, pools[each]) for each in rng.integers(len(pools), size=size)]
+    for clean, _, _ in samples if faint else ():
+        clean *= log_uniform(rng, 3, 1000) if rng.random() < faint else 1
     return [
         torch.tensor(np.array(each), dtype=torch.float32) for each in zip(*samples, strict=True)
     ]

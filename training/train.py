@@ -1,4 +1,4 @@
-"""Train the weights of method="learned". Run it again with the same options to resume."""
+"""Train the weights of method="learned" or "quick". Run it again to resume."""
 
 import argparse
 import time
@@ -8,12 +8,15 @@ from pathlib import Path
 import numpy as np
 import samples
 import torch
-from model import Denoiser
+from model import Denoiser, Quick
 from soap import Soap
 
 SHARDS, CROPS = 2, 6  # Each step sums the gradients of this many threads' crops.
 RATE = 3e-3
 REPORT_EVERY = 500
+MODELS = {"learned": Denoiser, "quick": Quick}
+# The quick rule has no last pass that fades where the noise is faint, so it must learn to.
+FAINT = {"learned": 0, "quick": 0.15}
 
 
 def errors(model, clean, noise, amplitudes):
@@ -37,6 +40,7 @@ def parsed_options():
         "--photographs", type=Path, help="grey PNG files of one size, to validate on"
     )
     parser.add_argument("--mix-from", type=int, metavar="STEP", help="train on them too, from here")
+    parser.add_argument("--method", choices=MODELS, default="learned")
     parser.add_argument("--steps", type=int, default=12_000)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
@@ -56,7 +60,7 @@ def main():
     if options.photographs:
         photographs, held = samples.split(samples.photographs(options.photographs))
         sets["photographs"], sets["enlarged"] = (samples.validation(held, z) for z in (1, 1.8))
-    model = Denoiser(samples.CROP)
+    model = MODELS[options.method](samples.CROP)
     parameters = list(model.parameters())
     optimiser, done, checkpoint = Soap(parameters, RATE), 0, options.run / "checkpoint.pt"
     if checkpoint.exists():
@@ -67,7 +71,8 @@ def main():
     def gradients(step, shard):
         mixes = options.mix_from is not None and step >= options.mix_from
         pools = [generated, *[photographs] * 3] if mixes else [generated]
-        batch = samples.batch(np.random.default_rng((options.seed, step, shard)), CROPS, pools)
+        rng = np.random.default_rng((options.seed, step, shard))
+        batch = samples.batch(rng, CROPS, pools, FAINT[options.method])
         # The floor keeps nearly flat crops from outweighing the others.
         return torch.autograd.grad(torch.log(errors(model, *batch) + 0.01).mean(), parameters)
 

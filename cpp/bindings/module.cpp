@@ -3,6 +3,7 @@
 #include "bindings/fir.hpp"
 #include "bindings/learned.hpp"
 #include "bindings/mixture.hpp"
+#include "bindings/strip.hpp"
 
 using namespace framelets;
 
@@ -93,6 +94,8 @@ NB_MODULE(_native, module) {
     module.attr("instruction_set") = instruction_set().name;
     bind_fir<float>(module, "Stage32");
     bind_fir<double>(module, "Stage64");
+    bind_strip<float>(module, "Shrinking32");
+    bind_strip<double>(module, "Shrinking64");
     bind_learned<float>(module);
     bind_learned<double>(module);
     bind_mixture<float>(module);

@@ -3,13 +3,14 @@
 #include "kernels/learned.hpp"
 #include "kernels/mixture.hpp"
 #include "kernels/shrinkage.hpp"
+#include "kernels/strip.hpp"
 #include "kernels/windows.hpp"
 
 namespace framelets::INSTRUCTION_SET {
 
 template <class T, class Simd = Wide<T>>
 constexpr Kernels<T> kernels_for{run_stage<T>,       fold<Simd, T>,        unfold<Simd, T>,
-                                 threshold_bands<T>, bivariate_bands<T>,   sum_products<T>,
+                                 threshold_bands<T>, bivariate_bands<T>, shrink_strip<T>,  sum_products<T>,
                                  posterior_means<T>, first_noise<Simd, T>, second_noise<Simd, T>,
                                  corrected<Simd, T>};
 

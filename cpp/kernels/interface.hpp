@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/fir_stage.hpp"
+#include "kernels/strip_tables.hpp"
 #include "kernels/view.hpp"
 
 namespace framelets {
@@ -57,6 +58,7 @@ struct Kernels {
     void (*threshold)(Out<2> bands, int parts, const double* limits, bool hard);
     void (*bivariate)(Out<4> bands, int parts, const double* noise, T strength, In<4> parents,
                       const Index* parent_of, Out<4> energies, const Neighbourhood&);
+    Index (*shrink_strip)(const Shrinking<T>&, const Strip<T>&, T* memory);
     void (*sum_products)(const Surroundings<T>&, View<double, 3> grams);
     void (*posterior_means)(const Surroundings<T>&, const ScaleMixture<T>* models, Out<2> means);
     void (*first_noise)(const Network<T>&, In<3> seen, const T* precisions, Out<3> noise);

@@ -15,6 +15,12 @@ constexpr Index round_up(Index n, Index multiple) {
 
 constexpr std::align_val_t cache_line{64};
 
+// Starts to fetch a row that is too short for the processor to foresee.
+template <class T>
+void prefetch(const T* row, Index count) {
+    for (Index i = 0; i < count; i += Index(cache_line) / sizeof(T)) __builtin_prefetch(row + i);
+}
+
 struct Release {
     void operator()(void* memory) const { ::operator delete(memory, cache_line); }
 };

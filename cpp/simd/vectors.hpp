@@ -2,6 +2,8 @@
 #pragma once
 
 #include <array>
+#include <cmath>
+#include <utility>
 
 #include "simd/memory.hpp"
 
@@ -11,6 +13,11 @@
 #else
 #define VECTORISED
 #endif
+
+// For short loops over arrays that must stay in registers, and the functions round them.
+#define UNROLLED _Pragma("GCC unroll 16")
+#define ALWAYS_INLINE [[gnu::always_inline]]
+#define NOINLINE [[gnu::noinline]]
 
 namespace framelets::INSTRUCTION_SET {
 
@@ -30,6 +37,7 @@ struct Simd {
     static Vector load_once(const T* from) {
         return *reinterpret_cast<const volatile Unaligned*>(from);
     }
+    static Vector held(const Vector& from) { return *static_cast<const volatile Vector*>(&from); }
     static void store(T* to, const Vector& vector) { *reinterpret_cast<Unaligned*>(to) = vector; }
 
     template <int... Picks>
@@ -39,6 +47,18 @@ struct Simd {
 #else
         return __builtin_shuffle(a, b, decltype(a < b){Picks...});
 #endif
+    }
+    // The lanes of a and b in turn.
+    static Pair interleaved(const Vector& a, const Vector& b) { return interleaved(a, b, Lanes()); }
+    // Each lane twice in a row.
+    static Pair doubled(const Vector& a) { return interleaved(a, a); }
+    // The last lane of `before`, and then all of a's but the last.
+    static Vector delayed(const Vector& before, const Vector& a) {
+        return delayed(before, a, Lanes());
+    }
+    static Vector root(Vector a) {
+        for (Index lane = 0; lane < lanes; ++lane) a[lane] = std::sqrt(a[lane]);
+        return a;
     }
     // For 16 bytes: the even lanes of a and then b, and their odd lanes.
     static Pair unzip(const Vector& a, const Vector& b) {
@@ -53,6 +73,19 @@ struct Simd {
             return unzip(a, b);
         else
             return {shuffle<0, 4, 1, 5>(a, b), shuffle<2, 6, 3, 7>(a, b)};
+    }
+
+   private:
+    using Lanes = std::make_integer_sequence<int, lanes>;
+
+    template <int... Lane>
+    static Pair interleaved(const Vector& a, const Vector& b, std::integer_sequence<int, Lane...>) {
+        return {shuffle<int(Lane % 2 * lanes + Lane / 2)...>(a, b),
+                shuffle<int(Lane % 2 * lanes + (lanes + Lane) / 2)...>(a, b)};
+    }
+    template <int... Lane>
+    static Vector delayed(const Vector& before, const Vector& a, std::integer_sequence<int, Lane...>) {
+        return shuffle<int(lanes - 1 + Lane)...>(before, a);
     }
 };
 

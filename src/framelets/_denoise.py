@@ -43,13 +43,14 @@ def denoise(
         Without `sigma`: the kind of noise to measure, a model of it, or its power spectrum.
         "auto" decides from the data, and `estimate_noise` tells what it finds. For images,
         "auto" and "correlated" use a trained estimator.
-    method : {"auto", "learned", "bivariate", "gsm", "soft", "hard"}, default "auto"
+    method : {"auto", "learned", "quick", "bivariate", "gsm", "soft", "hard"}, default "auto"
         The shrinkage rule. "learned" is the best, and is trained; it is for images
-        and the default transform. "auto" takes it where it fits and "bivariate" elsewhere, and
-        may improve between releases.
+        and its default transform, as is the faster "quick". "auto" takes "learned" where it
+        fits and "bivariate" elsewhere, and may improve between releases.
     transform : Transform, optional
         All of its levels are shrunk, and the data is mirrored at its ends whatever its
-        boundary. The default is ``TPCTF(6)`` for images.
+        boundary. The default is ``TPCTF(6)``; in images and volumes, all but "learned"
+        and "gsm" take its compact filters.
     strength : float, default 1
         Scales the noise that is removed, measured or given. With 0 nothing changes.
     nan_policy : {"raise", "omit"}, default "raise"

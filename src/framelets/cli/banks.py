@@ -1,10 +1,12 @@
 """``framelets design`` and ``framelets inspect``."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 import framelets as fl
@@ -13,8 +15,9 @@ from framelets._atomic import atomic_writer, check_destination
 from framelets.cli.figures import bank_picture, check_picture, save_picture
 from framelets.cli.options import Force, bank_named, printable
 from framelets.filters import bank_file
+from framelets.transforms.banks import complex_framelets
 
-_KINDS = ("symmetric", "shortest", "balanced")
+_KINDS = ("symmetric", "shortest", "balanced", "framelet")
 _SYMMETRY = {1: "symmetric", -1: "antisymmetric", 0: "no symmetry"}
 
 Save = Annotated[
@@ -24,30 +27,61 @@ Plot = Annotated[Path | None, typer.Option(help="Draw the responses and wavelets
 
 
 def design(
-    bands: Annotated[int, typer.Option(help="M, the number of bands.")],
+    bands: Annotated[int, typer.Option(help="M, the number of bands; for framelets, n.")],
     orders: Annotated[
-        tuple[int, int], typer.Option(help="The regularities: analysis, then synthesis.")
-    ] = (4, 2),
+        tuple[int, int] | None,
+        typer.Option(help="The regularities: analysis, then synthesis.", show_default="4 2"),
+    ] = None,
     kind: Annotated[
         str,
         typer.Option(
             help="A spline bank with 'symmetric' or 'shortest' wavelets, "
-            "or the 'balanced' scaling pair, completed."
+            "the 'balanced' scaling pair, completed, or a complex tight 'framelet' bank."
         ),
     ] = "symmetric",
+    taps: Annotated[
+        int | None, typer.Option(help="For framelets: the most taps of a filter.")
+    ] = None,
+    lowpass: Annotated[
+        str | None,
+        typer.Option(
+            help="For framelets: the low-pass filter to complete. Its taps, as in '1 2 1', "
+            "are scaled to sum to sqrt(2); or name a bank, to take its first analysis filter."
+        ),
+    ] = None,
     output: Save = None,
     plot: Plot = None,
     force: Force = False,
 ) -> None:
-    """Design an M-band bi-orthogonal filter bank, and say how good it is."""
-    if _checks.choice("--kind", kind, _KINDS) == "balanced":
-        pair = fl.design.balanced_pair(bands, analysis_order=orders[0], synthesis_order=orders[1])
-        bank = fl.design.complete(*pair)
+    """Design an M-band bi-orthogonal or a tight framelet bank, and say how good it is."""
+    if _checks.choice("--kind", kind, _KINDS) == "framelet":
+        if orders:
+            raise ValueError("--orders is not for --kind framelet, which takes --taps")
+        given = None if lowpass is None else _lowpass_named(lowpass)
+        n = _checks.integer("--bands", bands, 3, 8)
+        bank = fl.design.tight_framelet(n, taps=taps, lowpass=given)
+    elif taps is not None or lowpass is not None:
+        raise ValueError("--taps and --lowpass need --kind framelet")
     else:
-        bank = fl.design.spline(
-            bands, analysis_order=orders[0], synthesis_order=orders[1], wavelets=kind
-        )
+        first, second = orders or (4, 2)
+        if kind == "balanced":
+            pair = fl.design.balanced_pair(bands, analysis_order=first, synthesis_order=second)
+            bank = fl.design.complete(*pair)
+        else:
+            bank = fl.design.spline(
+                bands, analysis_order=first, synthesis_order=second, wavelets=kind
+            )
     _report(bank, output, plot, force)
+
+
+def _lowpass_named(text: str) -> object:
+    try:
+        taps = np.array([float(each) for each in text.replace(",", " ").split()])
+    except ValueError:
+        return bank_named(text).analysis[0]
+    if not (np.isfinite(taps).all() and 1e-100 < abs(sum(taps.tolist())) < 1e100):
+        raise ValueError(f"--lowpass must be finite taps whose sum is not zero, not {text!r}")
+    return taps / taps.sum() * math.sqrt(2)
 
 
 def inspect(
@@ -107,6 +141,9 @@ def _properties(bank: fl.FilterBank) -> Iterator[str]:
         yield row("coding gain", f"{bank.coding_gain():.2f} dB (one level, AR(1), rho 0.95)")
     shares = " ".join(f"{share:.3f}" for share in bank.frequency_separation())
     yield row("frequency separation", shares if bank.is_complex else "none: the taps are real")
+    with contextlib.suppress(ValueError):
+        if (n := len(bank.analysis)) % 2 and error <= 1e-6 and complex_framelets(bank, n):
+            yield f"This is a complex tight framelet bank, for TP-CTF{n} and TP-CTF{n + 1}."
     if error > 1e-6:
         yield "This bank does not reconstruct its input."
     if min(exponents) <= 1e-9:

@@ -10,7 +10,9 @@ import framelets as fl
 from framelets.filters.catalogue import NAMES
 from framelets.restore.rules import METHODS
 
-TRANSFORM_NAMES = "tpctfN (such as tpctf4), dualtree, mbandM, packet, or dwt:BANK"
+TRANSFORM_NAMES = (
+    "tpctfN (such as tpctf4), tpctfN:compact, tpctfN:BANK, dualtree, mbandM, packet, or dwt:BANK"
+)
 
 EXPECTED_ERRORS = (OSError, ValueError, TypeError, ModuleNotFoundError, MemoryError)
 
@@ -18,7 +20,7 @@ Source = Annotated[Path, typer.Argument(metavar="INPUT", help="A picture.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="The file to write.")]
 MethodName = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
 TransformName = Annotated[
-    str | None, typer.Option(help=f"{TRANSFORM_NAMES}.", show_default="tpctf6")
+    str | None, typer.Option(help=f"{TRANSFORM_NAMES}.", show_default="the method's own")
 ]
 Force = Annotated[bool, typer.Option("--force", "-f", help="Replace an existing file.")]
 MaxSamples = Annotated[int, typer.Option(help="Refuse a file that claims more samples.")]
@@ -49,8 +51,10 @@ def bank_named(name: str) -> fl.FilterBank:
 
 def transform_named(name: str, option: str = "--transform") -> fl.Transform:
     """Return the transform that `--transform` names."""
-    if match := re.fullmatch(r"tp-?ctf-?([0-9]{1,6})?", name.lower()):
-        return fl.TPCTF(int(match[1] or 6))
+    if match := re.fullmatch(r"(?is)tp-?ctf-?([0-9]{1,6})?(?::(.*))?", name):
+        filters = "band_limited" if match[2] is None else match[2]
+        is_word = filters in ("band_limited", "compact")
+        return fl.TPCTF(int(match[1] or 6), filters=filters if is_word else bank_named(filters))
     if match := re.fullmatch(r"m-?band-?([0-9]{1,6})?", name.lower()):
         return fl.MBandDualTree(int(match[1] or 4))
     if re.fullmatch(r"dual-?tree|dt-?cwt", name.lower()):

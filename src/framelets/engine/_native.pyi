@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 from framelets._arrays import Array
@@ -39,6 +39,30 @@ class Stage32:
     ) -> None: ...
 
 class Stage64(Stage32): ...
+
+class Shrinking32:
+    def __init__(
+        self,
+        taps: Sequence[Sequence[float]],
+        reach: int,
+        hard: bool,
+        strength: float,
+        scales: Sequence[float],
+        parent_scales: Sequence[float],
+    ) -> None: ...
+    def run(
+        self,
+        data: Array,
+        lowpass: Array | None,
+        removed: Array | None,
+        result: Array,
+        is_volume: bool,
+        subtracts: bool,
+        box: Sequence[tuple[int, int]],
+        allocate: Callable[[int], Array],
+    ) -> None: ...
+
+class Shrinking64(Shrinking32): ...
 
 _Places: TypeAlias = Sequence[tuple[int, int]]
 

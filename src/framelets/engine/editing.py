@@ -1,7 +1,7 @@
 """Editing bands a cache-sized piece at a time, so that a transform need not store them all."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +40,22 @@ class LevelEditor(NamedTuple):
 
 
 # Starts on a level, given its number, its array's shape and how that continues past its ends.
-# The coarsest level comes first.
+# The coarsest level comes first. In a stack, band b of frame f counts as band b · frames + f.
 Editor = Callable[[int, Shape, Boundary], LevelEditor]
+
+
+class Shrinking(NamedTuple):
+    """What an editor does, for kernels that need not call it. An energy E is |c|² / noise².
+
+    A coefficient is scaled by max(1 − strength / √J, 0), or if `hard` by 1 wherever that is not 0.
+    With no `reach`, J is its E. With one, J is its E and its parent's, times the mean of E − 1
+    within that reach; the last level is then left as it is.
+    """
+
+    noise: Sequence[Sequence[float]]  # By level and band.
+    strength: float = 1.0
+    reach: int = 0
+    hard: bool = False
 
 
 def edit_strips(
@@ -83,9 +97,15 @@ def _edit_whole(bands: Array, editor: LevelEditor, boundary: Boundary, workers: 
 def edit_stored(bands: Array, editor: LevelEditor, boundary: Boundary, workers: int) -> Array:
     """Edit a level that is held whole, and return it. May overwrite it."""
 
+    def edit_several(several: slice) -> None:
+        bands[several] = editor.edit(Piece(bands[several], several, slice(0, bands.shape[1]), 0))
+
     def edit(band: int, strip: Array, rows: slice, halo: int) -> None:
         piece = Piece(np.ascontiguousarray(strip[None]), slice(band, band + 1), rows, halo)
         bands[band, rows] = editor.edit(piece)[0]
 
-    edit_strips(bands, edit, editor.reach, boundary, workers)
+    if (count := STRIP_SIZE // bands[0].size) > 1:
+        threads.run(edit_several, cuts(len(bands), count), workers)
+    else:
+        edit_strips(bands, edit, editor.reach, boundary, workers)
     return bands

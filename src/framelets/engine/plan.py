@@ -3,8 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 
-from framelets._arrays import Array, Shape, real_part
-from framelets.engine.editing import Editor, edit_stored
+from framelets._arrays import Array, Shape, namespace, real_part
+from framelets.engine.editing import Editor, Shrinking, edit_stored
 from framelets.engine.extension import Boundary
 
 MAX_BANDS = 1 << 16
@@ -30,15 +30,20 @@ class Plan(ABC):
         """Invert `analyse`, or apply its adjoint."""
 
     def edit(self, x: Array, editor: Editor, workers: int) -> Array:
-        """Analyse real data with no batch axes, edit the high-pass bands and invert."""
-        shapes, boundary = self.checked_shapes()[1:], self.band_boundary
+        """Analyse a stack of real frames, edit the high-pass bands and invert."""
+        shapes, boundary, xp = self.checked_shapes()[1:], self.band_boundary, namespace(x)
         lowpass, *levels = self.analyse(x, workers)
-        for level, shape in reversed(list(enumerate(shapes))):
-            if shape[0]:
-                levels[level] = edit_stored(
-                    levels[level], editor(level, shape, boundary), boundary, workers
-                )
+        for level, (count, *grid) in reversed(list(enumerate(shapes))):
+            if count:
+                shape = (count * x.shape[0], *grid)
+                bands = xp.reshape(levels[level], shape)
+                bands = edit_stored(bands, editor(level, shape, boundary), boundary, workers)
+                levels[level] = xp.reshape(bands, (count, -1, *grid))
         return real_part(self.synthesise([lowpass, *levels], False, workers))
+
+    def shrink(self, x: Array, editor: Editor, rule: Shrinking, workers: int) -> Array:
+        """Do `edit`, with an editor that follows this rule."""
+        return self.edit(x, editor, workers)
 
     def checked_shapes(
         self, shape: Shape = (), axes: tuple[int, ...] = (), copies: int = 1

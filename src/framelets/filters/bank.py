@@ -306,7 +306,9 @@ class FilterBank:
 
 @functools.cache
 def _named(name: str) -> FilterBank:
-    return FilterBank(*catalogue.MAKERS[name](), name=name)
+    analysis, synthesis = catalogue.MAKERS[name]()
+    dilation = len(analysis) if analysis[1].is_real else 2  # The complex ones are framelets.
+    return FilterBank(analysis, synthesis, dilation=dilation, name=name)
 
 
 class _Wavelet(Protocol):

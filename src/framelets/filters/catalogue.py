@@ -10,6 +10,7 @@ import numpy as np
 from framelets.filters import kingsbury
 from framelets.filters.bandlimited import Phase, Subband
 from framelets.filters.base import AnyFilter
+from framelets.filters.compact import COMPACT, compact_table, framelet_filters
 from framelets.filters.fir import Filter
 from framelets.filters.splines import SPLINES
 
@@ -57,6 +58,12 @@ def _band_limited() -> Filters:
     return [atom.adjoint() for atom in atoms], atoms
 
 
+def _compact(n: int) -> Filters:
+    table = compact_table(n)
+    analysis = framelet_filters(table, -table.shape[1] // 2)
+    return analysis, [h.adjoint() for h in analysis]
+
+
 def _spline(bands: int) -> Filters:
     analysis, synthesis = (
         [
@@ -82,5 +89,6 @@ MAKERS: dict[str, Callable[[], Filters]] = {
     "han_zhao": _han_zhao,
     "band_limited": _band_limited,
     **{f"spline{bands}": functools.partial(_spline, bands) for bands in SPLINES},
+    **{f"compact{n}": functools.partial(_compact, n) for n in COMPACT},
 }
 NAMES = tuple(MAKERS)

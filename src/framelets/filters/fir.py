@@ -6,7 +6,7 @@ import reprlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -152,6 +152,12 @@ class Filter(AnyFilter):
         return Filter(
             [-tap if n % 2 else tap for n, tap in taps], self.start, radicand=self.radicand
         )
+
+    @overload
+    def then(self, other: "Filter") -> "Filter": ...
+
+    @overload
+    def then(self, other: AnyFilter) -> AnyFilter: ...
 
     def then(self, other: AnyFilter) -> AnyFilter:
         """Return the product of the two filters."""

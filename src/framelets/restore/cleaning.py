@@ -16,6 +16,7 @@ from framelets.restore.noise.mosaic import mosaic_of, planes_of
 from framelets.restore.noise.variation import at_levels
 from framelets.restore.rules.base import Rule
 from framelets.restore.rules.bivariate import Bivariate
+from framelets.restore.rules.shrinkage import Shrinkage
 
 # Outliers are replaced by shrinking with a falling threshold, in units of the noise.
 _FILLING = (4, 2.5, 1.5, 1)
@@ -34,6 +35,12 @@ class Cleaning:
     shape: Shape
     dtype: DType
     workers: int
+
+    @property
+    def takes_stacks(self) -> bool:
+        """Whether a frame with nothing missing may be NumPy's (channel, frame, *space) instead."""
+        varies = any(self.recipe.maps or ()) or self.recipe.is_mosaic or self.screen.finds_outliers
+        return isinstance(self.rule, Shrinkage) and not varies
 
     def __call__(self, frame: Array, missing: Array | None) -> Iterator[Array]:
         """Yield the denoised channels. Missing samples are filled in."""
@@ -87,6 +94,8 @@ class Cleaning:
 
     def _shrunk(self, index: int, x: Array) -> Array:
         noise = self.noises[index]._replace(sigma=self.noises[index].sigma * self.strength)
+        if isinstance(self.rule, Shrinkage) and x.ndim > len(self.shape):
+            return self.rule.denoised_stack(x, noise, self.workers)
         denoised = partial(self.rule.denoised, noise=noise, workers=self.workers)
         place = self.recipe.maps and self.recipe.maps[index]
         if not place or not noise.sigma or place.shape != self.shape:
@@ -107,4 +116,8 @@ class Cleaning:
                     bias = curve.restored(curve.stabilised(x)) - x
                     values = values - (1 - self.strength**2) * bias
                 values = namespace(x).where(curve.excludes(x), x, values)
+            if x.ndim > len(self.shape) and values is not clean[channel]:
+                space = tuple(range(1, x.ndim))
+                same = np.all([(clean[k] == noisy[k]).all(space) for k in used], axis=0)
+                values[same] = x[same]
             yield values

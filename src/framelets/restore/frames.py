@@ -1,5 +1,6 @@
 """Taking data apart into the frames that are restored one by one, and putting it together."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from types import EllipsisType
 
@@ -7,9 +8,11 @@ import numpy as np
 
 from framelets import _checks
 from framelets._arrays import Array, DType, Shape, dtype_of, namespace, numpy_form_of
+from framelets.engine.blocks import cuts
 
 Axes = int | Sequence[int] | None
 Index = tuple[slice | int | EllipsisType, ...]
+Results = Iterable[tuple[Index, Iterable[Array]]]
 OMIT_THEM = '; nan_policy="omit" takes them as missing'
 
 
@@ -57,13 +60,20 @@ class Frames:
         arranged = namespace(array).permute_dims(array, self.order)
         return arranged[None, ...] if self._channel_axis is None else arranged
 
-    def indices(self) -> Iterator[Index]:
-        """Yield the index of each frame, with all its channels, into an arranged array."""
-        return ((slice(None), *at, ...) for at in np.ndindex(self.channels.shape[1 : -self.ndim]))
+    def indices(self, together: int = 1) -> Iterator[Index]:
+        """Yield the index of each frame, with all its channels, into an arranged array.
+
+        If several may come `together`, an index keeps the longest batch axis.
+        """
+        sides = tuple(self.channels.shape[1 : -self.ndim])
+        places: list[Sequence[int | slice]] = list(map(range, sides))
+        if together > 1 and max(sides, default=1) > 1:
+            places[sides.index(max(sides))] = cuts(max(sides), together)
+        return ((slice(None), *at, ...) for at in itertools.product(*places))
 
 
-def assembled_definition(x: Array, frames: Frames, results: Iterable[Iterable[Array]]) -> Array:
-    """Return an array like `x`, from each frame's channels. Integers round and saturate."""
+def assembled_definition(x: Array, frames: Frames, results: Results) -> Array:
+    """Return an array like `x`, from each index and its channels. Integers round and saturate."""
     xp = namespace(x)
 
     def stored(values: Array) -> Array:
@@ -71,17 +81,20 @@ def assembled_definition(x: Array, frames: Frames, results: Iterable[Iterable[Ar
             values = xp.clip(xp.round(values), *_integer_range(frames.dtype, dtype_of(values)))
         return xp.astype(values, x.dtype)
 
-    joined = xp.stack([xp.stack(list(map(stored, channels))) for channels in results], axis=1)
+    joined = xp.stack([xp.stack(list(map(stored, channels))) for _, channels in results], axis=1)
     arranged = xp.reshape(joined, tuple(x.shape[axis] for axis in frames.order))
     return xp.permute_dims(arranged, tuple(np.argsort(frames.order).tolist()))
 
 
 @numpy_form_of(assembled_definition)
-def assembled(x: Array, frames: Frames, results: Iterable[Iterable[Array]]) -> Array:
+def assembled(x: Array, frames: Frames, results: Results) -> Array:
     """Compute `assembled_definition`, holding one frame at a time."""
     result = np.empty(x.shape, x.dtype)
-    for index, channels in zip(frames.indices(), results, strict=True):
+    for index, channels in results:
         for values, out in zip(channels, frames.arrange(result)[index], strict=True):
+            is_whole = (values.size, values.dtype, values.strides) == (x.size, x.dtype, out.strides)
+            if is_whole and out.flags.c_contiguous and not np.may_share_memory(values, frames.data):
+                return values.reshape(x.shape)  # A copy would be a third of the memory.
             store(values, out)
         del values
     return result

@@ -1,5 +1,6 @@
 """Denoising an array of any library: frames, noise, cleaning, and back."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -30,6 +31,8 @@ from framelets.restore.noise.sampling import sample_tiles
 from framelets.restore.rounding import warn_of_rounding
 from framelets.restore.rules import chosen_rule
 from framelets.transforms.base import Transform
+
+_STACK_SAMPLES = 1 << 17  # Small frames are denoised together, up to this size.
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,11 @@ class Denoising(Job):
             rule, recipe, noises, self.strength, self.screen, origin, shape, dtype, workers
         )
         channels, holes = frames.arrange(x), None if missing is None else frames.arrange(missing)
+        takes_stacks = isinstance(x, np.ndarray) and holes is None and cleaning.takes_stacks
+        size = frames.channel_count * math.prod(x.shape[axis] for axis in frames.space)
         cleaned = (
-            cleaning(channels[at], None if holes is None else holes[at]) for at in frames.indices()
+            (at, cleaning(channels[at], None if holes is None else holes[at]))
+            for at in frames.indices(_STACK_SAMPLES // size if takes_stacks else 1)
         )
         return [_with_missing(assembled(like, frames, cleaned), given, missing)]
 

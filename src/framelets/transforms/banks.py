@@ -3,7 +3,10 @@
 import functools
 import warnings
 
+import numpy as np
+
 from framelets.filters.bank import BankLike, FilterBank, as_bank
+from framelets.filters.fir import Filter
 
 _MOST_REACH = 4096
 _NOTICEABLE_ERROR = 1e-6
@@ -56,3 +59,34 @@ def real_critical(argument: str, value: BankLike, channels: int) -> FilterBank:
     if bank.is_complex or not len(bank.analysis) == bank.dilation == channels:
         raise ValueError(f"{argument} must be a real {channels}-band bank, not {bank!r}")
     return bank
+
+
+def complex_framelets(bank: FilterBank, n: int) -> FilterBank:
+    """Return a bank for TP-CTF_n as a, and then each bᵖ followed by its bⁿ, from low to high."""
+    (a, *others), pairs = bank.analysis, (n - 1) // 2
+    if not bank.is_fir or bank.dilation != 2 or len(others) != 2 * pairs or not a.is_real:
+        raise ValueError(
+            f"filters for n={n} must have dilation 2, and a real FIR low-pass filter and then "
+            f"{2 * pairs} complex ones, as fl.design.tight_framelet({n}) has, not {bank!r}"
+        )
+    xi = np.linspace(0, np.pi, 8 * max(len(b.taps) for b in others))
+    powers = {b: abs(b.response([xi, -xi])) ** 2 for b in others}
+    positive = [b for b in others if np.subtract(*powers[b].sum(axis=1)) > 1e-9 * powers[b].sum()]
+    positive.sort(key=lambda b: np.average(xi, weights=powers[b][0]))
+    ordered = [a, *(each for b in positive for each in (b, Filter(b.taps.conj(), b.start)))]
+    if len(positive) != pairs or not all(any(_alike(b, c) for c in ordered[1:]) for b in others):
+        raise ValueError(
+            "the high-pass filters of filters must come in conjugate pairs, with each "
+            f"stronger on one side of ω = 0, but those of {bank!r} do not"
+        )
+    tight = FilterBank(ordered, dilation=2, name=bank.name)
+    if not all(_alike(g, h.adjoint()) for h, g in zip(bank.analysis, bank.synthesis, strict=True)):
+        raise ValueError(
+            f"filters must be a tight frame, whose synthesis filters are the adjoints of its "
+            f"analysis filters, but {bank!r} is not"
+        )
+    return reconstructing("filters", tight)
+
+
+def _alike(h: Filter, g: Filter) -> bool:
+    return (h.start, h.stop) == (g.start, g.stop) and np.allclose(h.taps, g.taps, 0, 1e-12)

@@ -3,20 +3,29 @@
 import functools
 import itertools
 import math
+import reprlib
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
 from framelets import _checks
 from framelets._arrays import Shape
 from framelets.engine.extension import Boundary
+from framelets.engine.fir.chain import with_margins
+from framelets.engine.fir.framelets import Framelets, placed
+from framelets.engine.fir.mirror import Ends
+from framelets.engine.fir.streaming import FrameletChain
 from framelets.engine.fourier.pyramid import Pyramid
-from framelets.engine.plan import MAX_BANDS
+from framelets.engine.plan import MAX_BANDS, Plan
 from framelets.filters.bank import FilterBank
+from framelets.filters.compact import COMPACT, complex_filters
 from framelets.filters.ctf import CTFBank, ctf_bank
 from framelets.transforms.archive import savable
+from framelets.transforms.atoms import Atoms, cascade_factors, responses
 from framelets.transforms.bands import Bands, Factor, described_level
+from framelets.transforms.banks import complex_framelets
 from framelets.transforms.base import Transform
 from framelets.transforms.construction import Traits, settle
 
@@ -37,11 +46,15 @@ class TPCTF(Transform):
         The number of levels.
     boundary : {"periodic", "symmetric"}, default "periodic"
         How the data continues. "symmetric" adds a mirrored margin, whose coefficients
-        follow those of the data along each axis.
+        follow those of the data along each axis. Decimated FIR filters that are symmetric
+        need none: for even `n` their bands have one more coefficient along each axis.
+    filters : {"band_limited", "compact"} or FilterBank, default "band_limited"
+        The paper's filters, which run by FFT; the catalogue's of 10 taps for n = 3, 4 and 6,
+        which are much faster; or a bank such as `design.tight_framelet` gives.
     undecimated : bool, default False
         Keep every band at the data's size, which makes the transform shift-invariant.
     breakpoints : sequence of float, optional
-        The ``n // 2 + 1`` frequencies at which the filters cross, rising to π.
+        The ``n // 2 + 1`` frequencies at which band-limited filters cross, rising to π.
         For even `n` the first is 0.
     widths : sequence of float, optional
         Half the width ε of the transition at each break point.
@@ -62,6 +75,8 @@ class TPCTF(Transform):
     (16, 32, 32)
     >>> np.allclose(t.inverse(c), x)
     True
+    >>> fl.TPCTF(6, filters="compact", boundary="symmetric").forward(x).highpasses[0].shape
+    (16, 33, 33)
     """
 
     n: int = 6
@@ -72,6 +87,7 @@ class TPCTF(Transform):
     breakpoints: Sequence[float] | None = None
     widths: Sequence[float] | None = None
     order: int = 1
+    filters: Any = "band_limited"
 
     def __post_init__(self) -> None:
         settle(
@@ -85,11 +101,35 @@ class TPCTF(Transform):
                 if getattr(self, name) is not None
             },
         )
-        self._bank()
+        if self._is_band_limited:
+            self._bank()
+            return
+        if isinstance(self.filters, FilterBank):
+            settle(self, filters=complex_framelets(self.filters, self.n))
+        elif not isinstance(self.filters, str) or self.filters != "compact":
+            raise (ValueError if isinstance(self.filters, str) else TypeError)(
+                'filters must be "band_limited", "compact" or a FilterBank, '
+                f"not {reprlib.repr(self.filters)}"
+            )
+        elif self.n not in COMPACT:
+            raise ValueError(
+                f'filters="compact" is for n = 3, 4 and 6, not {self.n}; '
+                "fl.design.tight_framelet(n) makes a bank for any n up to 8"
+            )
+        if (self.breakpoints, self.widths, self.order) != (None, None, 1):
+            raise ValueError('breakpoints, widths and order are for filters="band_limited" alone')
+
+    @property
+    def _is_band_limited(self) -> bool:
+        return isinstance(self.filters, str) and self.filters == "band_limited"
 
     @property
     def bank(self) -> FilterBank:
         """The one-dimensional bank: a, and then each bᵖ followed by its bⁿ."""
+        if isinstance(self.filters, FilterBank):
+            return self.filters
+        if not self._is_band_limited:
+            return FilterBank.named(f"compact{self.n}")
         own = self._bank()
         atoms = [own.lowpass, *own.filters[2 - self.n % 2 :]]
         return FilterBank(
@@ -105,7 +145,9 @@ class TPCTF(Transform):
     def _traits(self) -> Traits:
         return Traits("framelet")
 
-    def _plan(self, shape: Shape) -> Pyramid:
+    def _plan(self, shape: Shape) -> Plan:
+        if not self._is_band_limited:
+            return self._fir_plan(shape)
         bank, ndim = self._bank(), len(shape)
         return Pyramid(
             shape,
@@ -118,13 +160,25 @@ class TPCTF(Transform):
             undecimated=self.undecimated,
         )
 
+    def _fir_plan(self, shape: Shape) -> Plan:
+        bank = self.bank
+        ends: Ends = "periodic"
+        if self.boundary == "symmetric":
+            bank, ends = placed(bank, self.n)
+            ends = "periodic" if self.undecimated else ends
+        depth = 1 if self.undecimated else self.levels
+        padded = with_margins(shape, self.boundary, 2, depth) if ends == "periodic" else shape
+        framelets = Framelets(bank, self.n, band_filters, ends)
+        return FrameletChain(framelets, shape, padded, self.levels, self.undecimated)
+
     def _describe(self, ndim: int) -> Bands:
         products = band_filters(self.n, ndim)
         described = []
-        for level in range(self.levels):
+        is_fir = not self._is_band_limited
+        measured = self._fir_factors() if is_fir else map(self._factors, range(self.levels))
+        for level, factors in enumerate(measured):
             scale = 2 ** (level + 1)
             stride = 1 if self.undecimated else scale
-            factors = self._factors(level)
             described.append(
                 described_level(
                     level,
@@ -137,6 +191,20 @@ class TPCTF(Transform):
                 )
             )
         return tuple(described)
+
+    def _fir_factors(self) -> list[list[Factor]]:
+        """Measure the multilevel filters (2.1) of FIR filters, in the paper's scaling."""
+
+        def measure(atoms: Atoms, stride: int) -> Factor:
+            (response,), grid = responses(atoms, stride)
+            return Factor.of(response, grid, grid[1])
+
+        filters = complex_filters(self.bank.analysis, self.n)
+        bank = FilterBank([self.bank.analysis[0], *filters], dilation=2)
+        return [
+            [each._replace(energy=each.energy / 2 ** (level + 1)) for each in factors[1:]]
+            for level, factors in enumerate(cascade_factors(lambda _: [bank], self.levels, measure))
+        ]
 
     def _factors(self, level: int) -> list[Factor]:
         """Measure the multilevel filters (2.1), which vanish outside ±π / 2^level."""

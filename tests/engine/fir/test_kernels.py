@@ -2,14 +2,21 @@ from unittest import mock
 
 import array_api_strict as xp
 import numpy as np
+import pytest
 from helpers import random_like
 from hypothesis import given
 from hypothesis import strategies as st
 from twins import assert_equal, seeds
 
-from framelets.engine.fir import layout
+import framelets as fl
+from framelets.engine.fir import layout, streaming
 from framelets.engine.fir import stage as fir
+from framelets.engine.kernels import native
+from framelets.engine.plan import Plan
 from framelets.engine.sparse import Sparse
+from framelets.restore.noise.bands import BandNoise
+from framelets.restore.rules.bivariate import Bivariate
+from framelets.restore.rules.threshold import Hard, Soft
 
 
 def random_pass(rng, inputs, outputs, length):
@@ -59,8 +66,65 @@ def test_fir_stage(rng, ndim, dtype, kind, period, backward, workers):
     with mock.patch.multiple(
         fir, _MOST_COLUMNS=32, _TASK_PRODUCTS=1, _schedule=fir._schedule.__wrapped__
     ):
-        native = stage.run(arrays, workers)
+        results = stage.run(arrays, workers)
     for ours, expected in zip(
-        native, stage.run_definition(list(map(xp.asarray, arrays)), 1), strict=True
+        results, stage.run_definition(list(map(xp.asarray, arrays)), 1), strict=True
     ):
         assert_equal(ours, expected, scale=max(abs(ours).max(), 1))
+
+
+@given(
+    rng=seeds,
+    ndim=st.integers(2, 3),
+    dtype=st.sampled_from(["f4", "f8"]),
+    kind=st.sampled_from([Bivariate, Bivariate, Soft, Hard]),
+    levels=st.integers(1, 3),
+    step=st.sampled_from([1, -1, 2]),
+    workers=st.integers(1, 3),
+)
+def test_streaming(rng, ndim, dtype, kind, levels, step, workers):
+    # In single precision, rounding could put a coefficient on either side of a hard threshold.
+    dtype = "f8" if kind is Hard else dtype
+    shape = rng.integers(1, [3, 50, 90] if ndim == 2 else [3, 12, 16, 30])
+    x = (
+        rng.standard_normal(shape * abs(step))
+        .cumsum(1)
+        .astype(dtype)[(np.s_[::step],) * len(shape)]
+    )
+    rule = kind(fl.TPCTF(6, filters="compact", levels=levels, boundary="symmetric"))
+    noise = BandNoise(0.7, rng.uniform(0.5, 2, (4, 104)).tolist())
+    sides = {ndim: tuple(rng.integers(1, shape[1:] + 1).tolist())}
+    with (
+        mock.patch.object(streaming, "_STRIP_SIDES", sides),
+        mock.patch.object(Plan, "edit", side_effect=AssertionError("it was not streamed")),
+    ):
+        ours = rule.shrunk_stack(x, noise, workers)
+    assert_equal(ours, rule.shrunk_stack(xp.asarray(x), noise, 1))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"box": [(0, 1), (0, 5), (0, 1), (0, 4)]}, "box"),
+        ({"lowpass": None}, "coarser"),
+        ({"removed": np.zeros((1, 4, 1, 3))}, "coarser"),
+        ({"result": np.zeros((1, 8, 1, 7))}, "result"),
+        ({"is_volume": True}, "scales"),
+        ({"allocate": lambda size: np.zeros(size - 1)}, "memory"),
+    ],
+)
+def test_a_strip_that_does_not_fit_is_refused(changes, message):
+    kernel = native.Shrinking64(np.ones((5, 5)).tolist(), 3, False, 1, [1] * 18, [1] * 18)
+    arguments = {
+        "data": np.zeros((1, 8, 1, 8)),
+        "lowpass": np.zeros((1, 4, 1, 4)),
+        "removed": None,
+        "result": np.zeros((1, 8, 1, 8)),
+        "is_volume": False,
+        "subtracts": True,
+        "box": [(0, 1), (0, 4), (0, 1), (0, 4)],
+        "allocate": np.zeros,
+    }
+    kernel.run(**arguments)
+    with pytest.raises(ValueError, match=message):
+        kernel.run(**arguments | changes)

@@ -34,7 +34,7 @@ def noisy(clean, sigma):
 def test_equals_the_model_that_was_trained(noisy_camera, monkeypatch):
     monkeypatch.syspath_prepend(TRAINING)
     model, t = importlib.import_module("model").Denoiser(96), fl.TPCTF(6)
-    model.load_state_dict({name: torch.tensor(each) for name, each in weights().items()})
+    model.load_state_dict({name: torch.tensor(weights()[name]) for name in model.state_dict()})
     x = noisy_camera[100:196, 200:296] / 25
     expected = model(torch.tensor(x)[None], torch.ones(1, 96, 96))[0].detach()
     noise = [[band.noise_gain for band in level] for level in t.bands()]
@@ -69,15 +69,16 @@ for run, calls in ("whole", [4]), ("cut", [2, 2]):
         np.load(tmp_path / "whole/weights.npz") as whole,
         np.load(tmp_path / "cut/weights.npz") as cut,
     ):
-        assert set(whole) == set(weights())
+        assert set(whole) == {name for name in weights() if not name.startswith("quick")}
         assert all(np.array_equal(whole[name], cut[name]) for name in whole)
 
 
 def test_the_weights_are_small_and_are_read_as_numpy_reads_them():
-    path = resources.files("framelets.restore.rules.learned") / "weights.npz"
-    assert len(path.read_bytes()) < 1e6
-    with np.load(path) as archive:
-        np.testing.assert_equal(weights(), dict(archive))
+    room = resources.files("framelets.restore.rules.learned")
+    paths = room / "weights.npz", room / "quick.npz"
+    assert sum(len(path.read_bytes()) for path in paths) < 1e6
+    with np.load(paths[0]) as learned, np.load(paths[1]) as quick:
+        np.testing.assert_equal(weights(), dict(learned) | dict(quick))
 
 
 @pytest.mark.parametrize("name", ["camera", "text", "cell", "microaneurysms", "moon", "grass"])

@@ -8,12 +8,11 @@ import numpy as np
 
 from framelets._arrays import Array
 from framelets.engine.extension import padding_sources
-from framelets.engine.fir.mirror import Ends, band_extension, sample_at
+from framelets.engine.fir.mirror import Bank, Ends, band_extension, sample_at
 from framelets.engine.fir.polyphase import polyphase
 from framelets.engine.fir.stage import AnyPass, Pass
 from framelets.engine.fourier.passes import FourierAnalysis, FourierSynthesis
 from framelets.engine.sparse import Sparse
-from framelets.filters.bank import FilterBank
 from framelets.filters.base import AnyFilter
 from framelets.filters.fir import Filter
 
@@ -22,17 +21,26 @@ _NOTHING = Sparse(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
 
 @dataclass(frozen=True)
 class Line:
-    """A bank on `length` samples, which are padded to `count` positions and go on by `ends`."""
+    """A bank on `length` samples, which are padded to `count` positions and go on by `ends`.
 
-    bank: FilterBank
+    Between mirrors, the bands may store `extra` positions past those.
+    """
+
+    bank: Bank
     length: int
     count: int
     ends: Ends
+    extra: int = 0
 
     @classmethod
-    def of(cls, bank: FilterBank, length: int, ends: Ends, padded: int = 0) -> "Line":
+    def of(cls, bank: Bank, length: int, ends: Ends, padded: int = 0, extra: int = 0) -> "Line":
         """Pad to the next whole position, or to `padded` samples."""
-        return cls(bank, length, math.ceil(max(length, padded) / bank.dilation), ends)
+        return cls(bank, length, math.ceil(max(length, padded) / bank.dilation), ends, extra)
+
+    @property
+    def positions(self) -> int:
+        """The length of a band."""
+        return self.count + self.extra
 
     def samples(self, indices: Array) -> Array:
         """Return the sample of the data that each index stands for."""
@@ -55,9 +63,11 @@ class Line:
         table, first = self._table(adjoint=True)
         whole = self.length // step
         outside = np.r_[
-            first * step : 0, whole * step : (self.count + first + table.shape[1]) * step
+            first * step : 0, whole * step : (self.positions + first + table.shape[1]) * step
         ]
-        return Pass(table, first, whole, Sparse.picking(outside, self.samples(outside)), self.count)
+        return Pass(
+            table, first, whole, Sparse.picking(outside, self.samples(outside)), self.positions
+        )
 
     def synthesis(self, adjoint: bool) -> tuple[AnyPass, range]:
         """Return the pass from the bands to the data, and the indices that it computes.
@@ -71,16 +81,16 @@ class Line:
         table, first = self._table(adjoint)
         taps, span = table[:, ::-1].transpose(2, 1, 0), table.shape[1]
         if adjoint and self.ends != "periodic":
-            before, after = max(-first, 0), max(first + span - 1, 0)
+            before, after = max(-first, 0), max(self.extra + first + span - 1, 0)
             indices, extension = range(-before * step, (self.count + after) * step), _NOTHING
         else:
-            outside = np.r_[1 - first - span : 0, self.count : self.count - first]
-            extension = band_extension(self.bank, self.ends, self.count, outside)
+            outside = np.r_[1 - first - span : 0, self.positions : self.count - first]
+            extension = band_extension(self.bank, self.ends, self.count, outside, self.extra)
             if self.bank.is_complex:
                 rows, columns = ((2 * each[:, None] + [0, 1]).ravel() for each in extension[:2])
                 extension = Sparse(rows, columns, extension.weights.repeat(2))
         start = 1 - first - span + indices.start // step
-        return Pass(taps, start, self.count, extension, math.ceil(len(indices) / step)), indices
+        return Pass(taps, start, self.positions, extension, math.ceil(len(indices) / step)), indices
 
     def _atoms(self, adjoint: bool) -> list[AnyFilter]:
         return [h.adjoint() for h in self.bank.analysis] if adjoint else list(self.bank.synthesis)

@@ -6,7 +6,7 @@ they are copies. If not, as when a bank's filters have different centres, they a
 """
 
 import functools
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,34 @@ from framelets.engine.extension import inside
 from framelets.engine.fir.polyphase import polyphase
 from framelets.engine.sparse import Sparse
 from framelets.filters.bank import FilterBank, moved
+from framelets.filters.fir import Filter
 
 # The mirrors stand half a sample outside the data, or on its end samples.
 Ends = Literal["periodic", "half", "whole"]
 
 _MOST_SOLVED = 1024
 _CONDITION_MAY_GROW = 30
+
+
+class Channels(NamedTuple):
+    """Some real analysis filters of a tight frame, which stand in for a bank."""
+
+    analysis: tuple[Any, ...]
+    dilation: int
+    is_complex: bool = False
+
+    @property
+    def synthesis(self) -> tuple[Any, ...]:
+        """Their adjoints."""
+        return tuple(h.adjoint() for h in self.analysis)
+
+    @property
+    def is_fir(self) -> bool:
+        """Whether their taps are at hand."""
+        return isinstance(self.analysis[0], Filter)
+
+
+Bank = FilterBank | Channels
 
 
 def sample_at(indices: Array, length: int, ends: Ends) -> Array:
@@ -68,18 +90,18 @@ def mirrored(bank: FilterBank) -> tuple[FilterBank, Ends] | None:
     return None
 
 
-def mirrors_itself(bank: FilterBank, ends: Ends) -> bool:
-    """Tell whether the coefficients past the ends are copies of stored ones."""
-    return bank.is_fir and _copies(bank, ends, 4, np.array([-1, 4])) is not None
+def mirrors_itself(bank: Bank, ends: Ends, extra: int = 0) -> bool:
+    """Tell whether the coefficients past the ends are copies, if `extra` more are stored."""
+    return bank.is_fir and _copies(bank, ends, 4, np.array([-1, 4 + extra]), extra) is not None
 
 
-def band_extension(bank: FilterBank, ends: Ends, count: int, outside: Array) -> Sparse:
-    """Return the coefficients at the positions `outside`, given those at `count` positions."""
+def band_extension(bank: Bank, ends: Ends, count: int, outside: Array, extra: int) -> Sparse:
+    """Return the coefficients at the positions `outside`, given those at `count` + `extra`."""
     channels = len(bank.analysis)
     rows = (outside[:, None] * channels + np.arange(channels)).ravel()
     if ends == "periodic":
         return Sparse.picking(rows, rows % (count * channels))
-    if mirrors_itself(bank, ends) and (copies := _copies(bank, ends, count, outside)):
+    if mirrors_itself(bank, ends, extra) and (copies := _copies(bank, ends, count, outside, extra)):
         return Sparse(rows, *copies)
     # The two ends of long data do not interact, so shorter data gives the same weights.
     short = min(count, _generic_count(bank))
@@ -95,7 +117,9 @@ def band_extension(bank: FilterBank, ends: Ends, count: int, outside: Array) -> 
     )
 
 
-def _copies(bank: FilterBank, ends: Ends, count: int, outside: Array) -> tuple[Array, Array] | None:
+def _copies(
+    bank: Bank, ends: Ends, count: int, outside: Array, extra: int
+) -> tuple[Array, Array] | None:
     """Reflect each coefficient into the stored range. Return its index there and its sign."""
     partners = _partners(bank, ends)
     if partners is None:
@@ -104,7 +128,7 @@ def _copies(bank: FilterBank, ends: Ends, count: int, outside: Array) -> tuple[A
     for position in outside.tolist():
         for channel in range(len(partners)):
             n, sign = position, 1
-            while sign and not 0 <= n < count:
+            while sign and not 0 <= n < count + extra:
                 partner, factor, (left, right) = partners[channel]
                 image = (left if n < 0 else right + 2 * count) - n
                 if image == n and partner == channel and factor < 0:
@@ -118,7 +142,7 @@ def _copies(bank: FilterBank, ends: Ends, count: int, outside: Array) -> tuple[A
 
 
 @functools.lru_cache(maxsize=64)
-def _partners(bank: FilterBank, ends: Ends) -> list[tuple[int, int, tuple[int, int]]] | None:
+def _partners(bank: Bank, ends: Ends) -> list[tuple[int, int, tuple[int, int]]] | None:
     """For each channel, find y[n] = sign · y_partner[a − n], with a for each end."""
     twice_mirrors = np.array([-1, -1] if ends == "half" else [0, -2])  # The right one less 2N.
     partners = []
@@ -135,12 +159,12 @@ def _partners(bank: FilterBank, ends: Ends) -> list[tuple[int, int, tuple[int, i
     return partners
 
 
-def _generic_count(bank: FilterBank) -> int:
+def _generic_count(bank: Bank) -> int:
     filters = bank.analysis + bank.synthesis
     return 4 * int(max(max(-each.start, each.stop) for each in filters) // bank.dilation + 2)
 
 
-def _analysis_matrix(bank: FilterBank, ends: Ends, count: int, positions: Array) -> Array:
+def _analysis_matrix(bank: Bank, ends: Ends, count: int, positions: Array) -> Array:
     step = bank.dilation
     table, first = polyphase([h.adjoint() for h in bank.analysis], step)
     matrix = np.zeros((len(positions), count * step, len(table)))

@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,28 +15,43 @@ from framelets.engine.fir.stage import Stage
 from framelets.engine.plan import Plan
 
 
+class Mixing(NamedTuple):
+    """How many bands a level has, and what makes their layout when it is needed."""
+
+    bands: int
+    layout: Callable[[], Layout]
+
+
 class Split(Plan):
     """Splits data along its last axes, each by its own line.
 
     With `trees`, the banks are two trees interleaved, and the bands are their complex
     combinations. An `inner` node of a packet takes such bands in, as a stack, and gives
-    no low-pass array. Arrays have any batch axes, after the axis of bands if there is one.
+    no low-pass array. Nor does a level with a `mixing` of its own, which is for real data.
+    Arrays have any batch axes, after the axis of bands if there is one.
     """
 
-    def __init__(self, lines: Sequence[Line], trees: bool = False, inner: bool = False) -> None:
+    def __init__(
+        self,
+        lines: Sequence[Line],
+        trees: bool = False,
+        inner: bool = False,
+        mixing: Mixing | None = None,
+    ) -> None:
         bank, ndim = lines[0].bank, len(lines)
         self._lines, self._inner, self._complex_taps = lines, inner, bank.is_complex
         self._kind: Kind = "trees" if trees else "complex" if bank.is_complex else "real"
         copies = 2 if trees else 1
         channels = len(bank.analysis) // copies
-        counts = tuple(line.count for line in lines)
+        counts = tuple(line.positions for line in lines)
         self.shape = tuple(line.length for line in lines)
         bands = (channels**ndim - (not inner)) * copies ** (ndim - 1)
+        bands = mixing.bands if mixing else bands
         self.shapes = [tuple(copies * count for count in counts), (bands, *counts)]
-        self._channels = channels
+        self._channels, self._mixing = channels, mixing
 
     def analyse(self, x: Array, workers: int) -> list[Array]:
-        """Return the low-pass array, unless the node is inner, and the bands."""
+        """Return the low-pass array, if there is one, and the bands."""
         if is_complex(x) and not self._inner:
             parts = (self.analyse(part, workers) for part in (real_part(x), namespace(x).imag(x)))
             return [
@@ -47,7 +63,7 @@ class Split(Plan):
 
     def synthesise(self, arrays: Sequence[Array], adjoint: bool, workers: int) -> Array:
         """Invert `analyse`, or apply its adjoint."""
-        if self._inner or not is_complex(arrays[0]):
+        if len(arrays) == 1 or not is_complex(arrays[0]):
             return self._synthesise(arrays, adjoint, workers)
         # The stages are real, and give the real part of the result.
         real, imaginary = (
@@ -92,13 +108,15 @@ class Split(Plan):
         ndim = len(self._lines)
         return (
             data_layout(self._lines[0].bank.dilation, ndim, self._inner),
-            band_layout(self._channels, ndim, self._kind, not self._inner),
+            self._mixing.layout()
+            if self._mixing
+            else band_layout(self._channels, ndim, self._kind, not self._inner),
         )
 
     @functools.cached_property
     def _analysis(self) -> Stage:
         data, bands = self._layouts
-        shapes = [self.shapes[0], self.shapes[1][1:]][self._inner :]
+        shapes = [self.shapes[0], self.shapes[1][1:]][-len(bands.stores) :]
         return Stage(data, [line.analysis() for line in self._lines], bands, shapes)
 
     @functools.cached_property

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from framelets._arrays import Array, DType, Shape, namespace, numpy_form_of, take
-from framelets.engine import threads
+from framelets.engine import buffers, threads
 from framelets.engine.blocks import cuts
 from framelets.engine.fir.layout import Layout
 from framelets.engine.fourier.passes import FourierAnalysis, FourierSynthesis
@@ -96,7 +96,7 @@ class Stage:
         sources = [as_reals(array) for array in arrays]
         batch, dtype = sources[0].shape[1], sources[0].dtype
         results = [
-            np.empty(
+            buffers.empty(
                 (store.bands, batch, *shape),
                 np.result_type(dtype, np.complex64) if store.is_complex else dtype,
             )

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from framelets._arrays import Array, DType, Shape, namespace, numpy_form_of
-from framelets.engine import threads
+from framelets.engine import buffers, threads
 from framelets.engine.blocks import BLOCK_SIZE, Block, blocks
 from framelets.engine.editing import LevelEditor, Piece, edit_strips
 from framelets.engine.fourier.spectra import fft_definition, to_frequency, to_space
@@ -127,7 +127,7 @@ class FourierLevel:
         if not self._root.children:
             return tier[:-1], lowpass
         batch = tier.shape[1 : self._root.axis]
-        bands = np.empty((self._band_count, *batch, *self._shape), tier.dtype)
+        bands = buffers.empty((self._band_count, *batch, *self._shape), tier.dtype)
 
         def work(task: tuple[int, Block]) -> None:
             index, strip = task
@@ -175,7 +175,7 @@ class FourierLevel:
             lowpass = unfold(lowpass[None], axis.lowpass[None], axis.step, index, out)
         if not root.children:
             tier[-1] = lowpass
-        spectrum = np.empty(tier.shape[1 : root.axis] + self._lengths, tier.dtype)
+        spectrum = buffers.empty(tier.shape[1 : root.axis] + self._lengths, tier.dtype)
 
         def merge(block: Block) -> None:
             parts = tier[(slice(None), *block)]
@@ -194,7 +194,7 @@ class FourierLevel:
         edit_strips(tier[:-1], edit, editor.reach, "periodic", workers)
 
     def _empty_tier(self, batch: Shape, dtype: DType) -> Array:
-        return np.empty(
+        return buffers.empty(
             (len(self._first_windows), *batch, self._shape[0], *self._lengths[1:]), dtype
         )
 

@@ -73,11 +73,11 @@ class Pyramid(Plan):
 
     @numpy_form_of(Plan.edit)  # type: ignore[arg-type]  # `self` is narrower.
     def edit(self, x: Array, editor: Editor, workers: int) -> Array:
-        """Compute `Plan.edit` a few rows at a time, with no level stored whole."""
-        if x.ndim == 1:
+        """Compute `Plan.edit` of one frame a few rows at a time, with no level stored whole."""
+        if len(self.shape) == 1 or len(x) > 1:
             return super().edit(x, editor, workers)
         shapes, opened = self.checked_shapes()[1:], []
-        spectrum = spectrum_of(x, self.grids[0], self.boundary, workers)
+        spectrum = spectrum_of(x[0], self.grids[0], self.boundary, workers)
         for level in self._levels(x.dtype):
             tier, spectrum = level.open(spectrum, workers)
             opened.append((level, tier))
@@ -86,7 +86,7 @@ class Pyramid(Plan):
             level.edit(tier, editor(len(opened), shapes[len(opened)], "periodic"), workers)
             spectrum = level.close(tier, spectrum, workers)
         del tier
-        return real_signal_of(spectrum, x.shape, workers)
+        return real_signal_of(spectrum, self.shape, workers)[None]
 
     def _levels(self, dtype: DType) -> list[FourierLevel]:
         if dtype in self._cached:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from framelets._arrays import Array, Shape, as_complex, namespace, numpy_form_of
-from framelets.engine import threads
+from framelets.engine import buffers, threads
 from framelets.engine.blocks import Block, blocks
 from framelets.engine.extension import Boundary, crop, extend, extend_in_place
 
@@ -51,7 +51,7 @@ def spectrum_definition(x: Array, shape: Shape, boundary: Boundary, workers: int
 def spectrum_of(x: Array, shape: Shape, boundary: Boundary, workers: int) -> Array:
     """Compute `spectrum_definition` from half of the spectrum."""
     others = range(-len(shape), -1)
-    spectrum = np.empty(x.shape[: -len(shape)] + shape, np.result_type(x, np.complex64))
+    spectrum = buffers.empty(x.shape[: -len(shape)] + shape, np.result_type(x, np.complex64))
     half = spectrum[..., : shape[-1] // 2 + 1]
     own_rows = half[tuple(map(slice, x.shape[:-1]))]
 
@@ -83,7 +83,7 @@ def real_signal_definition(spectrum: Array, shape: Shape, workers: int) -> Array
 def real_signal_of(spectrum: Array, shape: Shape, workers: int) -> Array:
     """Compute `real_signal_definition` from half of the spectrum. Ruins `spectrum`."""
     sides, others = spectrum.shape[-len(shape) :], range(-len(shape), -1)
-    x = np.empty(spectrum.shape[: -len(shape)] + shape, spectrum.real.dtype)
+    x = buffers.empty(spectrum.shape[: -len(shape)] + shape, spectrum.real.dtype)
     half = spectrum[..., : sides[-1] // 2 + 1]
     own_rows = half[tuple(map(slice, x.shape[:-1]))]
     # The real part's spectrum is the mean of each value and its opposite's conjugate. These

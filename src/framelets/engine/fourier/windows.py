@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from framelets._arrays import Array, constant, namespace
+from framelets.engine import buffers
 from framelets.engine.kernels import as_reals, native
 
 
@@ -35,7 +36,7 @@ def fold(spectrum: Array, windows: Array, step: int, axis: int, out: Array | Non
     shape = list(spectrum.shape)
     outer, length = math.prod(shape[:axis]), shape[axis]
     shape[axis] //= step
-    bands = np.empty((len(windows), *shape), spectrum.dtype) if out is None else out
+    bands = buffers.empty((len(windows), *shape), spectrum.dtype) if out is None else out
     native.fold(
         as_reals(spectrum.reshape(outer, length, -1)),
         windows,
@@ -49,7 +50,7 @@ def unfold(bands: Array, windows: Array, step: int, axis: int, out: Array | None
     shape = list(bands.shape[1:])
     outer, length = math.prod(shape[:axis]), shape[axis]
     shape[axis] *= step
-    spectrum = np.empty(shape, bands.dtype) if out is None else out
+    spectrum = buffers.empty(tuple(shape), bands.dtype) if out is None else out
     native.unfold(
         as_reals(bands.reshape(len(windows), outer, length, -1)),
         windows,

@@ -4,9 +4,10 @@ import reprlib
 
 from framelets import _checks
 from framelets.restore.frames import Frames
-from framelets.restore.rules.base import Rule, default_transform
+from framelets.restore.rules.base import Rule
 from framelets.restore.rules.bivariate import Bivariate
 from framelets.restore.rules.gsm.rule import ScaleMixture
+from framelets.restore.rules.learned.quick import Quick
 from framelets.restore.rules.learned.rule import Learned
 from framelets.restore.rules.threshold import Hard, Soft
 from framelets.transforms.base import Transform
@@ -14,6 +15,7 @@ from framelets.transforms.construction import changed
 
 RULES: dict[str, type[Rule]] = {
     "learned": Learned,
+    "quick": Quick,
     "bivariate": Bivariate,
     "gsm": ScaleMixture,
     "soft": Soft,
@@ -25,11 +27,13 @@ METHODS = ("auto", *RULES)
 def chosen_rule(method: str, transform: Transform | None, frames: Frames) -> Rule:
     """Check a method and its transform against the data, and settle the defaults."""
     _checks.choice("method", method, ("auto", *RULES))
-    if transform is None:
-        transform = default_transform(frames.ndim)
-    elif not isinstance(transform, Transform):
+    if transform is not None and not isinstance(transform, Transform):
         raise TypeError(f"transform must be one such as TPCTF(6), not {reprlib.repr(transform)}")
-    rule = RULES.get(method, Learned)(changed(transform, boundary="symmetric"))
+
+    def made(kind: type[Rule]) -> Rule:
+        return kind(changed(transform or kind.usual_transform(frames.ndim), boundary="symmetric"))
+
+    rule = made(RULES.get(method, Learned))
     if method != "auto":
         rule.check(frames)
-    return rule if rule.suits(frames) else Bivariate(rule.transform)
+    return rule if rule.suits(frames) else made(Bivariate)

@@ -30,6 +30,11 @@ class Rule(ABC):
 
     transform: Transform
 
+    @staticmethod
+    def usual_transform(ndim: int) -> Transform:
+        """Return the transform to use if none is named."""
+        return default_transform(ndim)
+
     @abstractmethod
     def shrunk(self, x: Array, noise: BandNoise, workers: int) -> Array:
         """Denoise floats whose squares are well inside their range."""
@@ -67,3 +72,12 @@ class Rule(ABC):
             return clean
         with np.errstate(over="ignore"):
             return np.asarray(np.clip(np.ldexp(clean, exponent), -limits.max, limits.max))
+
+
+def is_ordinary(lows: Array, highs: Array, sigma: float) -> Array:
+    """Tell which frames with these ranges `Rule.denoised` would shrink just as they are."""
+    peaks, eps = np.maximum(-lows, highs).astype(float), float(np.finfo(lows.dtype).eps)
+    is_safe = (peaks >= 2.0**-_SAFE_EXPONENT) & (peaks < 2.0**_SAFE_EXPONENT)
+    return np.asarray(
+        is_safe & (lows < highs) & (peaks * eps / 16 < sigma) & (sigma * eps <= peaks)
+    )

@@ -21,16 +21,16 @@ from framelets._arrays import (
     take,
     total,
 )
-from framelets.engine.editing import LevelEditor, Piece
+from framelets.engine.editing import LevelEditor, Piece, Shrinking
 from framelets.engine.extension import Boundary, inside
 from framelets.engine.kernels import as_reals, native
 from framelets.restore.noise.bands import BandNoise
-from framelets.restore.rules.base import Rule
 from framelets.restore.rules.energies import energies_of, per_band
+from framelets.restore.rules.shrinkage import Shrinkage, for_frames
 from framelets.transforms.construction import Family, deepened, plan_of, traits_of
 
 # The best factor in the threshold, for images. docs/denoising.md says why it varies.
-_STRENGTHS: dict[Family, float] = {
+STRENGTHS: dict[Family, float] = {
     "framelet": math.sqrt(3),
     "wavelet": 1.5,
     "m-band": 2.0,
@@ -73,28 +73,37 @@ class Settings(NamedTuple):
     energies: Energies | None
 
 
-class Bivariate(Rule):
+class Bivariate(Shrinkage):
     """Shrinks from coarse to fine. One further level serves only as parents."""
 
-    def shrunk(self, x: Array, noise: BandNoise, workers: int) -> Array:
+    def shrunk_stack(self, stack: Array, noise: BandNoise, workers: int) -> Array:
         """Shrink all levels."""
-        used = deepened(self.transform)
-        bands, kept = used.bands(x.ndim), dict[int, Energies]()
-        levels, strength = noise.within(bands), _STRENGTHS[traits_of(used).family]
+        used, frames, ndim = deepened(self.transform), stack.shape[0], stack.ndim - 1
+        bands, kept = used.bands(ndim), dict[int, Energies]()
+        rule = Shrinking(
+            noise.within(bands),
+            STRENGTHS[traits_of(used).family] * (1 if ndim == 2 else _STRENGTH_BEYOND_IMAGES),
+            _REACH.get(ndim, _REACH_BEYOND),
+        )
 
         def editor(level: int, shape: Shape, boundary: Boundary) -> LevelEditor:
             first, coarser = bands[level][0], kept.pop(level + 1, None)
+            own = for_frames(rule.noise[level], frames)
             if level:
-                kept[level] = Energies(np.empty(shape, dtype_of(x)))
+                kept[level] = Energies(np.empty(shape, dtype_of(stack)))
             if level == self.transform.levels:
-                return LevelEditor(partial(_measured, noise=levels[level], into=kept[level]))
-            parent_of = [-1 if band.parent is None else band.parent for band in bands[level]]
+                return LevelEditor(partial(_measured, noise=own, into=kept[level]))
+            parent_of = [
+                -1 if band.parent is None else band.parent * frames + frame
+                for band in bands[level]
+                for frame in range(frames)
+            ]
             parents = coarser.values if coarser and max(parent_of) >= 0 else None
             settings = Settings(
-                noise=levels[level],
-                strength=strength * (1 if x.ndim == 2 else _STRENGTH_BEYOND_IMAGES),
+                noise=own,
+                strength=rule.strength,
                 # The window covers the same part of the data however densely the band is sampled.
-                reach=_REACH.get(x.ndim, _REACH_BEYOND) * first.scale // first.stride,
+                reach=rule.reach * first.scale // first.stride,
                 boundary=boundary,
                 parents=parents,
                 parent_of=parent_of,
@@ -103,7 +112,10 @@ class Bivariate(Rule):
             )
             return LevelEditor(partial(bivariate, rule=settings), settings.reach)
 
-        return plan_of(used, tuple(x.shape)).edit(x, editor, workers)
+        plan = plan_of(used, tuple(stack.shape[1:]))
+        if used.levels == self.transform.levels:  # It could go no deeper, so all are shrunk.
+            return plan.edit(stack, editor, workers)
+        return plan.shrink(stack, editor, rule, workers)
 
 
 def _measured(piece: Piece, noise: Sequence[float], into: Energies) -> Array:

@@ -5,30 +5,34 @@ from collections.abc import Sequence
 import numpy as np
 
 from framelets._arrays import Array, is_complex, namespace, numpy_form_of
-from framelets.engine.editing import LevelEditor
+from framelets.engine.editing import LevelEditor, Shrinking
 from framelets.engine.kernels import as_reals, native
 from framelets.restore.noise.bands import BandNoise
-from framelets.restore.rules.base import Rule
 from framelets.restore.rules.energies import per_band, squared
+from framelets.restore.rules.shrinkage import Shrinkage, for_frames
 from framelets.transforms.construction import plan_of
 
 
-class Soft(Rule):
+class Soft(Shrinkage):
     """Takes a limit off each magnitude."""
 
     is_hard = False
     factors = (1.2, 1.1)  # The limit in units of a band's noise, if it is real and if complex.
 
-    def shrunk(self, x: Array, noise: BandNoise, workers: int) -> Array:
+    def shrunk_stack(self, stack: Array, noise: BandNoise, workers: int) -> Array:
         """Threshold all levels."""
-        bands = self.transform.bands(x.ndim)
-        levels = noise.within(bands)
+        bands = self.transform.bands(stack.ndim - 1)
+        limits = [
+            [self.factors[band.is_complex] * own[band.index] for band in level]
+            for level, own in zip(bands, noise.within(bands), strict=True)
+        ]
 
         def editor(level: int, *_: object) -> LevelEditor:
-            limits = [self.factors[b.is_complex] * levels[level][b.index] for b in bands[level]]
-            return LevelEditor(lambda at: threshold(at.values, limits[at.bands], self.is_hard))
+            own = for_frames(limits[level], stack.shape[0])
+            return LevelEditor(lambda at: threshold(at.values, own[at.bands], self.is_hard))
 
-        return plan_of(self.transform, tuple(x.shape)).edit(x, editor, workers)
+        plan = plan_of(self.transform, tuple(stack.shape[1:]))
+        return plan.shrink(stack, editor, Shrinking(limits, hard=self.is_hard), workers)
 
 
 class Hard(Soft):

@@ -36,9 +36,9 @@ class ScaleMixture(Rule):
     def check(self, frames: Frames) -> None:
         """Refuse a transform that cannot give such bands."""
         if not isinstance(plan_of(self.transform, (1,) * frames.ndim), Pyramid):
-            name = type(self.transform).__name__
             raise ValueError(
-                f'method="gsm" needs undecimated bands, as TPCTF has, but {name} has none'
+                'method="gsm" needs undecimated bands, as TPCTF has with its band-limited '
+                f"filters, but this {type(self.transform).__name__} has none of those"
             )
 
     def _refuse(self, x: Array, noise: BandNoise, workers: int) -> Array:

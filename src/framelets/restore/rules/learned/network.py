@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from framelets._arrays import Array, DType, Shape, constant, namespace
-from framelets.engine import threads
+from framelets.engine import buffers, threads
 from framelets.engine.blocks import cuts
 
 _LEAST_TASK = 1 << 11  # Points of the grid.
@@ -61,7 +61,7 @@ def run_native(
     features, rows, columns = shape
     layers = [np.ascontiguousarray(each, dtype) for each in network.fitted_layers(features)]
     given = [[] if each is None else [each] for each in (network.carried, network.parent)]
-    state = np.empty((layers[0].shape[1], rows, columns), dtype)
+    state = buffers.empty((layers[0].shape[1], rows, columns), dtype)
     # A strip computes its neighbours' rows again, to the same bits, so the cuts may vary.
     strips = cuts(rows, max(-(-rows // workers), _LEAST_TASK // columns))
     threads.run(lambda at: kernel((layers, *given, state, at.start, at.stop)), strips, workers)

@@ -7,6 +7,7 @@ the bands of that estimate with the data's. Each network hands its state to the 
 
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from framelets._arrays import Array, constant, namespace
 from framelets.restore.frames import Frames
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.noise.model import Recipe
-from framelets.restore.rules.base import Rule, default_transform
+from framelets.restore.rules.base import Rule
 from framelets.restore.rules.learned.colour import with_colour_edges
 from framelets.restore.rules.learned.network import Network
 from framelets.restore.rules.learned.stages import band_noise, corrected
@@ -33,37 +34,42 @@ class Learned(Rule):
     """For images, and the transform that the weights were trained on."""
 
     is_trained = True
+    name: ClassVar[str] = "learned"
+    trained_for: ClassVar[str] = "TPCTF(6, levels=4)"
 
     def check(self, frames: Frames) -> None:
         """Refuse other data and transforms. An image of one row is a signal, and may pass."""
-        if self.transform not in (default_transform(2), default_transform(frames.ndim)):
+        if self.transform not in (self.usual_transform(2), self.usual_transform(frames.ndim)):
             raise ValueError(
-                'method="learned" is trained for TPCTF(6, levels=4) and no other transform; '
+                f'method="{self.name}" is trained for {self.trained_for} and no other transform; '
                 'leave transform out, or choose method="bivariate"'
             )
         if not frames.ndim <= 2 <= len(frames.named):
             advice = "two axes to take it slice by slice, or " if frames.ndim > 2 else ""
             raise ValueError(
-                f'method="learned" is for images, but the data is {frames.ndim}-dimensional; '
+                f'method="{self.name}" is for images, but the data is {frames.ndim}-dimensional; '
                 f'choose {advice}method="bivariate"'
             )
 
     def suits(self, frames: Frames) -> bool:
         """Tell whether the weights fit."""
-        return frames.ndim == 2 and self.transform == default_transform(2)
+        return frames.ndim == 2 and self.transform == self.usual_transform(2)
+
+    def unit(self, noise: BandNoise) -> float:
+        """Return the networks' unit: the white noise that is as strong in the finest bands."""
+        finest = [noise.at(0, band.index) for band in self.transform.bands(2)[0]]
+        return math.hypot(*finest) / math.sqrt(len(finest))
 
     def shrunk(self, x: Array, noise: BandNoise, workers: int) -> Array:
         """Denoise a tile at a time."""
         levels = noise.within(self.transform.bands(2))
-        # The networks work in units of the white noise that is as strong in the finest bands.
-        finest = [levels[0][band.index] / band.noise_gain for band in _TRANSFORM.bands(2)[0]]
-        unit = math.hypot(*finest) / math.sqrt(len(finest))
+        unit = self.unit(noise)
         relative = [[each / unit for each in level] for level in levels]
 
-        def work(tile: Array, threads: int) -> Array:
-            return unit * denoised_tile(tile / unit, relative, threads)
+        def work(tiles: list[Array], threads: int) -> Array:
+            return unit * denoised_tile(tiles[0] / unit, relative, threads)
 
-        return in_tiles(work, x, 2**_TRANSFORM.levels, workers)
+        return in_tiles(work, [x], 2**_TRANSFORM.levels, workers)
 
     def mended(self, recipe: Recipe, noisy: list[Array], clean: list[Array]) -> list[Array]:
         """Give back the colour at edges, if the noise is white."""

@@ -7,9 +7,8 @@ filter. So data that rises further above its noise than any in training comes to
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
 from framelets._arrays import Array, namespace, numpy_form_of, total
+from framelets.engine import buffers
 from framelets.engine.kernels import as_reals, native
 from framelets.restore.rules.energies import energies_of
 from framelets.restore.rules.learned.network import Network, network_definition, run_native
@@ -62,7 +61,7 @@ def band_noise(
     network: Network, seen: Array, estimate: Array | None, noise: Sequence[float], workers: int
 ) -> tuple[Array, Array]:
     """Compute `band_noise_definition`, natively."""
-    result = np.empty(seen.shape, seen.dtype)
+    result = buffers.empty(seen.shape, seen.dtype)
     kernel = partial(
         native.band_noise,
         as_reals(seen),
@@ -77,7 +76,7 @@ def band_noise(
 @numpy_form_of(corrected_definition)
 def corrected(network: Network, seen: Array, estimate: Array, workers: int) -> tuple[Array, Array]:
     """Compute `corrected_definition`, natively."""
-    result = np.empty(seen.shape, seen.dtype)
+    result = buffers.empty(seen.shape, seen.dtype)
     kernel = partial(native.corrected, as_reals(seen), as_reals(estimate), result)
     shape = (8, seen.shape[0] // 2, seen.shape[1] // 2)
     return result, run_native(kernel, network, shape, seen.dtype, workers)

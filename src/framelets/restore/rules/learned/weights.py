@@ -12,7 +12,8 @@ from framelets._npy import packaged_arrays
 
 def weights() -> dict[str, Array]:
     """Return the arrays, under their names in training/model.py."""
-    return packaged_arrays(Path(__file__).with_suffix(".npz"))
+    files = (Path(__file__).with_name(name) for name in ("weights.npz", "quick.npz"))
+    return {name: array for file in files for name, array in packaged_arrays(file).items()}
 
 
 @functools.cache

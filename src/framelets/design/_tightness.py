@@ -1,0 +1,105 @@
+"""Banks of real filters that are tight frames with dilation 2, found numerically.
+
+A bank is a table with a row of taps for each filter. It is tight if, at each lag d, the products
+h[i] · h[i + d] of all filters add up to δ(d) over the even i, and over the odd i too.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize
+
+from framelets._arrays import Array
+
+_ROUNDING = 5e-16
+_MOST_STEPS = 60
+_KICKS = (0, 0.05, 0.1, 0.1, 0.15, 0.2)
+_WEIGHTS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+
+
+class Family(NamedTuple):
+    """The banks whose taps, in one row, are ``fixed + basis @ x``. The basis is orthonormal."""
+
+    fixed: Array
+    basis: Array
+
+    @classmethod
+    def of(cls, fixed: Array, conditions: Sequence[Array]) -> "Family":
+        """Let each filter differ from `fixed` by any taps that its matrix of conditions clears."""
+        return cls(fixed, linalg.block_diag(*(linalg.null_space(m, 1e-10) for m in conditions)))
+
+    def bank(self, x: Array) -> Array:
+        """Return the bank at these coordinates."""
+        return np.asarray(self.fixed + (self.basis @ x).reshape(self.fixed.shape))
+
+    def nearest(self, bank: Array) -> Array:
+        """Return the coordinates of the member that is nearest to a bank."""
+        return np.asarray((bank - self.fixed).ravel() @ self.basis)
+
+    def errors(self, x: Array) -> tuple[Array, Array]:
+        """Return the error of each equation, by parity and then lag, and their Jacobian."""
+        bank = self.bank(x)
+        length = bank.shape[1]
+        lags, taps = np.ogrid[:length, :length]
+        padded = np.pad(bank, ((0, 0), (0, length)))  # Negative indices find zeros too.
+        ahead, behind = (padded[:, taps + sign * lags].swapaxes(0, 1) for sign in (1, -1))
+        errors, slopes = [], []
+        for parity in (0, 1):
+            own = ahead * (taps % 2 == parity)
+            errors.append((own * bank).sum(axis=(1, 2)) - (lags[:, 0] == 0))
+            slopes.append(own + behind * ((taps - lags) % 2 == parity)[:, None])
+        return np.concatenate(errors), np.reshape(slopes, (2 * length, -1)) @ self.basis
+
+    def curvature(self, weights: Array) -> Array:
+        """Return the Hessian of a weighted sum of the errors, with respect to all taps."""
+        count, length = self.fixed.shape
+        i, j = np.ogrid[:length, :length]
+        one = weights.reshape(2, length)[np.minimum(i, j) % 2, abs(i - j)]
+        return np.kron(np.eye(count), one * (1 + np.eye(length)))
+
+
+def tightened(family: Family, x: Array) -> Array:
+    """Return the point of least errors that Levenberg and Marquardt's steps pass.
+
+    The errors may rise on the way. Insisting that they fall would crawl along curved valleys.
+    """
+    least, best = math.inf, x
+    for _ in range(_MOST_STEPS):
+        errors, slopes = family.errors(x)
+        if (size := float(np.linalg.norm(errors))) < least:
+            least, best = size, x
+        if not _ROUNDING < size < 1e6:
+            break
+        left, values, right = np.linalg.svd(slopes, full_matrices=False)
+        x = x - (values / (values**2 + size**2) * (errors @ left)) @ right
+    return best
+
+
+def descent(family: Family, cost: Array, x: Array, rng: np.random.Generator) -> Iterator[Array]:
+    """Yield tight banks, on the way to a local minimum of hᵀ · cost · h.
+
+    The cost's weight against the errors falls by stages. The equations are often singular at the
+    minimum itself, so that only a bank a little way off can be made tight.
+    """
+
+    def value(x: Array, weight: float) -> tuple[float, Array]:
+        (errors, slopes), taps = family.errors(x), family.bank(x).ravel()
+        total = errors @ errors / weight + taps @ cost @ taps
+        return total / 2, errors @ slopes / weight + taps @ cost @ family.basis
+
+    def hessian(x: Array, weight: float) -> Array:
+        errors, slopes = family.errors(x)
+        curvature = family.curvature(errors / weight) + cost
+        return np.asarray(slopes.T @ slopes / weight + family.basis.T @ curvature @ family.basis)
+
+    for weight in _WEIGHTS:
+        x = optimize.minimize(
+            value, x, (weight,), "trust-exact", True, hessian, options={"maxiter": 25}
+        ).x
+        for kick in _KICKS:
+            near = tightened(family, x + rng.normal(0, kick / math.sqrt(len(x)), len(x)))
+            if np.linalg.norm(family.errors(near)[0]) < 10 * _ROUNDING:
+                yield family.bank(near)
+                break

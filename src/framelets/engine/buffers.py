@@ -1,0 +1,54 @@
+"""Arrays whose memory is used again once they are dropped.
+
+The system zeroes each fresh page, which can take longer than the work done in it. So a few
+dropped blocks are kept. Only single operations on a dictionary touch them: a lock could be
+held at a fork, or by the very thread in which the garbage collector returns a block.
+"""
+
+import math
+import weakref
+
+import numpy as np
+
+from framelets._arrays import Array, DType, Shape
+
+MOST_KEPT = 64 << 20  # Bytes.
+
+_LEAST = 1 << 16  # The C library reuses smaller blocks itself.
+_CACHE_LINE = 64
+_SIZES_AN_OCTAVE = 8
+
+# Blocks by their identity, the oldest first. Each starts on a cache line.
+_spare: dict[int, memoryview] = {}
+
+
+def empty(shape: Shape, dtype: DType) -> Array:
+    """Do as `numpy.empty`."""
+    count = math.prod(shape)
+    if not _LEAST <= (size := count * dtype.itemsize) <= MOST_KEPT // 2:
+        return np.empty(shape, dtype)
+    step = (1 << size.bit_length() - 1) // _SIZES_AN_OCTAVE
+    block = _block(-(-size // step) * step)
+    # Every view of this array keeps it alive, as NumPy looks no further for their base.
+    owner = np.frombuffer(block, dtype, count)
+    weakref.finalize(owner, _keep, block).atexit = False
+    return owner.reshape(shape)
+
+
+def _block(size: int) -> memoryview:
+    for key, block in reversed(_spare.copy().items()):  # The newest may still be in the cache.
+        if len(block) == size and _spare.pop(key, None) is not None:
+            return block
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    return memory[-memory.ctypes.data % _CACHE_LINE :][:size].data
+
+
+def _keep(block: memoryview) -> None:
+    _spare[id(block)] = block
+    blocks = _spare.copy()
+    excess = sum(map(len, blocks.values())) - MOST_KEPT
+    for key, oldest in blocks.items():
+        if excess <= 0:
+            break
+        _spare.pop(key, None)
+        excess -= len(oldest)

@@ -1,0 +1,124 @@
+"""Shrinking the bands of symmetric framelets a strip at a time, with no level stored whole.
+
+Only the low-pass arrays are made first. Then, from coarse to fine, each level adds what its rule
+removes to the synthesis of what the coarser levels removed, and the finest takes that from the
+data. The strips of a level share nothing, so threads can take them in any order.
+
+The kernel is for images and volumes, and for banks like the catalogue's for n = 6: a symmetric a
+and two pairs of a symmetric s and an antisymmetric t, all centred between the same two samples.
+"""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from framelets._arrays import Array, Shape, numpy_form_of
+from framelets.engine import buffers, threads
+from framelets.engine.editing import Editor, Shrinking
+from framelets.engine.fir.chain import Chain
+from framelets.engine.fir.framelets import FrameletLevel, Framelets
+from framelets.engine.kernels import as_reals, native
+from framelets.engine.plan import Plan
+from framelets.filters.compact import real_parts
+
+_N, _HALF_TAPS = 6, 5
+_STRIP_SIDES = {2: (128, 256), 3: (32, 32, 64)}  # In pairs of samples, at the most.
+_TASK_SAMPLES = 1 << 15
+
+
+class FrameletChain(Chain):
+    """Levels of `FrameletLevel`, whose first pads the data to `padded`."""
+
+    def __init__(
+        self, framelets: Framelets, shape: Shape, padded: Shape, depth: int, undecimated: bool
+    ) -> None:
+        self._framelets, self._own = framelets, list[FrameletLevel]()
+
+        def level(index: int, given: Shape) -> Plan:
+            spread = undecimated * 2**index
+            self._own.append(FrameletLevel(framelets, given, given if index else padded, spread))
+            return self._own[-1]
+
+        super().__init__(shape, depth, level, framelets.ends)
+
+    @numpy_form_of(Plan.shrink)  # type: ignore[arg-type]  # `self` is narrower.
+    def shrink(self, x: Array, editor: Editor, rule: Shrinking, workers: int) -> Array:
+        """Compute `Plan.shrink` in strips, if the filters and the dimensions allow."""
+        if len(self.shape) not in _STRIP_SIDES or not (taps := _half_taps(self._framelets)):
+            return self.edit(x, editor, workers)
+        self.checked_shapes()
+        inputs = [as_reals(x)]
+        for level in self._own[:-1]:
+            inputs.append(level.lowpass.analyse(inputs[-1], workers)[0][0])
+        # With parents, the last level is there for them alone.
+        lowpass, removed = inputs.pop() if rule.reach else None, None
+        kind = native.Shrinking32 if x.dtype == np.float32 else native.Shrinking64
+        order, gain = _band_order(self._framelets, len(self.shape))
+        scales = (gain / np.array(rule.noise))[:, order].tolist()
+        while True:
+            data, index = inputs.pop(), len(inputs)
+            parents = scales[index + 1] if rule.reach else []
+            kernel = kind(taps, rule.reach, rule.hard, rule.strength, scales[index], parents)
+            lowpass, removed = data, _run(kernel, data, [lowpass, removed], not index, workers)
+            if not index:
+                return removed
+
+
+def _run(
+    kernel: native.Shrinking32,
+    data: Array,
+    coarser: list[Array | None],
+    subtracts: bool,
+    workers: int,
+) -> Array:
+    """Return what a level removes from its data, or if it `subtracts` what it leaves."""
+    result, is_volume = buffers.empty(data.shape, data.dtype), data.ndim == 4
+    rows = np.s_[:, :, :] if is_volume else np.s_[:, :, None]
+    lowpass, removed = (None if each is None else each[rows] for each in coarser)
+    arrays = data[rows], lowpass, removed, result[rows]
+
+    def scratch(count: int) -> Array:
+        return buffers.empty((count,), data.dtype)
+
+    boxes = _boxes(data.shape, _STRIP_SIDES[data.ndim - 1])
+    threads.run(lambda box: kernel.run(*arrays, is_volume, subtracts, box, scratch), boxes, workers)
+    return result
+
+
+@functools.lru_cache(maxsize=64)
+def _boxes(shape: Shape, most: Shape) -> list[tuple[tuple[int, int], ...]]:
+    """Cut the frames and the pairs of samples into tasks, with the axes that the kernel has."""
+    lengths = shape[0], *((side + 1) // 2 for side in shape[1:])
+    ranges = []
+    for length, side in zip(
+        lengths, (_TASK_SAMPLES // math.prod(shape[1:]) + 1, *most), strict=True
+    ):
+        count = math.ceil(length / side)
+        ranges.append(list(itertools.pairwise(length * k // count for k in range(count + 1))))
+    if len(shape) == 3:
+        ranges.insert(2, [(0, 1)])
+    return list(itertools.product(*ranges))
+
+
+@functools.lru_cache(maxsize=16)
+def _band_order(framelets: Framelets, ndim: int) -> tuple[list[int], float]:
+    """Return the stored band for each of the kernel's, and the factor from those to these."""
+    stored = {}
+    for index, product in enumerate(framelets.products(_N, ndim)):
+        stored[product] = stored[tuple(each ^ 1 for each in product)] = index  # Its conjugate.
+    digits = itertools.product(range(0, _N, 2), *[range(_N)] * (ndim - 1))
+    return [stored.get(each[::-1], 0) for each in digits], math.sqrt(2 ** (1 - ndim))
+
+
+@functools.lru_cache(maxsize=16)
+def _half_taps(framelets: Framelets) -> list[list[float]] | None:
+    """Return the taps that weigh the samples 1, 2, …, if the bank suits the kernel."""
+    if (framelets.ends, framelets.n) != ("half", _N):
+        return None
+    atoms = [h.adjoint() for h in real_parts(framelets.bank.analysis, _N - 1)]
+    for h, symmetry in zip(atoms, (1, 1, -1, 1, -1), strict=True):
+        if (h.symmetry, h.start + h.stop) != (symmetry, 2) or h.stop > 1 + _HALF_TAPS:
+            return None
+    return [np.pad(h.taps[1 - h.start :], (0, 1 + _HALF_TAPS - h.stop)).tolist() for h in atoms]
