@@ -5,13 +5,18 @@ import sys
 from functools import partial
 
 import numpy as np
-from measure import milliseconds, once, peak_memory, race, report, with_noise
+from measure import milliseconds, once, peak_memory, peak_products, race, report, with_noise
 from skimage import data
 from skimage.restoration import denoise_wavelet
 
 import framelets as fl
 
 SIGMA = 25
+# Operations for each pixel of a level. Five filters of 10 taps run on the rows and then on the
+# columns of each result, there and back.
+FILTERING = 2 * 10 * (5 / 2 + 25 / 4)
+# For each of 4 complex coefficients: mixing and unmixing 4, energy 4, window 12, gain 6, scaling 2.
+RULE = 4 * 28
 
 
 def noisy(rows, columns):
@@ -19,8 +24,8 @@ def noisy(rows, columns):
     return with_noise(clean, SIGMA)
 
 
-def ours(x, method="bivariate"):
-    return partial(fl.denoise, x, SIGMA, method=method)
+def ours(x, method="bivariate", **options):
+    return partial(fl.denoise, x, SIGMA, method=method, **options)
 
 
 def theirs(x):
@@ -31,18 +36,39 @@ def importing(module):
     return partial(subprocess.check_call, [sys.executable, "-c", f"import {module}"])
 
 
+def against_limits():
+    """Compare the bivariate rule with a loop of pure arithmetic, on one core and on two."""
+    one, two = peak_products(1), peak_products(2)
+    print(
+        f"a loop does {one / 1e9:.0f} billion multiply-adds a second; two do {two / one:.2f}× that"
+    )
+    for side, rounds in ((512, 60), (2048, 15)):
+        x = noisy(side, side)
+        t = race(rounds, one=ours(x, workers=1), two=ours(x, workers=2))
+        at_peak = x.size * sum(4**-level for level in range(4)) / one
+        print(f"{side}²: two cores are {t['one'] / t['two']:.2f}× as fast: {milliseconds(t)}")
+        for name, count in (("filters", FILTERING), ("filters and rule", FILTERING + RULE)):
+            report(
+                f"    one core over its {name} at peak rate", t["one"] / (count * at_peak), "<= 2"
+            )
+
+
 def main():
     import bm3d
+
+    against_limits()
 
     x = noisy(512, 512)
     slow = partial(bm3d.bm3d, x, SIGMA)
     t = race(30, ours=ours(x), skimage=theirs(x), odd=ours(noisy(509, 521)))
-    t |= race(5, gsm=ours(x, "gsm"), double=ours(x.astype(float), "learned"))
+    t |= race(
+        5, quick=ours(x, "quick"), gsm=ours(x, "gsm"), double=ours(x.astype(float), "learned")
+    )
     # A shared machine's speed drifts within the seconds that bm3d takes, so they take turns.
     turns = [race(9, learned=ours(x, "learned")) | {"bm3d": once(slow)[0]} for _ in range(5)]
     t |= {name: float(np.median([each[name] for each in turns])) for name in turns[0]}
     report("512²: bm3d's time over ours", t["bm3d"] / t["ours"], ">= 400", milliseconds(t))
-    report("512²: our time over denoise_wavelet's", t["ours"] / t["skimage"], "<= 2")
+    report("512²: our time over denoise_wavelet's", t["ours"] / t["skimage"], "<= 1")
     report("509×521: our time over that at 512²", t["odd"] / t["ours"], "<= 1.3")
 
     report("512², learned: bm3d's time over ours", t["bm3d"] / t["learned"], ">= 75")
@@ -65,17 +91,26 @@ def main():
         learned=ours(x, "learned"),
     )
     report(
-        "2048²: our time over denoise_wavelet's", t["ours"] / t["skimage"], "<= 1", milliseconds(t)
+        "2048²: our time over denoise_wavelet's",
+        t["ours"] / t["skimage"],
+        "<= 0.4",
+        milliseconds(t),
     )
     report(
         "6400²: our time a pixel over that at 2048²",
         t["large"] / t["ours"] * (2048 / 6400) ** 2,
         "<= 1.3",
     )
-    for method in ("bivariate", "learned"):
+    for method, target in (("bivariate", "<= 3"), ("quick", "<= 10"), ("learned", "<= 10")):
         setup = f"from denoise_speed import *; run = ours(noisy(6400, 6400), {method!r})"
         peak = 1 + peak_memory(setup, "run()") / (4 * 6400**2)
-        report(f"6400², {method}: peak memory, with input, over its bytes", peak, "<= 10")
+        report(f"6400², {method}: peak memory, with input, over its bytes", peak, target)
+
+    x = noisy(2000, 256)
+    t = race(5, many=ours(x, axes=1), one=ours(x.ravel()))
+    report(
+        "2,000 signals of 256, over one of them all", t["many"] / t["one"], "<= 3", milliseconds(t)
+    )
 
     t = race(9, ours=importing("framelets"), scipy=importing("scipy.fft"))
     report(

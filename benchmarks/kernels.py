@@ -32,11 +32,15 @@ def kernel_times():
         setattr(native, name, timed(name, getattr(native, name)))
     for stage in (native.Stage32, native.Stage64):
         stage.run = timed("FIR stage", stage.run)
+    for strips in (native.Shrinking32, native.Shrinking64):
+        strips.run = timed("strips", strips.run)
     for dtype in ["float32", "float64"] * 4:
         x, t = with_noise(np.indices((512, 512)).sum(0) % 200, 25).astype(dtype), fl.DualTree()
         spent.clear()
         for method in ("learned", "bivariate", "gsm", "soft"):
             fl.denoise(x, 25, method=method, workers=1)
+        for method in ("bivariate", "soft"):
+            fl.denoise(x, 25, method=method, transform=fl.TPCTF(6), workers=1)
         for data in (x, x.reshape(64, 64, 64), x.ravel()):
             t.inverse(t.forward(data, workers=1), workers=1)
         for name, seconds in spent.items():

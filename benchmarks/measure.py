@@ -1,7 +1,9 @@
 """What the benchmarks share."""
 
+import platform
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -49,6 +51,20 @@ before = read("VmRSS")
 print(read("VmHWM") - before)
 """
     return int(subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parent))
+
+
+def peak_products(cores=1):
+    """Return the multiply-adds a second of so many loops of pure arithmetic, run together."""
+    flags = ["-mavx2", "-mfma"] if platform.machine() == "x86_64" else []
+    with tempfile.TemporaryDirectory() as folder:
+        source, program = Path(__file__).with_name("limits.cpp"), f"{folder}/limits"
+        subprocess.check_call(["c++", "-O2", "-ffp-contract=fast", *flags, source, "-o", program])
+
+        def rate():
+            loops = [subprocess.Popen([program], stdout=subprocess.PIPE) for _ in range(cores)]
+            return cores * min(float(each.communicate()[0].split()[0]) for each in loops)
+
+        return float(np.median([rate() for _ in range(5)]))
 
 
 def milliseconds(times):

@@ -88,10 +88,15 @@ def main(folder, chart, python=None):
         for setting in VAPOURSYNTH:
             name = "passes {}, step {}, range {}".format(*setting)
             record("vapoursynth-bm3dcpu", name, vapoursynth_runs(python, noisy, setting))
-        best = max(point[1] for (package, _), point in points.items() if "vapoursynth" in package)
-        report(
-            "dB over vapoursynth-bm3dcpu's best", points["framelets", "learned"][1] - best, ">= 0"
-        )
+            seconds, quality = points["vapoursynth-bm3dcpu", name]
+            better = [
+                t for (who, _), (t, q) in points.items() if who == "framelets" and q > quality
+            ]
+            report(
+                "    its time over our fastest better one's",
+                seconds / min(better or [np.inf]),
+                ">= 1",
+            )
     draw(points, chart)
 
 

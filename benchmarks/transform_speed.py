@@ -1,17 +1,14 @@
 """Forward plus inverse of the FIR transforms, against their peers and the machine's limits."""
 
 import os
-import platform
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import pywt
 import torch
 import torchwavelets
-from measure import milliseconds, once, race, report
+from measure import milliseconds, once, peak_products, race, report
 
 import framelets as fl
 
@@ -21,14 +18,6 @@ from oracle import real_dtcwt
 LEVELS = 4
 CORES = len(os.sched_getaffinity(0))
 FILTERS = {"biort": "near_sym_b", "qshift": "qshift_b"}
-
-
-def peak_products():
-    flags = ["-mavx2", "-mfma"] if platform.machine() == "x86_64" else []
-    with tempfile.TemporaryDirectory() as folder:
-        source, program = Path(__file__).with_name("limits.cpp"), f"{folder}/limits"
-        subprocess.check_call(["c++", "-O2", "-ffp-contract=fast", *flags, source, "-o", program])
-        return max(float(subprocess.check_output([program]).split()[0]) for _ in range(3))
 
 
 def ours(t, x, workers=None):
@@ -78,7 +67,7 @@ def main():
                 slow = contenders.pop("dtcwt")
                 times = race(7, **contenders) | {"dtcwt": min(once(slow)[0] for _ in range(2))}
         best = min(times["dtcwt"], times.get("torchwavelets", np.inf))
-        target = ">= 25" if name == "2048²" else ">= 15"
+        target = {"2048²": ">= 25", "512²": ">= 20"}.get(name, ">= 15")
         report(
             f"DualTree {name}: the faster peer over ours",
             best / times["ours"],

@@ -31,8 +31,8 @@ void bind_strip(nb::module_& module, const char* name) {
         .def("__init__",
              [](Shrinking<T>* self, const HalfTaps<T>& taps, Index reach, bool hard, T strength,
                 const std::vector<T>& scales, const std::vector<T>& parent_scales) {
-                 require(!reach || ((reach == 2 || reach == 3) &&
-                                    parent_scales.size() == scales.size()),
+                 require(!reach ||
+                             ((reach == 2 || reach == 3) && parent_scales.size() == scales.size()),
                          "the window or the parents' scales are out of range");
                  new (self) Shrinking<T>{taps, reach, hard, strength, scales, parent_scales};
              })
@@ -44,8 +44,9 @@ void bind_strip(nb::module_& module, const char* name) {
                 const auto given = [](const In& x) {
                     return x.is_valid() ? view(x) : View<const T, 4>{};
                 };
-                const Strip<T> strip{view(data), given(lowpass), given(removed), view(result),
-                                     is_volume, subtracts, box};
+                const Strip<T> strip{view(data),   given(lowpass), given(removed),
+                                     view(result), is_volume,      subtracts,
+                                     box};
                 check_strip(rule, strip);
                 const Index room = kernels<T>().shrink_strip(rule, strip, nullptr);
                 const auto memory = nb::cast<Array<T, 1>>(allocate(room), false);

@@ -9,10 +9,10 @@
 namespace framelets::INSTRUCTION_SET {
 
 template <class T, class Simd = Wide<T>>
-constexpr Kernels<T> kernels_for{run_stage<T>,       fold<Simd, T>,        unfold<Simd, T>,
-                                 threshold_bands<T>, bivariate_bands<T>, shrink_strip<T>,  sum_products<T>,
-                                 posterior_means<T>, first_noise<Simd, T>, second_noise<Simd, T>,
-                                 corrected<Simd, T>};
+constexpr Kernels<T> kernels_for{run_stage<T>,          fold<Simd, T>,      unfold<Simd, T>,
+                                 threshold_bands<T>,    bivariate_bands<T>, shrink_strip<T>,
+                                 sum_products<T>,       posterior_means<T>, first_noise<Simd, T>,
+                                 second_noise<Simd, T>, corrected<Simd, T>};
 
 // Constant, so that none of this file's instructions run before it is chosen.
 extern constexpr InstructionSet table{INSTRUCTION_SET_NAME, kernels_for<float>,

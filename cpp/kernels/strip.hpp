@@ -156,7 +156,8 @@ class StripWork {
             const Vector* from = at.own.by_columns[pair].at(0, row, plane);
             const Index next_panel = at.own.by_columns[pair].panel_stride();
             T *const s = at.lines + 2 * pair * at.pitch, *const t = s + at.pitch;
-            for (Index i = 0, width = at.own.panels * lanes; i < width; i += lanes, from += next_panel)
+            for (Index i = 0, width = at.own.panels * lanes; i < width;
+                 i += lanes, from += next_panel)
                 Simd::store(s + i, scale * from[0]), Simd::store(t + i, scale * from[1]);
             for_each_mirrored(read, at.last[2], pair, [&](Index k, Index source, Index sign) {
                 *line_at(2 * pair, k) = *line_at(2 * pair, source);
@@ -222,7 +223,8 @@ class StripWork {
             }
             T rest[2 * lanes];
             Simd::store(rest, left), Simd::store(rest + lanes, right);
-            for (Index j = i; j < count; ++j) result[j] = subtracts ? data[j] - rest[j - i] : rest[j - i];
+            for (Index j = i; j < count; ++j)
+                result[j] = subtracts ? data[j] - rest[j - i] : rest[j - i];
         }
     }
 };

@@ -86,10 +86,12 @@ class StripFilters {
     // `First` on, calls out(k, 2 * pair, band s + it) and out(k, 2 * pair + 1, band s - it).
     template <int First, class Stride, class Out>
     ALWAYS_INLINE void split(const Vector* x, Stride stride, Index count, const Out& out) const {
-        const auto earlier = analysed<2>([&](int part, int i) { return x[(i - 2) * stride + part]; });
+        const auto earlier =
+            analysed<2>([&](int part, int i) { return x[(i - 2) * stride + part]; });
         Complex before{earlier[0][0], earlier[1][0]};
         for (Index k = 0; k < count; ++k, x += 2 * stride) {
-            const auto y = analysed<2>([&](int part, int i) { return Simd::held(x[i * stride + part]); });
+            const auto y =
+                analysed<2>([&](int part, int i) { return Simd::held(x[i * stride + part]); });
             const Outputs &re = y[0], &im = y[1];
             const auto emit = [&](int pair, const Complex& s, const Complex& t) {
                 out(k, 2 * pair, Complex{s.real - t.imaginary, s.imaginary + t.real});
@@ -114,8 +116,7 @@ class StripFilters {
     // Undoes `split` at the positions `wanted`, from cells that `unmix` filled for each pair.
     // `cells` points to the first of those positions, and has room for the mirrored ones.
     template <int First, class Stride>
-    NOINLINE void merge(Vector* cells, Range wanted, Index last, Vector* x,
-                             Stride stride) const {
+    NOINLINE void merge(Vector* cells, Range wanted, Index last, Vector* x, Stride stride) const {
         constexpr Index cell = 4 * bank_pairs;
         for (int pair = First; pair < bank_pairs; ++pair)
             for_each_mirrored(read_by(wanted), last, pair, [&](Index k, Index source, Index sign) {
@@ -134,13 +135,15 @@ class StripFilters {
                 Vector next[2 * half_taps];
                 UNROLLED for (int j = half_taps - 1; j >= 0; --j) {
                     Vector even = taps[1][j] * y[1], odd = taps[2][j] * y[2];
-                    UNROLLED for (int f = First; f < bank_filters; ++f)
-                        if (f != 1 && f != 2) (is_symmetric(f) ? even : odd) += taps[f][j] * y[f];
+                    UNROLLED for (int f = First; f < bank_filters; ++f) if (f != 1 && f != 2)(
+                        is_symmetric(f) ? even : odd) += taps[f][j] * y[f];
                     const int low = half_taps - 1 - j, high = half_taps + j;
                     next[low] = pending[low] + (even - odd);
-                    next[high] = high < 2 * half_taps - 2 ? pending[high] + (even + odd) : even + odd;
+                    next[high] =
+                        high < 2 * half_taps - 2 ? pending[high] + (even + odd) : even + odd;
                 }
-                if (k >= 0) x[2 * k * stride + part] = next[0], x[(2 * k + 1) * stride + part] = next[1];
+                if (k >= 0)
+                    x[2 * k * stride + part] = next[0], x[(2 * k + 1) * stride + part] = next[1];
                 UNROLLED for (int i = 2; i < 2 * half_taps; ++i) pending[i - 2] = next[i];
             }
         }

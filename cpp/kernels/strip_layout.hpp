@@ -36,7 +36,7 @@ struct StripLayout {
     Tree own, parent;
     Panels<Vector, 2 * bands> values, cells;
     Panels<Vector, bands> energies, plane_sums, parent_energies;
-    Panels<Vector, bands*(2 * most_lag + 1)> window_sums;
+    Panels<Vector, bands * (2 * most_lag + 1)> window_sums;
     T* lines;  // Rows of real numbers, `pitch` apart and with room at both ends.
     Index pitch, used = 0;
 
@@ -48,7 +48,8 @@ struct StripLayout {
             const Range read = StripFilters<T>::read_by(wanted[axis]);
             kept[axis] = stored(axis, read);
             Range& known = own.known[axis] = stored(axis, widened(read, reach));
-            if (axis == 2) known.start -= known.start % 2;  // So a parent's children are neighbours.
+            if (axis == 2)
+                known.start -= known.start % 2;  // So a parent's children are neighbours.
             parent.known[axis] = {known.start / 2, (known.stop + 1) / 2};
         }
         place_tree(own, strip.is_volume);

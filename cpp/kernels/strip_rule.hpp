@@ -180,7 +180,8 @@ class BranchEditor {
         const auto removed = [&](int band) {
             return Complex{shares[band] * values[2 * band], shares[band] * values[2 * band + 1]};
         };
-        UNROLLED for (int band = 2 * First; band < bands; ++band) joints[band] = shares[band] = least;
+        UNROLLED for (int band = 2 * First; band < bands; ++band) joints[band] = shares[band] =
+            least;
         for (Index plane = start; plane < stop + 2; ++plane) {
             UNROLLED for (int pair = First; pair < bank_pairs; ++pair) {
                 filters.unmix(removed(2 * pair), removed(2 * pair + 1), cell + 4 * pair);

@@ -84,7 +84,8 @@ struct Simd {
                 shuffle<int(Lane % 2 * lanes + (lanes + Lane) / 2)...>(a, b)};
     }
     template <int... Lane>
-    static Vector delayed(const Vector& before, const Vector& a, std::integer_sequence<int, Lane...>) {
+    static Vector delayed(const Vector& before, const Vector& a,
+                          std::integer_sequence<int, Lane...>) {
         return shuffle<int(lanes - 1 + Lane)...>(before, a);
     }
 };

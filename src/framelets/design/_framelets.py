@@ -26,11 +26,14 @@ MAX_TAPS = 64
 _USUAL_TAPS, _USUAL_SPARE = 12, 8
 _TOLERANCE = 1e-14
 _FORGIVEN_EXCESS = 1e-7  # Published filters are often rounded to eight digits.
-_SCATTERS = (0.01, 0.3, 0.6)
+_SCATTERS = (0.01, 0.3, 0.6, 1, 1, 1, 1.5, 1.5, 2, 2, 2, 2)
+_UNKNOWNS_IN_ALL = 400  # A large search has fewer starts.
 _LEAST_PEAK = 1e-3  # A filter with no tap as large is no use as a band.
 _WORTH_OF_SYMMETRY = 1.25  # A bank of other symmetry than is wanted must be so much better.
 _STRAYING = 0.25  # The cost of energy outside a filter's band, if that on the wrong side is 1.
 _GRID = (np.arange(-2048, 2048) + 0.5) * np.pi / 2048
+
+_Found = tuple[float, list[Filter]]  # A cost, and the analysis filters.
 
 
 def tight_framelet(n: int, *, taps: int | None = None, lowpass: Any = None) -> FilterBank:
@@ -71,8 +74,10 @@ def tight_framelet(n: int, *, taps: int | None = None, lowpass: Any = None) -> F
     own = len(a.taps) if a else 0
     length = max(_USUAL_TAPS, own + _USUAL_SPARE) if taps is None else taps
     length = _checks.integer("taps", length, max(n, own), max(MAX_TAPS, own + 2 * _USUAL_SPARE))
-    found = (each for search in _searches(n, length, a) for each in _tight_banks(n, search, a))
-    if not (best := min(found, key=lambda each: each[0], default=None)):
+    best = math.inf, list[Filter]()
+    for search in _searches(n, length, a):
+        best = _improved(best, n, search, a)
+    if not best[1]:
         raise ValueError(f"no tight bank of {length} taps was found; try a few more taps")
     return FilterBank(best[1], dilation=2, name=f"CTF{n}, {length} taps")
 
@@ -137,20 +142,29 @@ def _searches(n: int, length: int, a: Filter | None) -> Iterator[_Search]:
         yield _Search(mixers, to_taps, a.start - len(shifts) // 2 * 2, _WORTH_OF_SYMMETRY)
 
 
-def _tight_banks(n: int, search: _Search, a: Filter | None) -> Iterator[tuple[float, list[Filter]]]:
-    """Yield the banks on the descents from the ideal one and from near it, after their costs."""
+def _improved(best: _Found, n: int, search: _Search, a: Filter | None) -> _Found:
+    """Descend from the ideal bank, and then from ever further off, as there are many minima."""
     (family, to_taps, start, handicap), rng = search, np.random.default_rng(0)
     each = np.kron(np.eye(len(family.fixed)), to_taps)
     cost = each @ _cost(n, to_taps.shape[1], a) @ each.T
     ideal = family.nearest(ideal_bank(n, to_taps.shape[1], a) @ to_taps.T)
-    for scatter in _SCATTERS:
+
+    def filters(bank: Array) -> list[Filter]:
+        table = bank @ to_taps
+        return framelet_filters(table * np.sign(table[0].sum() or 1), start, a)
+
+    def will_do(bank: Array) -> bool:
+        is_whole = abs(bank[1:] @ to_taps).max(axis=1).min() > _LEAST_PEAK
+        return (
+            is_whole and FilterBank(filters(bank), dilation=2).reconstruction_error() < _TOLERANCE
+        )
+
+    for scatter in _SCATTERS[: max(_UNKNOWNS_IN_ALL // len(ideal), 2)]:
         x = ideal + rng.normal(0, scatter / math.sqrt(len(to_taps)), len(ideal))
-        for bank in descent(family, cost, x, rng):
-            table = bank @ to_taps
-            if np.hypot(table[1::2], table[2::2]).max(axis=1).min() > _LEAST_PEAK:
-                filters = framelet_filters(table * np.sign(table[0].sum() or 1), start, a)
-                if FilterBank(filters, dilation=2).reconstruction_error() < _TOLERANCE:
-                    yield handicap * (bank.ravel() @ cost @ bank.ravel()), filters
+        for bank in descent(family, cost, x, best[0] / handicap, will_do):
+            if (spent := handicap * (bank.ravel() @ cost @ bank.ravel())) < best[0]:
+                best = spent, filters(bank)
+    return best
 
 
 def _edges(n: int, a: Filter | None) -> Array:

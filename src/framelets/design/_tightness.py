@@ -5,7 +5,7 @@ h[i] · h[i + d] of all filters add up to δ(d) over the even i, and over the od
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from framelets._arrays import Array
 _ROUNDING = 5e-16
 _MOST_STEPS = 60
 _KICKS = (0, 0.05, 0.1, 0.1, 0.15, 0.2)
+_NEAR_ENOUGH = 1.01
 _WEIGHTS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 
 
@@ -77,8 +78,10 @@ def tightened(family: Family, x: Array) -> Array:
     return best
 
 
-def descent(family: Family, cost: Array, x: Array, rng: np.random.Generator) -> Iterator[Array]:
-    """Yield tight banks, on the way to a local minimum of hᵀ · cost · h.
+def descent(
+    family: Family, cost: Array, x: Array, bound: float, will_do: Callable[[Array], bool]
+) -> Iterator[Array]:
+    """Yield banks that will do near a local minimum of hᵀ · cost · h, unless it is over `bound`.
 
     The cost's weight against the errors falls by stages. The equations are often singular at the
     minimum itself, so that only a bank a little way off can be made tight.
@@ -94,12 +97,22 @@ def descent(family: Family, cost: Array, x: Array, rng: np.random.Generator) -> 
         curvature = family.curvature(errors / weight) + cost
         return np.asarray(slopes.T @ slopes / weight + family.basis.T @ curvature @ family.basis)
 
+    def spent(x: Array) -> float:
+        return float((taps := family.bank(x).ravel()) @ cost @ taps)
+
+    stages, rng = [], np.random.default_rng(0)
     for weight in _WEIGHTS:
         x = optimize.minimize(
             value, x, (weight,), "trust-exact", True, hessian, options={"maxiter": 25}
         ).x
+        if spent(x) * _NEAR_ENOUGH > bound:
+            return
+        stages.append(x)
+    for stage in reversed(stages):
         for kick in _KICKS:
-            near = tightened(family, x + rng.normal(0, kick / math.sqrt(len(x)), len(x)))
-            if np.linalg.norm(family.errors(near)[0]) < 10 * _ROUNDING:
+            near = tightened(family, stage + rng.normal(0, kick / math.sqrt(len(x)), len(x)))
+            if will_do(family.bank(near)):
                 yield family.bank(near)
+                if spent(near) < _NEAR_ENOUGH * spent(x):
+                    return
                 break

@@ -25,7 +25,7 @@ class Restoration:
     def __init__(self, x: ArrayLike, options: Denoising, progress: Progress | None) -> None:
         self.frames = frames = Frames(_checks.array("x", x), options.channel_axis, options.axes)
         self.workers, self.dtype = worker_count(options.workers), working_dtype(frames.dtype)
-        self.rule = chosen_rule(options.method, options.transform, frames)
+        self.rule = chosen_rule(options.method, options.transform, frames, iterated=True)
         check_fit(options.noise, frames.channel_count, frames.ndim)
         sigma = options.noise.sigma
         self.sigmas = None if sigma is None else np.broadcast_to(sigma, frames.channel_count)

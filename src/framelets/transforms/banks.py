@@ -69,16 +69,21 @@ def complex_framelets(bank: FilterBank, n: int) -> FilterBank:
             f"filters for n={n} must have dilation 2, and a real FIR low-pass filter and then "
             f"{2 * pairs} complex ones, as fl.design.tight_framelet({n}) has, not {bank!r}"
         )
-    xi = np.linspace(0, np.pi, 8 * max(len(b.taps) for b in others))
-    powers = {b: abs(b.response([xi, -xi])) ** 2 for b in others}
-    positive = [b for b in others if np.subtract(*powers[b].sum(axis=1)) > 1e-9 * powers[b].sum()]
-    positive.sort(key=lambda b: np.average(xi, weights=powers[b][0]))
-    ordered = [a, *(each for b in positive for each in (b, Filter(b.taps.conj(), b.start)))]
-    if len(positive) != pairs or not all(any(_alike(b, c) for c in ordered[1:]) for b in others):
-        raise ValueError(
-            "the high-pass filters of filters must come in conjugate pairs, with each "
-            f"stronger on one side of ω = 0, but those of {bank!r} do not"
-        )
+    xi, rest, positive = np.linspace(0, np.pi, 8 * max(len(b.taps) for b in others)), [*others], []
+    while rest:
+        b = rest.pop(0)
+        partners = [each for each in rest if _alike(each, _conjugate(b))]
+        if not (partners and b.taps.real.any() and b.taps.imag.any()):
+            raise ValueError(
+                "the high-pass filters of filters must be complex and come in conjugate pairs, "
+                f"but those of {bank!r} do not"
+            )
+        rest.remove(partners[0])
+        own, other = (abs(each.response(xi)) ** 2 for each in (b, partners[0]))
+        is_positive = own.sum() > (1 - 1e-9) * other.sum()
+        positive.append((np.average(xi, weights=own + other), b if is_positive else partners[0]))
+    positive.sort(key=lambda each: round(each[0], 9))
+    ordered = [a, *(each for _, b in positive for each in (b, _conjugate(b)))]
     tight = FilterBank(ordered, dilation=2, name=bank.name)
     if not all(_alike(g, h.adjoint()) for h, g in zip(bank.analysis, bank.synthesis, strict=True)):
         raise ValueError(
@@ -86,6 +91,10 @@ def complex_framelets(bank: FilterBank, n: int) -> FilterBank:
             f"analysis filters, but {bank!r} is not"
         )
     return reconstructing("filters", tight)
+
+
+def _conjugate(h: Filter) -> Filter:
+    return Filter(h.taps.conj(), h.start)
 
 
 def _alike(h: Filter, g: Filter) -> bool:

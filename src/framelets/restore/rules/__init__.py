@@ -4,7 +4,7 @@ import reprlib
 
 from framelets import _checks
 from framelets.restore.frames import Frames
-from framelets.restore.rules.base import Rule
+from framelets.restore.rules.base import Rule, default_transform
 from framelets.restore.rules.bivariate import Bivariate
 from framelets.restore.rules.gsm.rule import ScaleMixture
 from framelets.restore.rules.learned.quick import Quick
@@ -24,14 +24,22 @@ RULES: dict[str, type[Rule]] = {
 METHODS = ("auto", *RULES)
 
 
-def chosen_rule(method: str, transform: Transform | None, frames: Frames) -> Rule:
-    """Check a method and its transform against the data, and settle the defaults."""
+def chosen_rule(
+    method: str, transform: Transform | None, frames: Frames, iterated: bool = False
+) -> Rule:
+    """Check a method and its transform against the data, and settle the defaults.
+
+    An untrained rule that is `iterated`, as a prior, does better on the band-limited filters.
+    """
     _checks.choice("method", method, ("auto", *RULES))
     if transform is not None and not isinstance(transform, Transform):
         raise TypeError(f"transform must be one such as TPCTF(6), not {reprlib.repr(transform)}")
 
     def made(kind: type[Rule]) -> Rule:
-        return kind(changed(transform or kind.usual_transform(frames.ndim), boundary="symmetric"))
+        if transform is not None:
+            return kind(changed(transform, boundary="symmetric"))
+        usual = default_transform if iterated and not kind.is_trained else kind.usual_transform
+        return kind(usual(frames.ndim))
 
     rule = made(RULES.get(method, Learned))
     if method != "auto":

@@ -1,5 +1,6 @@
 """What every rule has: a way to denoise one frame of one component."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -17,9 +18,15 @@ from framelets.transforms.tpctf import TPCTF
 _SAFE_EXPONENT = 40
 
 
-def default_transform(ndim: int) -> Transform:
+@functools.cache
+def default_transform(ndim: int, filters: str = "band_limited") -> Transform:
     """Return the transform for data of so many dimensions."""
-    return TPCTF(6 if ndim <= 3 else 3, levels={1: 6, 2: 4}.get(ndim, 3), boundary="symmetric")
+    return TPCTF(
+        6 if ndim <= 3 else 3,
+        levels={1: 6, 2: 4}.get(ndim, 3),
+        boundary="symmetric",
+        filters=filters,
+    )
 
 
 @dataclass(frozen=True)
@@ -30,8 +37,8 @@ class Rule(ABC):
 
     transform: Transform
 
-    @staticmethod
-    def usual_transform(ndim: int) -> Transform:
+    @classmethod
+    def usual_transform(cls, ndim: int) -> Transform:
         """Return the transform to use if none is named."""
         return default_transform(ndim)
 

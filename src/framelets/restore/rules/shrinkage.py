@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,19 +10,20 @@ from framelets._arrays import Array
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.base import Rule, default_transform, is_ordinary
 from framelets.transforms.base import Transform
-from framelets.transforms.construction import changed
-
-_COMPACT_DIMENSIONS = (2, 3)
 
 
 class Shrinkage(Rule):
     """A rule for stacks, whose first axis counts frames."""
 
-    @staticmethod
-    def usual_transform(ndim: int) -> Transform:
-        """Return the default, with the compact filters where they measure as well."""
-        filters = "compact" if ndim in _COMPACT_DIMENSIONS else "band_limited"
-        return changed(default_transform(ndim), filters=filters)
+    # Where the compact filters measure as well as the band-limited ones.
+    compact_dimensions: ClassVar[tuple[int, ...]] = (2, 3)
+
+    @classmethod
+    def usual_transform(cls, ndim: int) -> Transform:
+        """Return the default, with the compact filters if they will do."""
+        return default_transform(
+            ndim, "compact" if ndim in cls.compact_dimensions else "band_limited"
+        )
 
     @abstractmethod
     def shrunk_stack(self, stack: Array, noise: BandNoise, workers: int) -> Array:

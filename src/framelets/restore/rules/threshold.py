@@ -1,6 +1,7 @@
 """Soft and hard thresholding of each coefficient by itself."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ class Soft(Shrinkage):
     """Takes a limit off each magnitude."""
 
     is_hard = False
+    compact_dimensions: ClassVar[tuple[int, ...]] = (2,)
     factors = (1.2, 1.1)  # The limit in units of a band's noise, if it is real and if complex.
 
     def shrunk_stack(self, stack: Array, noise: BandNoise, workers: int) -> Array:
@@ -39,6 +41,7 @@ class Hard(Soft):
     """Clears the magnitudes up to a limit."""
 
     is_hard = True
+    compact_dimensions = (2, 3)
     factors = (2.8, 2.2)
 
 

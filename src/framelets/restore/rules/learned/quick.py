@@ -19,8 +19,8 @@ class Quick(Learned):
     name = "quick"
     trained_for = 'TPCTF(6, levels=4, filters="compact")'
 
-    @staticmethod
-    def usual_transform(ndim: int) -> Transform:
+    @classmethod
+    def usual_transform(cls, ndim: int) -> Transform:
         """Return the bivariate rule's."""
         return Bivariate.usual_transform(ndim)
 
