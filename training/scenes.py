@@ -143,3 +143,10 @@ def scene(seed):
 def scenes(seed, count):
     with ProcessPoolExecutor() as pool:
         return np.array(list(pool.map(scene, [(seed, each) for each in range(count)])), np.float32)
+
+
+def with_smooth_ones(rng, pool):
+    """Add an eighth as many scenes of mere shading, on which short filters lose most."""
+    widths = log_uniform(rng, 3, 20, len(pool) // 8)
+    fields = [ndimage.gaussian_filter(rng.standard_normal((SIDE, SIDE)), each) for each in widths]
+    return np.vstack([pool, np.array([50 * each / each.std() for each in fields], np.float32)])

@@ -8,8 +8,7 @@ import samples
 import torch
 from frame import Frame, band_limited, compact
 from model import LEVELS, bivariate_residual
-from scenes import SIDE, log_uniform
-from scipy import ndimage
+from scenes import with_smooth_ones
 
 from framelets.design._framelets import ideal_bank, symmetric_family
 from framelets.design._tightness import tightened
@@ -26,18 +25,11 @@ def errors(n, responses, clean, noise, amplitudes):
     return rest[:, SEAM:-SEAM, SEAM:-SEAM].square().mean((1, 2))
 
 
-def smooth_scenes(rng, count):
-    """Shading and blurred shapes, on which filters lose most by having few vanishing moments."""
-    widths = log_uniform(rng, 3, 20, count)
-    fields = [ndimage.gaussian_filter(rng.standard_normal((SIDE, SIDE)), each) for each in widths]
-    return np.array([50 * each / each.std() for each in fields], np.float32)
-
-
 def tuned(n, pool, steps, seed):
     """Descend along the tight banks, from the one nearest to the ideal filters."""
     family, rng = symmetric_family(n, np.zeros(TAPS), MOMENTS), np.random.default_rng(seed)
     x = tightened(family, family.nearest(ideal_bank(n, TAPS)))
-    heading, pool = np.zeros_like(x), np.vstack([pool, smooth_scenes(rng, len(pool) // 8)])
+    heading, pool = np.zeros_like(x), with_smooth_ones(rng, pool)
     for step in range(steps):
         table = torch.tensor(family.bank(x), requires_grad=True)
         squares = errors(n, compact(n, table), *samples.batch(rng, CROPS, [pool]))

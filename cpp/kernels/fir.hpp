@@ -171,7 +171,26 @@ class Sweep {
                 for (Index i = 0; i < pass.inputs; ++i) tier.rows[k * pass.inputs + i] = own[i] + k;
             filter_rows<Wide<T>>(pass.pairs, tier.rows.data(), 0, out + b * bundle_stride, width,
                                  width);
+            fetch_ahead(stage.source, sources, read_at, tier.inside, b, tier.bundle);
         }
+    }
+
+    // Starts to fetch one of so many parts of the lines at the next position. Called between the
+    // sums, it lets the memory work while they do.
+    template <class Value>
+    void fetch_ahead(const Side<T>& side, const std::vector<Stored<Value>>& arrays,
+                     std::vector<Index>& position, Range along, Index part, Index parts) {
+        if (!last) return;
+        ++position.back();
+        for (std::size_t index = part; index < side.groups.size(); index += parts) {
+            const SlotGroup& group = side.groups[index];
+            const Stored<Value>& array = arrays[group.array];
+            const Index period = group.periods.back();
+            if (const Value* line = array.line(group, batch, position))
+                prefetch(line + along.start * period,
+                         array.values(period, along.start, along.size()));
+        }
+        --position.back();
     }
 
     // Where the lanes of a position are kept.
@@ -225,6 +244,10 @@ class Sweep {
                 for (Index i = 0; i < pass.inputs; ++i)
                     tier.rows[k * pass.inputs + i] = held + i * tier.stride;
             }
+            if (axis == 0 && last == 1) {
+                write_at[0] = n - 1;
+                fetch_ahead(stage.target, targets, write_at, columns, 0, 1);
+            }
             for (Index b = 0; b < tier.bundle; ++b)
                 filter_rows<Wide<T>>(pass.pairs, tier.rows.data(), b * pass.inputs * tier.stride,
                                      out + b * bundle_stride, tier.size, tier.size);
@@ -255,10 +278,15 @@ class Sweep {
             const Index values = array.values(period, columns.start, columns.size());
             T* line = array.line(group, batch, write_at);
             if (!line || !values) continue;
+            const Mixture<T>* mixtures = &stage.target.mixtures[group.first_slot];
+            if (period == 2 && mixtures[0].terms.size() == 2 && mixtures[1].terms.size() == 2) {
+                mix_into<Wide<T>, T>({mixtures[0], lane}, {mixtures[1], lane},
+                                     line + columns.start * period, values);
+                continue;
+            }
             phases.resize(period);
             for (Index p = 0; p < period; ++p)
-                phases[p] = mix<Wide<T>>(stage.target.mixtures[group.first_slot + p], lane,
-                                         spare + p * width, width);
+                phases[p] = mix<Wide<T>>(mixtures[p], lane, spare + p * width, width);
             interleave(phases.data(), period, line + columns.start * period, values);
         }
     }

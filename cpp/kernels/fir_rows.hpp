@@ -55,11 +55,35 @@ void filter_rows(const std::vector<OutputPair<T>>& pairs, const T* const* rows, 
         }
 }
 
+// A mixture of two rows, as most are, with its weights and addresses at hand.
+template <class Simd, class T>
+struct TwoTerms {
+    const T *first, *second;
+    T of_first, of_second;
+
+    template <class Row>
+    TwoTerms(const Mixture<T>& mixture, const Row& row)
+        : first(row(mixture.terms[0].first)),
+          second(row(mixture.terms[1].first)),
+          of_first(mixture.terms[0].second),
+          of_second(mixture.terms[1].second) {}
+
+    typename Simd::Vector operator()(Index i) const {
+        const auto sum = typename Simd::Vector{} + of_first * Simd::load(first + i);
+        return sum + of_second * Simd::load(second + i);
+    }
+};
+
 // Returns the weighted sum of row(j) over the mixture: in `spare`, unless it borrows.
 template <class Simd, class T, class Row>
 T* mix(const Mixture<T>& mixture, const Row& row, T* spare, Index count) {
     const auto& terms = mixture.terms;
     if (mixture.borrows) return row(terms[0].first);
+    if (terms.size() == 2) {
+        const TwoTerms<Simd, T> sum(mixture, row);
+        for (Index i = 0; i < count; i += Simd::lanes) Simd::store(spare + i, sum(i));
+        return spare;
+    }
     for (Index i = 0; i < count; i += 4 * Simd::lanes) {
         Quad<Simd, T> sum;
         for (const auto& [index, weight] : terms) sum.add(weight, sum.load(row(index) + i));
@@ -68,27 +92,40 @@ T* mix(const Mixture<T>& mixture, const Row& row, T* spare, Index count) {
     return spare;
 }
 
+// Sets `count` values of a line from the two mixtures for its two phases, in one pass.
+template <class Simd, class T>
+void mix_into(const TwoTerms<Simd, T> even, const TwoTerms<Simd, T> odd, T* line, Index count) {
+    constexpr Index lanes = Simd::lanes;
+    T rest[2 * lanes];
+    for (Index i = 0; 2 * i < count; i += lanes) {
+        const auto [low, high] = Simd::zip(even(i), odd(i));
+        T* const to = 2 * (i + lanes) <= count ? line + 2 * i : rest;
+        Simd::store(to, low), Simd::store(to + lanes, high);
+    }
+    std::copy_n(rest, count % (2 * lanes), line + count - count % (2 * lanes));
+}
+
 // Sets `count` values of a line from its phases: line[period * i + p] = phases[p][i].
 template <class T>
 void interleave(const T* const* phases, Index period, T* line, Index count) {
-    using Narrow = Simd<T, 16>;
-    constexpr Index lanes = Narrow::lanes;
+    using Simd = Wide<T>;
+    constexpr Index lanes = Simd::lanes;
     Index i = 0;
-    const auto put = [&](Index vector, const typename Narrow::Pair& pair) {
-        Narrow::store(line + period * i + vector * lanes, pair.first);
-        Narrow::store(line + period * i + (vector + 1) * lanes, pair.second);
+    const auto put = [&](Index vector, const typename Simd::Pair& pair) {
+        Simd::store(line + period * i + vector * lanes, pair.first);
+        Simd::store(line + period * i + (vector + 1) * lanes, pair.second);
     };
     if (period == 1) return void(std::copy_n(phases[0], count, line));
     const T *a = phases[0], *b = phases[1];
     if (period == 2)
         for (; 2 * (i + lanes) <= count; i += lanes)
-            put(0, Narrow::zip(Narrow::load(a + i), Narrow::load(b + i)));
+            put(0, Simd::zip(Simd::load(a + i), Simd::load(b + i)));
     if (period == 4)
         for (const T *c = phases[2], *d = phases[3]; 4 * (i + lanes) <= count; i += lanes) {
-            const auto even = Narrow::zip(Narrow::load(a + i), Narrow::load(c + i));
-            const auto odd = Narrow::zip(Narrow::load(b + i), Narrow::load(d + i));
-            put(0, Narrow::zip(even.first, odd.first));
-            put(2, Narrow::zip(even.second, odd.second));
+            const auto even = Simd::zip(Simd::load(a + i), Simd::load(c + i));
+            const auto odd = Simd::zip(Simd::load(b + i), Simd::load(d + i));
+            put(0, Simd::zip(even.first, odd.first));
+            put(2, Simd::zip(even.second, odd.second));
         }
     if (period * i < count)
         for (Index p = 0; p < period; ++p) {
@@ -100,16 +137,16 @@ void interleave(const T* const* phases, Index period, T* line, Index count) {
 // The reverse, for phases that lie `stride` apart.
 template <class T>
 void deinterleave(const T* line, Index period, T* phases, Index stride, Index count) {
-    using Narrow = Simd<T, 16>;
-    constexpr Index lanes = Narrow::lanes;
+    using Simd = Wide<T>;
+    constexpr Index lanes = Simd::lanes;
     Index i = 0;
     const auto get = [&](Index vector) {
         const T* from = line + period * i + vector * lanes;
-        return Narrow::unzip(Narrow::load(from), Narrow::load(from + lanes));
+        return Simd::unzip(Simd::load(from), Simd::load(from + lanes));
     };
-    const auto put = [&](Index phase, const typename Narrow::Pair& pair) {
-        Narrow::store(phases + phase * stride + i, pair.first);
-        Narrow::store(phases + (phase + period / 2) * stride + i, pair.second);
+    const auto put = [&](Index phase, const typename Simd::Pair& pair) {
+        Simd::store(phases + phase * stride + i, pair.first);
+        Simd::store(phases + (phase + period / 2) * stride + i, pair.second);
     };
     if (period == 1) return void(std::copy_n(line, count, phases));
     if (period == 2)
@@ -117,8 +154,8 @@ void deinterleave(const T* line, Index period, T* phases, Index stride, Index co
     if (period == 4)
         for (; 4 * (i + lanes) <= count; i += lanes) {
             const auto low = get(0), high = get(2);
-            put(0, Narrow::unzip(low.first, high.first));
-            put(1, Narrow::unzip(low.second, high.second));
+            put(0, Simd::unzip(low.first, high.first));
+            put(1, Simd::unzip(low.second, high.second));
         }
     if (period * i < count)
         for (Index p = 0; p < period; ++p) {

@@ -190,12 +190,16 @@ class StripWork {
                 // The filters have half of a's taps, for the sake of Haar's.
                 weights[d + reach] = 2 * tap(plane, d) * (around ? tap(row, across) : 1);
             }
-            T* __restrict sum = line_at(bank_filters + 1, first);
-            for (Index i = first; i < end; ++i) {
-                T total = weights[0] * rows[0][i];
-                UNROLLED for (int d = 1; d < half_taps; ++d) total += weights[d] * rows[d][i];
-                sum[i - first] = total;
-            }
+            T* const sum = line_at(bank_filters + 1, first);
+            const auto add = [&](Index i, const auto& load) {
+                Vector total = weights[0] * load(rows[0] + i);
+                UNROLLED for (int d = 1; d < half_taps; ++d) total +=
+                    weights[d] * load(rows[d] + i);
+                Simd::store(sum + (i - first), total);
+            };
+            Index done = first;
+            for (; done < end && done + lanes <= length; done += lanes) add(done, Simd::load);
+            if (done < end) add(done, [&](const T* at) { return Simd::load_part(at, end - done); });
             for (const Range outside : {Range{start, first}, Range{end, stop}})
                 for (Index i = outside.start; i < outside.stop; ++i)
                     sum[i - first] = sum[inside(i, length, false) - first];
@@ -214,7 +218,7 @@ class StripWork {
         const bool subtracts = strip.subtracts;
         for (Index i = 0; i < count; i += 2 * lanes) {
             const auto [even, odd] = filters.synthesised(lines + i / 2, pitch);
-            const auto [left, right] = Simd::interleaved(even, odd);
+            const auto [left, right] = Simd::zip(even, odd);
             if (i + 2 * lanes <= count) {
                 Simd::store(result + i, subtracts ? Simd::load(data + i) - left : left);
                 Simd::store(result + i + lanes,

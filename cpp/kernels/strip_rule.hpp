@@ -85,7 +85,8 @@ class BranchEditor {
             filters.template split<First>(
                 coarser.at(panel, row, 2 * planes.start), adjacent, planes.size(),
                 [&](Index k, int band, const Complex& value) {
-                    const auto both = Simd::doubled(energy(value, parent_scales[band]));
+                    const Vector once = energy(value, parent_scales[band]);
+                    const auto both = Simd::zip(once, once);
                     left[bands * k + band] = both.first, right[bands * k + band] = both.second;
                 });
         }

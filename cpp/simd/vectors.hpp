@@ -1,6 +1,7 @@
 // Vectors. The build sets VECTOR_BYTES for each instruction set.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <utility>
@@ -33,10 +34,16 @@ struct Simd {
     };
 
     static Vector load(const T* from) { return *reinterpret_cast<const Unaligned*>(from); }
+    static Vector load_part(const T* from, Index count) {
+        Packed some{};
+        std::copy_n(from, count, some.begin());
+        return load(some.data());
+    }
     // Keeps the compiler from loading a vector again for each use.
     static Vector load_once(const T* from) {
         return *reinterpret_cast<const volatile Unaligned*>(from);
     }
+    // The same for a vector at rest.
     static Vector held(const Vector& from) { return *static_cast<const volatile Vector*>(&from); }
     static void store(T* to, const Vector& vector) { *reinterpret_cast<Unaligned*>(to) = vector; }
 
@@ -48,10 +55,6 @@ struct Simd {
         return __builtin_shuffle(a, b, decltype(a < b){Picks...});
 #endif
     }
-    // The lanes of a and b in turn.
-    static Pair interleaved(const Vector& a, const Vector& b) { return interleaved(a, b, Lanes()); }
-    // Each lane twice in a row.
-    static Pair doubled(const Vector& a) { return interleaved(a, a); }
     // The last lane of `before`, and then all of a's but the last.
     static Vector delayed(const Vector& before, const Vector& a) {
         return delayed(before, a, Lanes());
@@ -60,26 +63,20 @@ struct Simd {
         for (Index lane = 0; lane < lanes; ++lane) a[lane] = std::sqrt(a[lane]);
         return a;
     }
-    // For 16 bytes: the even lanes of a and then b, and their odd lanes.
-    static Pair unzip(const Vector& a, const Vector& b) {
-        if constexpr (lanes == 2)
-            return {shuffle<0, 2>(a, b), shuffle<1, 3>(a, b)};
-        else
-            return {shuffle<0, 2, 4, 6>(a, b), shuffle<1, 3, 5, 7>(a, b)};
-    }
+    // The even lanes of a and then b, and their odd lanes.
+    static Pair unzip(const Vector& a, const Vector& b) { return unzip(a, b, Lanes()); }
     // The inverse of unzip.
-    static Pair zip(const Vector& a, const Vector& b) {
-        if constexpr (lanes == 2)
-            return unzip(a, b);
-        else
-            return {shuffle<0, 4, 1, 5>(a, b), shuffle<2, 6, 3, 7>(a, b)};
-    }
+    static Pair zip(const Vector& a, const Vector& b) { return zip(a, b, Lanes()); }
 
    private:
     using Lanes = std::make_integer_sequence<int, lanes>;
 
     template <int... Lane>
-    static Pair interleaved(const Vector& a, const Vector& b, std::integer_sequence<int, Lane...>) {
+    static Pair unzip(const Vector& a, const Vector& b, std::integer_sequence<int, Lane...>) {
+        return {shuffle<2 * Lane...>(a, b), shuffle<2 * Lane + 1 ...>(a, b)};
+    }
+    template <int... Lane>
+    static Pair zip(const Vector& a, const Vector& b, std::integer_sequence<int, Lane...>) {
         return {shuffle<int(Lane % 2 * lanes + Lane / 2)...>(a, b),
                 shuffle<int(Lane % 2 * lanes + (lanes + Lane) / 2)...>(a, b)};
     }

@@ -27,12 +27,13 @@ class Namespace(Protocol):
         """Call one of its functions."""
 
 
+_NUMPY_TYPES = np.ndarray, np.generic
 _namespaces: dict[type, Namespace] = {}
 
 
 def is_foreign(x: object) -> bool:
     """Tell whether `x` is an array that must stay in its own library."""
-    if isinstance(x, np.ndarray | np.generic):
+    if isinstance(x, _NUMPY_TYPES):
         return False
     return (
         hasattr(x, "__array_namespace__")

@@ -41,6 +41,10 @@ def run(work: Callable[[Task], None], tasks: Iterable[Task], workers: int) -> No
     cannot stall it.
     """
     queue = deque(tasks)
+    if min(workers, len(queue)) == 1:
+        for task in queue:
+            work(task)
+        return
 
     def drain() -> None:
         try:

@@ -5,6 +5,7 @@ here, and so is complex data if the bands come in conjugate pairs.
 """
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Self
@@ -41,6 +42,10 @@ class Bound(NamedTuple):
 
     def stored(self) -> list[tuple[Shape, DType]]:
         """Return the shape and type of the low-pass array, and of each level's."""
+        return list(self._stored())
+
+    @functools.lru_cache(maxsize=64)  # noqa: B019  # It is a few small values.
+    def _stored(self) -> list[tuple[Shape, DType]]:
         lowpass, *levels = self._plan.checked_shapes(self.shape, self.axes, 1 + self._is_paired)
         kind, as_complex = traits_of(self.transform).bands, np.result_type(self.dtype, np.complex64)
         return [

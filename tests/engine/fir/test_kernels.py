@@ -99,6 +99,7 @@ def test_streaming(rng, ndim, dtype, kind, levels, step, workers):
         mock.patch.object(Plan, "edit", side_effect=AssertionError("it was not streamed")),
     ):
         ours = rule.shrunk_stack(x, noise, workers)
+    assert np.array_equal(ours, rule.shrunk_stack(x, noise, 1))
     assert_equal(ours, rule.shrunk_stack(xp.asarray(x), noise, 1))
 
 

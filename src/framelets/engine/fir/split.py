@@ -93,6 +93,9 @@ class Split(Plan):
     def _run(self, stage: Stage, arrays: list[Array], workers: int) -> list[Array]:
         ndim = len(self._lines)
         batch = arrays[0].shape[1:-ndim]
+        if not batch:  # Reshaping takes longer than a small level does.
+            results = stage.run([each[:, None, ...] for each in arrays], workers)
+            return [each[:, 0, ...] for each in results]
         xp = namespace(arrays[0])
         flat = [
             xp.reshape(each, (each.shape[0], math.prod(batch), *each.shape[-ndim:]))

@@ -25,7 +25,8 @@ from framelets.filters.compact import real_parts
 
 _N, _HALF_TAPS = 6, 5
 _STRIP_SIDES = {2: (128, 256), 3: (32, 32, 64)}  # In pairs of samples, at the most.
-_TASK_SAMPLES = 1 << 15
+_TASK_SAMPLES = 1 << 15  # A smaller task costs more to hand over than to do.
+_THINNEST = 16  # A strip computes 11 more positions than it keeps.
 
 
 class FrameletChain(Chain):
@@ -82,21 +83,26 @@ def _run(
     def scratch(count: int) -> Array:
         return buffers.empty((count,), data.dtype)
 
-    boxes = _boxes(data.shape, _STRIP_SIDES[data.ndim - 1])
+    boxes = _boxes(data.shape, _STRIP_SIDES[data.ndim - 1], workers)
     threads.run(lambda box: kernel.run(*arrays, is_volume, subtracts, box, scratch), boxes, workers)
     return result
 
 
 @functools.lru_cache(maxsize=64)
-def _boxes(shape: Shape, most: Shape) -> list[tuple[tuple[int, int], ...]]:
-    """Cut the frames and the pairs of samples into tasks, with the axes that the kernel has."""
+def _boxes(shape: Shape, most: Shape, workers: int) -> list[tuple[tuple[int, int], ...]]:
+    """Cut the frames and the pairs of samples into tasks, with the axes that the kernel has.
+
+    Each sum is the same wherever the cuts fall, so they may depend on the number of workers.
+    """
     lengths = shape[0], *((side + 1) // 2 for side in shape[1:])
-    ranges = []
-    for length, side in zip(
-        lengths, (_TASK_SAMPLES // math.prod(shape[1:]) + 1, *most), strict=True
-    ):
-        count = math.ceil(length / side)
-        ranges.append(list(itertools.pairwise(length * k // count for k in range(count + 1))))
+    sides = _TASK_SAMPLES // math.prod(shape[1:]) + 1, *most
+    counts = [math.ceil(length / side) for length, side in zip(lengths, sides, strict=True)]
+    wanted = min(workers, math.prod(shape) // _TASK_SAMPLES) * counts[1] // math.prod(counts)
+    counts[1] = max(counts[1], min(wanted, lengths[1] // _THINNEST))
+    ranges = [
+        list(itertools.pairwise(length * k // count for k in range(count + 1)))
+        for length, count in zip(lengths, counts, strict=True)
+    ]
     if len(shape) == 3:
         ranges.insert(2, [(0, 1)])
     return list(itertools.product(*ranges))
