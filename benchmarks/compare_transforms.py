@@ -63,7 +63,7 @@ def row(name, tuning, test):
     times = race(
         3,
         own=lambda: fl.denoise(largest, SIGMA, method="bivariate", transform=t),
-        default=lambda: fl.denoise(largest, SIGMA, method="bivariate"),
+        default=lambda: fl.denoise(largest, SIGMA, method="bivariate", transform=fl.TPCTF(6)),
     )
     slowness = times["own"] / times["default"]
     return f"| `{name}` | {best:.2f} | {score(test, t, best):.2f} | {slowness:.1f} |"
@@ -72,6 +72,6 @@ def row(name, tuning, test):
 if __name__ == "__main__":
     tuning, test = (sorted(Path(folder).glob("*.png")) for folder in sys.argv[1:3])
     tuning, test = pairs(tuning[::40]), pairs(test)
-    print("| transform | best k | dB | time over the default's |\n| --- | --- | --- | --- |")
+    print("| transform | best k | dB | time over TPCTF(6)'s |\n| --- | --- | --- | --- |")
     for name in TRANSFORMS:
         print(row(name, tuning, test), flush=True)

@@ -36,18 +36,19 @@ def grey(name):
 def main(folder):
     set12 = {path.stem: np.asarray(Image.open(path)) for path in sorted(folder.glob("*.png"))}
     for sigma, published in BM3D_PUBLISHED.items():
-        ours, bivariate = (
+        ours, quick, bivariate = (
             [score(each, sigma, method, seed) for seed, each in enumerate(set12.values())]
-            for method in ("learned", "bivariate")
+            for method in ("learned", "quick", "bivariate")
         )
-        detail = f"bivariate {np.mean(bivariate):.2f}"
+        detail = f"quick {np.mean(quick):.2f}, bivariate {np.mean(bivariate):.2f}"
         report(f"Set12 at sigma {sigma}, dB", np.mean(ours), f">= {published}", detail)
         print("   ", *(f"{name} {value:.2f}" for name, value in zip(set12, ours, strict=True)))
-    ours, bivariate = (
+    ours, quick, bivariate = (
         np.mean([score(each(), 25, method) for each in (data.astronaut, data.chelsea, data.coffee)])
-        for method in ("learned", "bivariate")
+        for method in ("learned", "quick", "bivariate")
     )
-    report("colour at sigma 25, dB", ours, f">= {BM3D_COLOUR}", f"bivariate {bivariate:.2f}")
+    detail = f"quick {quick:.2f}, bivariate {bivariate:.2f}"
+    report("colour at sigma 25, dB", ours, f">= {BM3D_COLOUR}", detail)
     print("dB over the bivariate rule: the least, and at sigma", *SIGMAS)
     for name, clean in (set12 | {name: grey(name) for name in OTHERS}).items():
         gains = [score(clean, s, "learned") - score(clean, s, "bivariate") for s in SIGMAS]

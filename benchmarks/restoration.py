@@ -27,8 +27,10 @@ if __name__ == "__main__":
         report(f"{name}, half missing, dB", psnr(clean, result), f">= {filled}")
         untrained = fl.inpaint(clean * ~mask, mask, method="bivariate")
         print(f"    with the bivariate rule alone: {psnr(clean, untrained):.2f} dB")
-        one = race(10, one=partial(fl.denoise, clean, 25, method="bivariate"))["one"]
-        report("    time over that of one denoising", seconds / one, "<= 100")
+        one = race(
+            10, one=partial(fl.denoise, clean, 25, method="bivariate", transform=fl.TPCTF(6))
+        )["one"]
+        report("    time over that of one band-limited denoising", seconds / one, "<= 100")
         blurred = ndimage.convolve(clean, PSF, mode="wrap") + 2 * rng.standard_normal(
             clean.shape, np.float32
         )

@@ -37,10 +37,9 @@ class StripWork {
             else
                 edit_planes(at.own.by_columns[pair], at.parent.by_columns[pair], pair, pair == 0);
         }
-        const auto [planes, rows] = std::array{within_data(0), within_data(1)};
+        const Range planes = within_data(0), rows = within_data(1), columns = within_data(2);
         for (Index row = rows.start; row < rows.stop; ++row)
             for (Index plane = planes.start; plane < planes.stop; ++plane) {
-                const Range columns = within_data(2);
                 prefetch(strip.data.at(frame, plane, row) + columns.start, columns.size());
                 prefetch(strip.result.at(frame, plane, row) + columns.start, columns.size());
                 gather(row, plane);
@@ -88,7 +87,8 @@ class StripWork {
                     const auto y = filters.template analysed<1>(sample)[0];
                     const Vector earlier = Simd::delayed(before, y[0]);
                     out[0] = earlier + y[0], out[1] = earlier - y[0], before = y[0];
-                    UNROLLED for (int f = 1; f < bank_filters; ++f)
+                    UNROLLED
+                    for (int f = 1; f < bank_filters; ++f)
                         out[(f + 1) / 2 * next_pair + (f + 1) % 2] = y[f];
                 }
             }
@@ -193,8 +193,8 @@ class StripWork {
             T* const sum = line_at(bank_filters + 1, first);
             const auto add = [&](Index i, const auto& load) {
                 Vector total = weights[0] * load(rows[0] + i);
-                UNROLLED for (int d = 1; d < half_taps; ++d) total +=
-                    weights[d] * load(rows[d] + i);
+                UNROLLED
+                for (int d = 1; d < half_taps; ++d) total += weights[d] * load(rows[d] + i);
                 Simd::store(sum + (i - first), total);
             };
             Index done = first;

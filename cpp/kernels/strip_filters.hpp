@@ -65,15 +65,19 @@ class StripFilters {
     template <int Parts, class Sample>
     ALWAYS_INLINE std::array<Outputs, Parts> analysed(const Sample& sample) const {
         std::array<Outputs, Parts> y;
-        UNROLLED for (int j = 0; j < half_taps; ++j) {
+        UNROLLED
+        for (int j = 0; j < half_taps; ++j) {
             Vector sums[Parts], differences[Parts];
-            UNROLLED for (int part = 0; part < Parts; ++part) {
+            UNROLLED
+            for (int part = 0; part < Parts; ++part) {
                 const Vector high = sample(part, 1 + j), low = sample(part, -j);
                 sums[part] = high + low, differences[part] = high - low;
             }
-            UNROLLED for (int f = 0; f < bank_filters; ++f) {
+            UNROLLED
+            for (int f = 0; f < bank_filters; ++f) {
                 const Vector tap = Parts > 1 ? Simd::held(taps[f][j]) : taps[f][j];
-                UNROLLED for (int part = 0; part < Parts; ++part) {
+                UNROLLED
+                for (int part = 0; part < Parts; ++part) {
                     const Vector term = tap * (is_symmetric(f) ? sums : differences)[part];
                     y[part][f] = j ? y[part][f] + term : term;
                 }
@@ -102,7 +106,8 @@ class StripFilters {
                      {before.real - re[0], before.imaginary - im[0]});
                 before = {re[0], im[0]};
             }
-            UNROLLED for (int pair = 1; pair < bank_pairs; ++pair)
+            UNROLLED
+            for (int pair = 1; pair < bank_pairs; ++pair)
                 emit(pair, {re[2 * pair - 1], im[2 * pair - 1]}, {re[2 * pair], im[2 * pair]});
         }
     }
@@ -131,12 +136,15 @@ class StripFilters {
                 const Vector* at = cells + (k + reach) * cell + part;
                 Outputs y;
                 if constexpr (First == 0) y[0] = (at[0] - at[2]) + (at[cell] + at[cell + 2]);
-                UNROLLED for (int f = 1; f < bank_filters; ++f) y[f] = at[2 * f + 2];
+                UNROLLED
+                for (int f = 1; f < bank_filters; ++f) y[f] = at[2 * f + 2];
                 Vector next[2 * half_taps];
-                UNROLLED for (int j = half_taps - 1; j >= 0; --j) {
+                UNROLLED
+                for (int j = half_taps - 1; j >= 0; --j) {
                     Vector even = taps[1][j] * y[1], odd = taps[2][j] * y[2];
-                    UNROLLED for (int f = First; f < bank_filters; ++f) if (f != 1 && f != 2)(
-                        is_symmetric(f) ? even : odd) += taps[f][j] * y[f];
+                    UNROLLED
+                    for (int f = First; f < bank_filters; ++f)
+                        if (f != 1 && f != 2) (is_symmetric(f) ? even : odd) += taps[f][j] * y[f];
                     const int low = half_taps - 1 - j, high = half_taps + j;
                     next[low] = pending[low] + (even - odd);
                     next[high] =
@@ -144,7 +152,8 @@ class StripFilters {
                 }
                 if (k >= 0)
                     x[2 * k * stride + part] = next[0], x[(2 * k + 1) * stride + part] = next[1];
-                UNROLLED for (int i = 2; i < 2 * half_taps; ++i) pending[i - 2] = next[i];
+                UNROLLED
+                for (int i = 2; i < 2 * half_taps; ++i) pending[i - 2] = next[i];
             }
         }
     }
@@ -152,10 +161,12 @@ class StripFilters {
     // Returns the two samples at a vector of positions, from a line for each filter.
     ALWAYS_INLINE typename Simd::Pair synthesised(const T* lines, Index stride) const {
         Vector mean{}, step{};
-        UNROLLED for (int f = 0; f < bank_filters; ++f) {
+        UNROLLED
+        for (int f = 0; f < bank_filters; ++f) {
             const T* at = lines + f * stride;
             Vector alike = centre[f] * Simd::load(at), opposed{};
-            UNROLLED for (int d = 1; d <= reach; ++d) {
+            UNROLLED
+            for (int d = 1; d <= reach; ++d) {
                 const Vector early = Simd::load(at - d), late = Simd::load(at + d);
                 alike += of_sum[f][d - 1] * (early + late);
                 const Vector term = of_difference[f][d - 1] * (early - late);

@@ -58,14 +58,16 @@ struct StripLayout {
         place(values, most_lag + 1, rows, planes);
         place(energies, most_lag + 1, rows, widened(planes, reach));
         place(plane_sums, strip.is_volume, widened(rows, reach), kept[0]);
-        place(window_sums, 1, kept[1], kept[0]);
         place(parent_energies, 2, parent.known[1], parent.known[0]);
         const Index longest = std::max(wanted[0].size(), wanted[1].size());
         place(cells, 1, {0, 1}, StripFilters<T>::read_by({0, longest}));
+        place(window_sums, reach > 0, kept[1], kept[0]);
         const Index margin = round_up(half_taps + 3, lanes) / lanes + 1;
         pitch = (own.panels + 2 * margin) * lanes;
         lines = memory ? reinterpret_cast<T*>(memory + used + margin) : nullptr;
         used += (bands + 2) * pitch / lanes;
+        // Lanes past the ends are computed and dropped. They must not be slow denormal numbers.
+        if (memory) std::fill(window_sums.data, memory + used, Vector{});
     }
 
    private:

@@ -62,7 +62,7 @@ class BranchEditor {
     }
 
     NOINLINE void analyse(const Samples& samples, Index panel) {
-        const auto [planes, rows, _] = at.own.known;
+        const Range planes = at.own.known[0], rows = at.own.known[1];
         for (Index row = rows.start; row < rows.stop; ++row) {
             Vector* const values = at.values.at(panel % (lag + 1), row, planes.start);
             Vector* const energies = at.energies.at(panel % (lag + 1), row, planes.start);
@@ -78,7 +78,7 @@ class BranchEditor {
 
     // One panel of parents serves two of children.
     NOINLINE void measure_parents(const Samples& coarser, Index panel) {
-        const auto [planes, rows, _] = at.parent.known;
+        const Range planes = at.parent.known[0], rows = at.parent.known[1];
         for (Index row = rows.start; row < rows.stop; ++row) {
             Vector* const left = at.parent_energies.at(0, row, planes.start);
             Vector* const right = at.parent_energies.at(1, row, planes.start);
@@ -104,22 +104,24 @@ class BranchEditor {
     template <class Term>
     ALWAYS_INLINE static Vector window(const Term& term) {
         Vector sum = term(0);
-        UNROLLED for (int d = 1; d <= Reach; ++d) sum += term(-d) + term(d);
+        UNROLLED
+        for (int d = 1; d <= Reach; ++d) sum += term(-d) + term(d);
         return sum;
     }
 
     // Sums a panel's energies over planes and rows, and appends them to the last panels' sums.
     NOINLINE void add_windows(Index panel) {
-        const auto [planes, rows, columns] = at.kept;
+        const Range planes = at.kept[0], rows = at.kept[1];
         const Index slot = panel % (lag + 1), count = planes.size();
         const auto append = [&](Index row, const Vector* from, auto stride) {
             Vector* to = at.window_sums.at(0, row, planes.start);
-            for (Index k = 0; k < count; ++k, from += bands, to += bands * span)
-                UNROLLED for (int band = 2 * First; band < bands; ++band) {
-                    Vector* line = to + band * span;
-                    UNROLLED for (int i = 0; i < 2 * lag; ++i) line[i] = line[i + 1];
-                    line[2 * lag] = window([&](int d) { return from[band + d * Index(stride)]; });
-                }
+            for (Index k = 0; k < count; ++k, from += bands, to += bands * span) UNROLLED
+            for (int band = 2 * First; band < bands; ++band) {
+                Vector* line = to + band * span;
+                UNROLLED
+                for (int i = 0; i < 2 * lag; ++i) line[i] = line[i + 1];
+                line[2 * lag] = window([&](int d) { return from[band + d * Index(stride)]; });
+            }
         };
         for (Index row = at.own.known[1].start; row < at.own.known[1].stop; ++row) {
             mirror(0, planes, [&](Index k, Index source) {
@@ -181,10 +183,11 @@ class BranchEditor {
         const auto removed = [&](int band) {
             return Complex{shares[band] * values[2 * band], shares[band] * values[2 * band + 1]};
         };
-        UNROLLED for (int band = 2 * First; band < bands; ++band) joints[band] = shares[band] =
-            least;
+        UNROLLED
+        for (int band = 2 * First; band < bands; ++band) joints[band] = shares[band] = least;
         for (Index plane = start; plane < stop + 2; ++plane) {
-            UNROLLED for (int pair = First; pair < bank_pairs; ++pair) {
+            UNROLLED
+            for (int pair = First; pair < bank_pairs; ++pair) {
                 filters.unmix(removed(2 * pair), removed(2 * pair + 1), cell + 4 * pair);
                 for (int band : {2 * pair, 2 * pair + 1}) share(band), measure(band);
             }

@@ -48,7 +48,7 @@ def tight_framelet(n: int, *, taps: int | None = None, lowpass: Any = None) -> F
         The n of TP-CTF_n, from 3 to 8.
     taps : int, optional
         The most taps of any filter, from `n` to 64, or to 16 more than `lowpass` has. The
-        default is 12, or 8 more than `lowpass` has. Longer filters separate better.
+        default is 12, or 8 more than `lowpass` has. Longer filters tend to separate better.
     lowpass : Filter or sequence of numbers, optional
         The real filter a to complete, which becomes ``analysis[0]``. Its taps usually sum to √2,
         and its response must have |a(ξ)|² + |a(ξ + π)|² ≤ 2.

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from twins import assert_equal, seeds
 
 import framelets as fl
+from framelets.engine import buffers
 from framelets.engine.fir import layout, streaming
 from framelets.engine.fir import stage as fir
 from framelets.engine.kernels import native
@@ -96,6 +97,8 @@ def test_streaming(rng, ndim, dtype, kind, levels, step, workers):
     sides = {ndim: tuple(rng.integers(1, shape[1:] + 1).tolist())}
     with (
         mock.patch.object(streaming, "_STRIP_SIDES", sides),
+        # Blocks of the exact size, in which reading before writing would show.
+        mock.patch.object(buffers, "empty", lambda shape, dtype: np.full(shape, np.nan, dtype)),
         mock.patch.object(Plan, "edit", side_effect=AssertionError("it was not streamed")),
     ):
         ours = rule.shrunk_stack(x, noise, workers)
