@@ -35,6 +35,11 @@ def empty(shape: Shape, dtype: DType) -> Array:
     return owner.reshape(shape)
 
 
+def release() -> None:
+    """Give the kept blocks back to the system, before work that needs much memory besides."""
+    _spare.clear()
+
+
 def _block(size: int) -> memoryview:
     for key, block in reversed(_spare.copy().items()):  # The newest may still be in the cache.
         if len(block) == size and _spare.pop(key, None) is not None:
