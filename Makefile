@@ -3,7 +3,7 @@ SHELL := bash
 PYTHON ?= python3
 BIN := .venv/bin
 COMMA := ,
-NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*/*)
+NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*/* cpp/*/*/*)
 # The oracle for the stand-in. Its own pins would bring in NumPy 1.
 INSTALL_DTCWT := pip install -q --no-deps dtcwt==0.14.0
 PIP_MINIMUM := build/minimum/bin/pip install -q -c build/minimum/constraints.txt

@@ -3,7 +3,7 @@
 #include "kernels/learned.hpp"
 #include "kernels/mixture.hpp"
 #include "kernels/shrinkage.hpp"
-#include "kernels/strip.hpp"
+#include "kernels/strip/work.hpp"
 #include "kernels/windows.hpp"
 
 namespace framelets::INSTRUCTION_SET {

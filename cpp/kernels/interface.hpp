@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/fir_stage.hpp"
-#include "kernels/strip_tables.hpp"
+#include "kernels/strip/tables.hpp"
 #include "kernels/view.hpp"
 
 namespace framelets {

@@ -123,7 +123,8 @@ def test_the_commands(run, refused):
     assert "for TP-CTF3 and TP-CTF4" in output
     assert run("inspect", "b.json") == output
     np.testing.assert_allclose(fl.FilterBank.load("b.json").analysis[0].taps, spline(2))
-    assert "for TP-CTF5 and TP-CTF6" in run("inspect", "compact6")
+    assert "for TP-CTF5 and TP-CTF6" in (catalogued := run("inspect", "compact6"))
+    assert "analysis 1, conjugate-symmetric" in catalogued
     assert "framelet" not in run("inspect", "spline3")
     np.save("x.npy", np.eye(20))
     for name, filters in (("b.json", fl.FilterBank.load("b.json")), ("compact", "compact")):

@@ -118,6 +118,8 @@ def _taps(bank: fl.FilterBank) -> Iterator[str]:
             if not isinstance(h, fl.Filter):
                 yield f"{heading}, band-limited"
                 continue
+            if not h.is_real and np.allclose(h.taps, h.adjoint().taps, 0, 1e-13):
+                heading = f"{side} {channel}, conjugate-symmetric"
             root = f", times sqrt({h.radicand})" if h.radicand > 1 else ""
             yield f"{heading}, from index {h.start}{root}:"
             yield "  " + " ".join(map(str, h.fractions or h.taps.tolist()))

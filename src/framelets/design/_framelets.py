@@ -28,6 +28,7 @@ _TOLERANCE = 1e-14
 _FORGIVEN_EXCESS = 1e-7  # Published filters are often rounded to eight digits.
 _SCATTERS = (0.01, 0.3, 0.6, 1, 1, 1, 1.5, 1.5, 2, 2, 2, 2)
 _UNKNOWNS_IN_ALL = 400  # A large search has fewer starts.
+_PATIENCE = 3
 _LEAST_PEAK = 1e-3  # A filter with no tap as large is no use as a band.
 _WORTH_OF_SYMMETRY = 1.25  # A bank of other symmetry than is wanted must be so much better.
 _STRAYING = 0.25  # The cost of energy outside a filter's band, if that on the wrong side is 1.
@@ -62,9 +63,9 @@ def tight_framelet(n: int, *, taps: int | None = None, lowpass: Any = None) -> F
 
     Examples
     --------
-    >>> bank = fl.design.tight_framelet(6, taps=12)
+    >>> bank = fl.design.tight_framelet(6, taps=10)
     >>> bank
-    <FilterBank 'CTF6, 12 taps': 5 channels, dilation 2>
+    <FilterBank 'CTF6, 10 taps': 5 channels, dilation 2>
     >>> hat = np.sqrt(2) * np.array([1, 2, 1]) / 4
     >>> fl.design.tight_framelet(3, lowpass=hat).reconstruction_error() < 1e-14
     True
@@ -159,9 +160,11 @@ def _improved(best: _Found, n: int, search: _Search, a: Filter | None) -> _Found
             is_whole and FilterBank(filters(bank), dilation=2).reconstruction_error() < _TOLERANCE
         )
 
-    for scatter in _SCATTERS[: max(_UNKNOWNS_IN_ALL // len(ideal), 2)]:
+    for attempt, scatter in enumerate(_SCATTERS[: max(_UNKNOWNS_IN_ALL // len(ideal), 2)]):
+        if attempt == _PATIENCE and not best[1] and handicap == 1:
+            break  # There may be no such bank, and another search follows.
         x = ideal + rng.normal(0, scatter / math.sqrt(len(to_taps)), len(ideal))
-        for bank in descent(family, cost, x, best[0] / handicap, will_do):
+        for bank in descent(family, cost, x, best[0] / handicap, will_do, rng):
             if (spent := handicap * (bank.ravel() @ cost @ bank.ravel())) < best[0]:
                 best = spent, filters(bank)
     return best

@@ -15,8 +15,8 @@ from framelets._arrays import Array
 
 _ROUNDING = 5e-16
 _MOST_STEPS = 60
-_KICKS = (0, 0.05, 0.1, 0.1, 0.15, 0.2)
-_NEAR_ENOUGH = 1.01
+_KICKS = (0, 0.05, 0.05, 0.1, 0.1, 0.15, 0.2)
+_NEAR_ENOUGH = 1.02
 _WEIGHTS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 
 
@@ -79,7 +79,12 @@ def tightened(family: Family, x: Array) -> Array:
 
 
 def descent(
-    family: Family, cost: Array, x: Array, bound: float, will_do: Callable[[Array], bool]
+    family: Family,
+    cost: Array,
+    x: Array,
+    bound: float,
+    will_do: Callable[[Array], bool],
+    rng: np.random.Generator,
 ) -> Iterator[Array]:
     """Yield banks that will do near a local minimum of hᵀ · cost · h, unless it is over `bound`.
 
@@ -100,7 +105,7 @@ def descent(
     def spent(x: Array) -> float:
         return float((taps := family.bank(x).ravel()) @ cost @ taps)
 
-    stages, rng = [], np.random.default_rng(0)
+    stages = []
     for weight in _WEIGHTS:
         x = optimize.minimize(
             value, x, (weight,), "trust-exact", True, hessian, options={"maxiter": 25}

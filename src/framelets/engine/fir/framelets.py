@@ -8,7 +8,6 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,7 @@ from framelets.filters.compact import real_parts
 # Lists the bands of TP-CTF_n in so many dimensions, as an index into its filters for each axis.
 Products = Callable[[int, int], list[Shape]]
 
-_MOST_SPREAD = 32  # Undecimated filters with taps further apart run faster by FFT.
+_MOST_SPREAD = 32  # Undecimated filters with taps further apart run by FFT, to bound the tables.
 
 
 @functools.lru_cache(maxsize=64)
@@ -35,14 +34,14 @@ def placed(bank: FilterBank, n: int) -> tuple[FilterBank, Ends]:
     """Centre a bank for a symmetric boundary. If no mirror suits it, its ends are periodic."""
     kinds: tuple[Ends, ...] = ("half", "whole")
     for ends, shift in itertools.product(kinds, (0, 1)):
-        low, high = channels_of(moved := centred(bank, shift), n)
+        low, high = _channels_of(moved := centred(bank, shift), n)
         if mirrors_itself(low, ends) and mirrors_itself(high, ends, 1 - n % 2):
             return moved, ends
     return centred(bank), "periodic"
 
 
 @functools.lru_cache(maxsize=64)
-def channels_of(bank: FilterBank, n: int, spread: int = 0) -> tuple[Channels, Channels]:
+def _channels_of(bank: FilterBank, n: int, spread: int = 0) -> tuple[Channels, Channels]:
     """Return the low-pass filter and the real ones; if undecimated, with taps `spread` apart."""
 
     def channels(filters: Sequence[AnyFilter]) -> Channels:
@@ -72,13 +71,13 @@ class FrameletLevel(Plan):
         extra = (ends != "periodic") * (1 - n % 2)
         low_lines, high_lines = [], []
         for side, total in zip(shape, padded, strict=True):
-            low, high = channels_of(bank, n, spread and (spread - 1) % total + 1)
+            low, high = _channels_of(bank, n, spread and (spread - 1) % total + 1)
             low_lines.append(Line.of(low, side, ends, total))
             high_lines.append(Line.of(high, side, ends, total, extra))
         count = (n**ndim - (2 - n % 2) ** ndim) // 2
-        self.lowpass = Split(low_lines, mixing=Mixing(1, partial(data_layout, 1, ndim)))
+        self.lowpass = Split(low_lines, mixing=Mixing(1, functools.partial(data_layout, 1, ndim)))
         self._highpass = Split(
-            high_lines, mixing=Mixing(count, partial(_layout, n, products, ndim))
+            high_lines, mixing=Mixing(count, functools.partial(_layout, n, products, ndim))
         )
         self.shape, self.shapes = shape, [self.lowpass.shapes[0], self._highpass.shapes[1]]
 

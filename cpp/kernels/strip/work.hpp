@@ -9,7 +9,7 @@
 #include <cstdint>
 
 #include "kernels/fir_rows.hpp"
-#include "kernels/strip_rule.hpp"
+#include "kernels/strip/rule.hpp"
 
 namespace framelets::INSTRUCTION_SET {
 

@@ -5,7 +5,7 @@
 
 #include <type_traits>
 
-#include "kernels/strip_layout.hpp"
+#include "kernels/strip/layout.hpp"
 
 namespace framelets::INSTRUCTION_SET {
 

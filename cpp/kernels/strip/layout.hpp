@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "kernels/shrinkage.hpp"
-#include "kernels/strip_filters.hpp"
+#include "kernels/strip/filters.hpp"
 
 namespace framelets::INSTRUCTION_SET {
 

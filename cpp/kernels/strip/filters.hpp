@@ -3,7 +3,7 @@
 #pragma once
 
 #include "kernels/fir_stage.hpp"
-#include "kernels/strip_tables.hpp"
+#include "kernels/strip/tables.hpp"
 #include "simd/vectors.hpp"
 
 namespace framelets::INSTRUCTION_SET {
