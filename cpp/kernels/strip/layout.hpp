@@ -8,9 +8,10 @@
 
 namespace framelets::INSTRUCTION_SET {
 
-// An odd length is first padded by a copy of its last sample.
+// An odd length is first padded by a copy of its last sample but two.
 inline Index sample_at(Index index, Index length) {
-    return std::min(inside(index, round_up(length, 2), false), length - 1);
+    index = inside(index, round_up(length, 2), false);
+    return index < length ? index : std::max<Index>(length - 3, 0);
 }
 
 template <class T>

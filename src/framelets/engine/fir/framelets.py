@@ -26,6 +26,9 @@ from framelets.filters.compact import real_parts
 # Lists the bands of TP-CTF_n in so many dimensions, as an index into its filters for each axis.
 Products = Callable[[int, int], list[Shape]]
 
+# An odd side is padded by its last sample but two. The last itself would then stand four times in
+# a row at the mirror, and its noise would pass for signal.
+_SETBACK = 2
 _MOST_SPREAD = 32  # Undecimated filters with taps further apart run by FFT, to bound the tables.
 
 
@@ -72,8 +75,8 @@ class FrameletLevel(Plan):
         low_lines, high_lines = [], []
         for side, total in zip(shape, padded, strict=True):
             low, high = _channels_of(bank, n, spread and (spread - 1) % total + 1)
-            low_lines.append(Line.of(low, side, ends, total))
-            high_lines.append(Line.of(high, side, ends, total, extra))
+            low_lines.append(Line.of(low, side, ends, total, setback=_SETBACK))
+            high_lines.append(Line.of(high, side, ends, total, extra=extra, setback=_SETBACK))
         count = (n**ndim - (2 - n % 2) ** ndim) // 2
         self.lowpass = Split(low_lines, mixing=Mixing(1, functools.partial(data_layout, 1, ndim)))
         self._highpass = Split(

@@ -23,7 +23,8 @@ _NOTHING = Sparse(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
 class Line:
     """A bank on `length` samples, which are padded to `count` positions and go on by `ends`.
 
-    Between mirrors, the bands may store `extra` positions past those.
+    Between mirrors, the bands may store `extra` positions past those, and the padding starts
+    with the sample that lies `setback` before the last.
     """
 
     bank: Bank
@@ -31,11 +32,12 @@ class Line:
     count: int
     ends: Ends
     extra: int = 0
+    setback: int = 0
 
     @classmethod
-    def of(cls, bank: Bank, length: int, ends: Ends, padded: int = 0, extra: int = 0) -> "Line":
+    def of(cls, bank: Bank, length: int, ends: Ends, padded: int = 0, **options: int) -> "Line":
         """Pad to the next whole position, or to `padded` samples."""
-        return cls(bank, length, math.ceil(max(length, padded) / bank.dilation), ends, extra)
+        return cls(bank, length, math.ceil(max(length, padded) / bank.dilation), ends, **options)
 
     @property
     def positions(self) -> int:
@@ -47,7 +49,8 @@ class Line:
         total = self.count * self.bank.dilation
         padded = sample_at(indices, total, self.ends)
         if self.ends != "periodic":
-            return sample_at(padded, self.length, "half")
+            skipped = min(self.setback, self.length - 1) * (padded >= self.length)
+            return sample_at(padded + skipped, self.length, "half")
         padding = np.append(0, padding_sources(self.length, total, "symmetric"))
         return np.where(
             padded < self.length, padded, padding[np.maximum(padded - self.length + 1, 0)]
