@@ -9,16 +9,14 @@ import numpy as np
 import samples
 import torch
 from model import Denoiser, Quick
-from scenes import with_smooth_ones
 from soap import Soap
 
 SHARDS, CROPS = 2, 6  # Each step sums the gradients of this many threads' crops.
 RATE = 3e-3
 REPORT_EVERY = 500
 MODELS = {"learned": Denoiser, "quick": Quick}
-FLOOR = {"learned": 0.01, "quick": 0.003}
 # The quick rule has no last pass that fades where the noise is faint, so it must learn to.
-FAINT = {"learned": 0, "quick": 0.1}
+FAINT = {"learned": 0, "quick": 0.15}
 
 
 def errors(model, clean, noise, amplitudes):
@@ -58,8 +56,6 @@ def main():
     torch.manual_seed(options.seed)
     options.run.mkdir(parents=True, exist_ok=True)
     generated, held = samples.split(samples.generated(options.run / "scenes.npy", options.seed))
-    if options.method == "quick":
-        generated = with_smooth_ones(np.random.default_rng(options.seed), generated)
     sets = {"generated": samples.validation(held, 1)}
     if options.photographs:
         photographs, held = samples.split(samples.photographs(options.photographs))
@@ -78,9 +74,7 @@ def main():
         rng = np.random.default_rng((options.seed, step, shard))
         batch = samples.batch(rng, CROPS, pools, FAINT[options.method])
         # The floor keeps nearly flat crops from outweighing the others.
-        return torch.autograd.grad(
-            torch.log(errors(model, *batch) + FLOOR[options.method]).mean(), parameters
-        )
+        return torch.autograd.grad(torch.log(errors(model, *batch) + 0.01).mean(), parameters)
 
     start = time.monotonic()
     with ThreadPoolExecutor(SHARDS) as pool:
