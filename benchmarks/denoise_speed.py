@@ -106,6 +106,12 @@ def main():
         peak = 1 + peak_memory(setup, "run()") / (4 * 6400**2)
         report(f"6400², {method}: peak memory, with input, over its bytes", peak, target)
 
+    x = noisy(640, 800)
+    t = race(9, many=ours(x.reshape(500, 32, 32), "learned", axes=(1, 2)), one=ours(x, "learned"))
+    report(
+        "500 frames of 32², learned, over one image", t["many"] / t["one"], "<= 4", milliseconds(t)
+    )
+
     x = noisy(2000, 256)
     t = race(5, many=ours(x, axes=1), one=ours(x.ravel()))
     report(

@@ -1,6 +1,6 @@
-"""The learned rule against BM3D's figures, and against the bivariate rule on all kinds of picture.
+"""The learned rule on the test sets, and against the bivariate rule on all kinds of picture.
 
-Usage: python benchmarks/learned_quality.py SET12_FOLDER
+Usage: python benchmarks/learned_quality.py SET12_FOLDER MCMASTER_FOLDER
 """
 
 import sys
@@ -13,8 +13,7 @@ from skimage import color, data
 
 import framelets as fl
 
-BM3D_PUBLISHED = {15: 32.37, 25: 29.97, 50: 26.72}
-BM3D_COLOUR = 32.38  # bm3d.bm3d_rgb on the same three pictures.
+SET12_TARGETS, MCMASTER_TARGET = {15: 32.52, 25: 30.13, 50: 26.95}, 32.2
 SIGMAS = (1, 2, 5, 10, 25, 50, 100)
 OTHERS = (
     *("text", "page", "cell", "microaneurysms", "immunohistochemistry", "hubble_deep_field"),
@@ -33,22 +32,23 @@ def grey(name):
     return image if image.dtype == np.uint8 else 255 * image
 
 
-def main(folder):
+def main(folder, colour_folder):
     set12 = {path.stem: np.asarray(Image.open(path)) for path in sorted(folder.glob("*.png"))}
-    for sigma, published in BM3D_PUBLISHED.items():
+    for sigma, target in SET12_TARGETS.items():
         ours, quick, bivariate = (
             [score(each, sigma, method, seed) for seed, each in enumerate(set12.values())]
             for method in ("learned", "quick", "bivariate")
         )
         detail = f"quick {np.mean(quick):.2f}, bivariate {np.mean(bivariate):.2f}"
-        report(f"Set12 at sigma {sigma}, dB", np.mean(ours), f">= {published}", detail)
+        report(f"Set12 at sigma {sigma}, dB", np.mean(ours), f">= {target}", detail)
         print("   ", *(f"{name} {value:.2f}" for name, value in zip(set12, ours, strict=True)))
+    colours = [np.asarray(Image.open(path)) for path in sorted(colour_folder.glob("*.png"))]
     ours, quick, bivariate = (
-        np.mean([score(each(), 25, method) for each in (data.astronaut, data.chelsea, data.coffee)])
+        np.mean([score(each, 25, method, seed) for seed, each in enumerate(colours)])
         for method in ("learned", "quick", "bivariate")
     )
     detail = f"quick {quick:.2f}, bivariate {bivariate:.2f}"
-    report("colour at sigma 25, dB", ours, f">= {BM3D_COLOUR}", detail)
+    report("McMaster at sigma 25, dB", ours, f">= {MCMASTER_TARGET}", detail)
     print("dB over the bivariate rule: the least, and at sigma", *SIGMAS)
     for name, clean in (set12 | {name: grey(name) for name in OTHERS}).items():
         gains = [score(clean, s, "learned") - score(clean, s, "bivariate") for s in SIGMAS]
@@ -56,4 +56,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(*map(Path, sys.argv[1:]))

@@ -5,6 +5,7 @@ Usage: python benchmarks/quality_and_time.py SET12_FOLDER CHART.png [PYTHON_WITH
 vapoursynth-bm3dcpu needs Python 3.12: `make bench-vapoursynth` sets it up in build/vapoursynth.
 """
 
+import itertools
 import os
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from measure import once, psnr, report, with_noise
+from measure import once, psnr, race, report, with_noise
 from PIL import Image
 from skimage import restoration
 
@@ -23,7 +24,14 @@ import framelets as fl
 SIGMA = 25
 # Passes, block step and search range, from its fastest to its best.
 VAPOURSYNTH = [(1, 8, 9), (2, 8, 9), (2, 6, 9), (2, 4, 9), (2, 4, 16), (2, 3, 12), (2, 2, 16)]
-COLOURS = {"framelets": "C3", "scikit-image": "C0", "vapoursynth-bm3dcpu": "C2", "bm3d": "k"}
+COLOURS = {
+    "framelets": "C3",
+    "scikit-image": "C0",
+    "vapoursynth-bm3dcpu": "C2",
+    "bm3d": "k",
+    "DnCNN": "C4",
+}
+DNCNN_PUBLISHED = 30.44  # Zhang, Zuo, Chen, Meng and Zhang, 2017.
 
 
 def contenders():
@@ -38,6 +46,19 @@ def contenders():
     means = partial(restoration.denoise_nl_means, patch_size=5, patch_distance=6, sigma=SIGMA)
     yield "scikit-image", "non-local means", partial(means, h=0.7 * SIGMA)
     yield "bm3d", "bm3d", partial(bm3d.bm3d, sigma_psd=SIGMA, profile=profile)
+
+
+def dncnn_seconds():
+    """Time an untrained network of DnCNN's size, whose normalisations fold into its layers."""
+    import torch
+
+    torch.set_num_threads(1)
+    layers = []
+    for inputs, outputs in itertools.pairwise([1, *[64] * 16, 1]):
+        layers += [torch.nn.Conv2d(inputs, outputs, 3, padding=1), torch.nn.ReLU(inplace=True)]
+    network = torch.nn.Sequential(*layers[:-1]).to(memory_format=torch.channels_last)
+    with torch.inference_mode():
+        return race(2, own=partial(network, torch.randn(1, 1, 512, 512)))["own"]
 
 
 def vapoursynth_runs(python, noisy, setting):
@@ -84,6 +105,8 @@ def main(folder, chart, python=None):
 
     for package, name, denoise in contenders():
         record(package, name, [once(partial(denoise, each)) for each in noisy])
+    points["DnCNN", "DnCNN, as published"] = (seconds := dncnn_seconds()), DNCNN_PUBLISHED
+    print(f"| DnCNN | as published | {1000 * seconds:,.0f} ms | {DNCNN_PUBLISHED} dB |")
     if python:
         for setting in VAPOURSYNTH:
             name = "passes {}, step {}, range {}".format(*setting)

@@ -51,15 +51,11 @@ def test_importing_loads_nothing_heavy():
         "jax",
         "xarray",
         "typer",
-        "scipy.signal",
+        "scipy.fft",
         "scipy.linalg",
+        "scipy.signal",
         "scipy.sparse",
+        "scipy.special",
     ]
-    # Before SciPy 1.17, its FFTs bring its linear algebra with them.
-    script = f"""
-import scipy.fft, sys
-before = set(sys.modules)
-import framelets
-print([name for name in {heavy} if name in set(sys.modules) - before])
-"""
+    script = f"import framelets, sys; print([name for name in {heavy} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

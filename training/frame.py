@@ -5,6 +5,7 @@ Bands have the axes (crop, channel, row, column): the real parts and then the im
 
 import numpy as np
 import torch
+from torch.nn import functional
 
 from framelets.filters.ctf import ctf_bank
 from framelets.transforms.tpctf import band_filters
@@ -84,3 +85,30 @@ class Frame:
     def variances(self, amplitudes):
         """Return those in each level's bands, of noise with these spectra."""
         return list(torch.einsum("lbij,cij->lcb", self._powers, amplitudes**2)[..., None, None])
+
+
+def energy(bands, variances):
+    real, imaginary = bands.square().chunk(2, 1)
+    return (real + imaginary) / variances
+
+
+def times(bands, gains):
+    parts = bands.permute(0, 2, 3, 1).unflatten(3, (2, -1))
+    return (parts * gains.permute(0, 2, 3, 1).unsqueeze(3)).flatten(3).permute(0, 3, 1, 2)
+
+
+def box_mean(x, reach):
+    """Average over a square that wraps round."""
+    shifts = range(-reach, reach + 1)
+    box = sum(torch.eye(x.shape[-1]).roll(shift, 0) for shift in shifts) / len(shifts)
+    return box @ x @ box
+
+
+def bivariate_residual(frame, noisy, variances):
+    """Return what the bivariate rule removes. The frame's last level gives only parents."""
+    bands, removed = frame.analyse(noisy), []
+    energies = [energy(*each) for each in zip(bands, variances, strict=True)]
+    for level, own, parent in zip(bands, energies, energies[1:], strict=False):
+        joint = (box_mean(own, 3) - 1) * (own + functional.interpolate(parent, scale_factor=2.0))
+        removed.append(times(level, (joint / 3).clamp(min=1).rsqrt()))
+    return frame.synthesise([*removed, 0 * bands[-1]])

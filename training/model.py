@@ -1,163 +1,177 @@
-"""The trained rules in PyTorch, as framelets.restore.rules.learned runs them, but on batches."""
+"""The networks, as framelets.restore.rules.learned runs them, but with gradients."""
 
+import functools
+from typing import NamedTuple
+
+import numpy as np
 import torch
-from frame import Frame, band_limited, compact
+from layers import BANDS, BandChange, Block, Lowpass, Mix, Synthesis, analysed, band_features
+from scipy import ndimage
 from torch import nn
-from torch.nn import functional
 
-from framelets.filters.compact import compact_table
-
-LEVELS = 4
-WIDTHS = (16, 24, 24)  # Of the networks, finest level first. The last serves all further levels.
-BANDS = 16
-GREATEST_ENERGY = 1e5
+from framelets.restore.noise.bands import BandNoise
+from framelets.restore.rules.bivariate import Bivariate
+from framelets.restore.rules.learned.levels import TRANSFORM, Levels
 
 
-class Wrap(torch.autograd.Function):
-    """Periodic padding by one. PyTorch's own takes longer than the convolution."""
-
-    @staticmethod
-    def forward(ctx, x):
-        crops, channels, rows, columns = x.shape
-        padded = x.new_empty((crops, rows + 2, columns + 2, channels)).permute(0, 3, 1, 2)
-        padded[..., 1:-1, 1:-1] = x
-        padded[..., 0, 1:-1], padded[..., -1, 1:-1] = x[..., -1, :], x[..., 0, :]
-        padded[..., 0], padded[..., -1] = padded[..., -2], padded[..., 1]
-        return padded
-
-    @staticmethod
-    def backward(ctx, gradient):
-        for lines in (gradient, gradient.transpose(2, 3)):
-            lines[..., 1] += lines[..., -1]
-            lines[..., -2] += lines[..., 0]
-        return gradient[..., 1:-1, 1:-1]
+class Design(NamedTuple):
+    components: int
+    widths: tuple  # Of the state on each grid, from the finest.
+    bands_from: tuple  # The finest level whose bands it uses, for each component that has any.
+    doubled: tuple = ()  # The places with a second block.
+    takes_estimates: bool = True
 
 
-class Pointwise(nn.Linear):
-    def __init__(self, inputs, outputs, bias=True, scale=1.0):
-        super().__init__(inputs, outputs, bias)
-        for parameter in self.parameters():
-            parameter.data *= scale
+DESIGNS = {
+    "grey": Design(1, (24, 32, 32, 32), (0,), ("descent2", "ascent1")),
+    "colour": Design(
+        3, (32, 32, 32, 32), (0, 0, 0), ("descent1", "descent2", "ascent1", "ascent0")
+    ),
+    "camera": Design(3, (16, 32, 32, 32), (0, 1, 1), takes_estimates=False),
+    "quick": Design(1, (16, 32), (), ("ascent0",)),
+}
 
-    def forward(self, x):
-        return super().forward(x.permute(0, 2, 3, 1)).permute(0, 3, 1, 2)
+
+def cells(x):
+    """Put each 2 × 2 points of a state side by side."""
+    if x.shape[1] % 2 or x.shape[2] % 2:
+        x = nn.functional.pad(x, (0, 0, 0, x.shape[2] % 2, 0, x.shape[1] % 2))
+    return x.unflatten(2, (-1, 2)).unflatten(1, (-1, 2)).transpose(2, 3).flatten(3)
+
+
+def points(x, rows, columns):
+    """Undo `cells`."""
+    x = x.unflatten(3, (2, 2, -1)).transpose(2, 3).flatten(3, 4).flatten(1, 2)
+    return x if x.shape[1:3] == (rows, columns) else x[:, :rows, :columns]
+
+
+@functools.cache
+def _box(side):
+    return torch.tensor(ndimage.uniform_filter1d(np.eye(side, dtype="f4"), 5, axis=0))
+
+
+def pixel_features(estimate, *rest):
+    """Return a state, from images (component, crop, row, column)."""
+    rows, columns = estimate.shape[2:]
+    pixels = torch.cat([estimate - _box(rows) @ estimate @ _box(columns).T, *rest])
+    pixels = nn.functional.pad(pixels * (1 + pixels**2 / 16).rsqrt(), (0, columns % 2, 0, rows % 2))
+    pixels = pixels.unflatten(3, (-1, 2)).unflatten(2, (-1, 2))
+    return pixels.permute(1, 2, 4, 0, 3, 5).flatten(3)
+
+
+def first_estimate(noisy, noises):
+    """Shrink NumPy's images by the bivariate rule. Those with white noise go together."""
+    rule, estimate = Bivariate(TRANSFORM), np.empty_like(noisy)
+    is_white = np.array([[each.colouring is None for each in crop] for crop in noises]).T
+    if is_white.any():
+        estimate[is_white] = rule.shrunk_stack(noisy[is_white], BandNoise(1.0), 1)
+    for k, crop in np.argwhere(~is_white):
+        own = noises[crop][k]
+        own = own._replace(sigma=float(own.sigma / Levels.of([own]).units[0]))
+        estimate[k, crop] = rule.shrunk_stack(noisy[k, crop, None], own, 1)
+    return estimate
 
 
 class Network(nn.Module):
-    def __init__(self, features, width, depth, outputs, parent=0, carries=True):
+    def __init__(self, name):
         super().__init__()
-        self.enter = Pointwise(features + width * carries, width)
-        self.parent = Pointwise(parent, width, bias=False) if parent else None
-        self.spread = nn.ModuleList(nn.Conv2d(width, width, 3) for _ in range(depth))
-        self.mix = nn.ModuleList(Pointwise(width, width, scale=0.3) for _ in range(depth))
-        self.leave = Pointwise(width, outputs, scale=0.1)
-
-    def forward(self, inputs, parent=None):
-        state = self.enter(torch.cat(inputs, 1) if len(inputs) > 1 else inputs[0])
-        if parent is not None:
-            state = state + functional.interpolate(self.parent(parent), scale_factor=2.0)
-        for spread, mix in zip(self.spread, self.mix, strict=True):
-            state = state + mix(functional.relu(spread(Wrap.apply(state)), inplace=True))
-        return self.leave(state), state
-
-
-def energy(bands, variances):
-    real, imaginary = bands.square().chunk(2, 1)
-    return (real + imaginary) / variances
-
-
-def feature(energies):
-    return torch.log(energies.clamp(max=GREATEST_ENERGY) + 0.25) / 2
-
-
-def times(bands, gains):
-    parts = bands.permute(0, 2, 3, 1).unflatten(3, (2, -1))
-    return (parts * gains.permute(0, 2, 3, 1).unsqueeze(3)).flatten(3).permute(0, 3, 1, 2)
-
-
-def squashed(x):
-    return x * torch.rsqrt(1 + x.square() / 16)
-
-
-def box_mean(x, reach):
-    """Average over a square that wraps round."""
-    shifts = range(-reach, reach + 1)
-    box = sum(torch.eye(x.shape[-1]).roll(shift, 0) for shift in shifts) / len(shifts)
-    return box @ x @ box
-
-
-def corrected(network, noisy, residual, strengths, *carried):
-    """Return a better estimate, and the state. The finest bands' noise has these variances."""
-    estimate, unit = noisy - residual, strengths.mean(1).sqrt()
-    pixels = torch.stack([estimate - box_mean(estimate, 2), residual], 1) / unit[:, None]
-    cells = functional.pixel_unshuffle(squashed(pixels), 2)
-    change, state = network([cells.contiguous(memory_format=torch.channels_last), *carried])
-    return estimate + unit * functional.pixel_shuffle(change, 2)[:, 0], state
-
-
-def bivariate_residual(frame, noisy, variances):
-    """Return what the bivariate rule removes. The frame's last level gives only parents."""
-    bands, removed = frame.analyse(noisy), []
-    energies = [energy(*each) for each in zip(bands, variances, strict=True)]
-    for level, own, parent in zip(bands, energies, energies[1:], strict=False):
-        joint = (box_mean(own, 3) - 1) * (own + functional.interpolate(parent, scale_factor=2.0))
-        removed.append(times(level, (joint / 3).clamp(min=1).rsqrt()))
-    return frame.synthesise([*removed, 0 * bands[-1]])
-
-
-class Quick(nn.Module):
-    def __init__(self, side):
-        super().__init__()
-        self._frame = Frame(6, LEVELS + 1, side, compact(6, torch.tensor(compact_table(6))))
-        self._white = self._frame.variances(torch.ones(1, side, side))[0]
-        self.quick = Network(8, WIDTHS[0], 4, 4, carries=False)
-        self.to(memory_format=torch.channels_last)
-
-    def forward(self, noisy, amplitudes):
-        variances = self._frame.variances(amplitudes)
-        residual = bivariate_residual(self._frame, noisy, variances)
-        return corrected(self.quick, noisy, residual, variances[0] / self._white)[0]
-
-
-class Denoiser(nn.Module):
-    def __init__(self, side):
-        super().__init__()
-        self._frame = Frame(6, LEVELS, side, band_limited(6))
-        self._white = self._frame.variances(torch.ones(1, side, side))[0]
-        widths = list(zip(WIDTHS, (*WIDTHS[1:], WIDTHS[-1]), strict=True))
-        self.first = nn.ModuleList(
-            Network(BANDS, width, 1, BANDS, parent, carries=False) for width, parent in widths
-        )
-        self.pixels = Network(8, WIDTHS[0], 4, 4)
-        self.second = nn.ModuleList(
-            Network(2 * BANDS, width, 2, 2 * BANDS, parent) for width, parent in widths
-        )
-        for network in self.first:
-            network.leave.bias.data += 2  # Start by removing most of what is small.
-        self.to(memory_format=torch.channels_last)
-
-    def forward(self, noisy, amplitudes):
-        variances, seen = self._frame.variances(amplitudes), self._frame.analyse(noisy)
-        states, removed = [None] * (LEVELS + 1), [None] * LEVELS
-        for level in reversed(range(LEVELS)):
-            own = energy(seen[level], variances[level])
-            network = self.first[min(level, len(WIDTHS) - 1)]
-            gains, states[level] = network([feature(own)], states[level + 1])
-            removed[level] = times(seen[level], gains.sigmoid() * (1 + own / 16).rsqrt())
-        residual = self._frame.synthesise(removed)
-        strengths = variances[0] / self._white
-        estimate, states[0] = corrected(self.pixels, noisy, residual, strengths, states[0])
-
-        bands = self._frame.analyse(estimate)
-        for level in reversed(range(LEVELS)):
-            rest = seen[level] - bands[level]
-            own, other = (energy(each, variances[level]) for each in (bands[level], rest))
-            network = self.second[min(level, len(WIDTHS) - 1)]
-            gains, states[level] = network(
-                [feature(own), feature(other), states[level]], states[level + 1]
+        self.components, self.widths, self.bands_from, self.doubled, self.takes_estimates = DESIGNS[
+            name
+        ]
+        parts = 1 + self.takes_estimates
+        self.layers, count = nn.ParameterDict(), self.components
+        self._add("leave", self.widths[0], -(-count // 2) * 8, 0.03)
+        self._add("trust", 9 * count - 1, count, 0)
+        for level, width in enumerate(self.widths):
+            self._add(
+                f"enter{level}",
+                4 * self.widths[level - 1] if level else 4 * parts * count,
+                width,
+                0.6,
             )
-            a, b = gains.chunk(2, 1)
-            fade = (1 + own / 256).reciprocal()
-            a, b = fade * a * (1 + own / 4).rsqrt(), fade * (1 + b)
-            removed[level] = times(bands[level], a) + times(rest, b)
-        return noisy - self._frame.synthesise(removed)
+            self._add(f"noise{level}", 9 * count - 1, width, 0.1)
+            is_last = level == len(self.widths) - 1
+            for way in ("descent", "ascent")[: 2 - is_last]:
+                for first, second in self._pairs(f"{way}{level}"):
+                    self._add(first, 9 * width, width, 0.8)
+                    self._add(second, 9 * width, width, 0.2)
+            if not is_last:
+                self._add(f"up{level}", self.widths[level + 1], 4 * width, 0.3)
+            for k in np.flatnonzero(np.less_equal(self.bands_from, level)):
+                self._add(f"read{level}-{k}", parts * BANDS, width, 0.6 / count**0.5)
+                self._add(f"gains{level}-{k}", width, parts * BANDS, 0.03)
+                self.layers[f"gains{level}-{k}"].data[0] = not self.takes_estimates
+
+    def _add(self, name, inputs, outputs, scale):
+        weights = torch.randn(inputs, outputs) * scale / inputs**0.5
+        self.layers[name] = nn.Parameter(torch.vstack([torch.zeros(outputs), weights]))
+
+    def _mixed(self, name, x, base=None):
+        return Mix.apply(x, self.layers[name], base)
+
+    def _pairs(self, place):
+        return [(place + a, place + b) for a, b in ("ab", "cd")[: 1 + (place in self.doubled)]]
+
+    def _blocks(self, place, x):
+        for first, second in self._pairs(place):
+            x = Block.apply(x, self.layers[first], self.layers[second])
+        return x
+
+    def _bands(self, parts, levels):
+        """Return the parts' bands and their precisions, by level and component."""
+        precisions = torch.tensor(
+            np.array([each.precisions for each in levels]), dtype=torch.float32
+        )
+        found = {}
+        for k, finest in enumerate(self.bands_from):
+            lowpasses = [each[k] for each in parts]
+            for level in range(len(self.widths)):
+                lowpasses, bands = zip(
+                    *(analysed(x, level >= finest) for x in lowpasses), strict=True
+                )
+                if level >= finest:
+                    found[level, k] = bands, precisions[:, k, level].contiguous()
+        return found
+
+    def forward(self, noisy, noises):
+        """Denoise NumPy's (component, crop, row, column), each in the unit of its noise."""
+        levels, parts = list(map(Levels.of, noises)), [noisy]
+        summaries = torch.tensor(np.array([each.summary for each in levels]), dtype=torch.float32)
+        if self.takes_estimates:
+            parts = [estimate := first_estimate(noisy, noises), noisy - estimate]
+        bands, parts = self._bands(parts, levels), list(map(torch.from_numpy, parts))
+        states = []
+        for level in range(len(self.widths)):
+            given = cells(states[-1]) if level else pixel_features(*parts)
+            state = self._mixed(f"enter{level}", given)
+            if summaries.any():
+                state = state + (summaries @ self.layers[f"noise{level}"][1:])[:, None, None]
+            for k in range(self.components):
+                if (level, k) in bands:
+                    state = self._mixed(f"read{level}-{k}", band_features(*bands[level, k]), state)
+            states.append(self._blocks(f"descent{level}", state))
+        for level in reversed(range(len(states) - 1)):
+            coarser = points(
+                self._mixed(f"up{level}", states[level + 1]), *states[level].shape[1:3]
+            )
+            states[level] = self._blocks(f"ascent{level}", states[level] + coarser)
+
+        shapes = [noisy.shape[2:], *(each.shape[1:3] for each in states)]
+        change = self._mixed("leave", states[0]).permute(0, 3, 1, 2)[:, : 4 * self.components]
+        change = nn.functional.pixel_shuffle(change, 2)[..., : shapes[0][0], : shapes[0][1]]
+        scales = 1 + torch.tanh(summaries @ self.layers["trust"][1:])
+        results = list(parts[0] + (scales[..., None, None] * change).transpose(0, 1))
+        for k in range(len(self.bands_from)):
+            taken = torch.zeros(len(noises), *shapes[-1])
+            if not k:
+                taken = results[0] - torch.from_numpy(noisy[0])
+                for _ in states:
+                    taken = Lowpass.apply(taken)
+            for level in reversed(range(len(states))):
+                own = None
+                if (level, k) in bands:
+                    gains = self._mixed(f"gains{level}-{k}", states[level])
+                    own = BandChange.apply(gains, *bands[level, k])
+                taken = Synthesis.apply(taken, own, shapes[level])
+            results[k] = results[k] - taken
+        return torch.stack(results)

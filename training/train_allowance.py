@@ -18,11 +18,10 @@ from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.trained import reading
 from framelets.restore.noise.trained.allowance import LIMITS, RING, RINGS, evidence, log_factors
 from framelets.restore.noise.trained.cells import CELL, cells_of
-from framelets.restore.rules.base import default_transform
-from framelets.restore.rules.learned import rule
+from framelets.restore.rules.learned.rule import Learned
 
 SHARD, SHOTS, CROP, WIDTH, BATCH = 100, 3, 96, 24, 256
-RULE = rule.Learned(default_transform(2))
+RULE = Learned(Learned.usual_transform(2))
 THEMES = ["mixed"] * 7 + ["outdoors"] * 2 + ["rare"]
 TRIED = np.linspace(*LIMITS, 6)
 _UNSEEN = (0.7 / 255) ** 2  # An error too small to matter.
@@ -70,8 +69,6 @@ def shard(run, seed, number):
     path = run / f"trials-{seed}-{number}.pickle"
     if not path.exists():
         reading.WEIGHTS = run / "weights.npz"
-        # A crop goes round, with no margins, in a third of the time. Its seam is not scored.
-        rule.in_tiles = lambda work, x, *_: work(x, 1)
         made = [each for k in range(SHARD) if (each := trial((seed, number, k, 1)))]
         path.with_suffix(".partial").write_bytes(pickle.dumps(made))
         path.with_suffix(".partial").replace(path)

@@ -3,24 +3,23 @@
 import argparse
 from pathlib import Path
 
+import crops
 import numpy as np
-import samples
 import torch
-from frame import Frame, band_limited, compact
-from model import LEVELS, bivariate_residual
+from frame import Frame, band_limited, bivariate_residual, compact
 from scenes import with_smooth_ones
 
 from framelets.design._framelets import ideal_bank, symmetric_family
 from framelets.design._tightness import tightened
 
-TAPS, MOMENTS = 10, 2
+TAPS, MOMENTS, LEVELS = 10, 2, 4
 SEAM = 12
 CROPS, STRIDE, MEMORY = 8, 0.004, 0.9
 
 
 def errors(n, responses, clean, noise, amplitudes):
     """The bivariate rule's mean squared errors, away from the seam where a crop wraps round."""
-    frame = Frame(n, LEVELS + 1, samples.CROP, responses)
+    frame = Frame(n, LEVELS + 1, crops.CROP, responses)
     rest = noise - bivariate_residual(frame, clean + noise, frame.variances(amplitudes))
     return rest[:, SEAM:-SEAM, SEAM:-SEAM].square().mean((1, 2))
 
@@ -32,7 +31,7 @@ def tuned(n, pool, steps, seed):
     heading, pool = np.zeros_like(x), with_smooth_ones(rng, pool)
     for step in range(steps):
         table = torch.tensor(family.bank(x), requires_grad=True)
-        squares = errors(n, compact(n, table), *samples.batch(rng, CROPS, [pool]))
+        squares = errors(n, compact(n, table), *crops.batch(rng, CROPS, [pool]))
         torch.log(squares + 0.003).mean().backward()
         heading = MEMORY * heading - table.grad.numpy().ravel() @ family.basis
         slopes = family.errors(x)[1]
@@ -50,7 +49,7 @@ def tuned(n, pool, steps, seed):
 @torch.no_grad()
 def gains(n, table, pool):
     """Return the dB over the band-limited bank at some levels of noise."""
-    clean, noise = samples.validation(pool, 1)
+    clean, noise = crops.validation(pool, 1)
     found = {}
     for sigma in (5, 25, 50):
         given = clean * 25 / sigma, noise, torch.ones_like(noise[:1])
@@ -68,10 +67,10 @@ def main():
     options = parser.parse_args()
     torch.set_num_threads(1)
     options.run.mkdir(parents=True, exist_ok=True)
-    generated, held = samples.split(samples.generated(options.run / "scenes.npy", options.seed))
+    generated, held = crops.split(crops.generated(options.run / "scenes.npy", options.seed))
     sets = {"generated": held}
     if options.photographs:
-        sets["photographs"] = samples.photographs(options.photographs)[::4]
+        sets["photographs"] = crops.photographs(options.photographs)[::4]
     for n in (3, 4, 6):
         table = tuned(n, generated, options.steps, options.seed)
         for name, pool in sets.items():

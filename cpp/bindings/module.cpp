@@ -1,8 +1,8 @@
 // Python's entry to the kernels: checks every shape, then runs without the GIL.
 #include "bindings/arrays.hpp"
 #include "bindings/fir.hpp"
-#include "bindings/learned.hpp"
 #include "bindings/mixture.hpp"
+#include "bindings/network.hpp"
 #include "bindings/strip.hpp"
 
 using namespace framelets;
@@ -87,17 +87,38 @@ void bind_shrinkage(nb::module_& module) {
         "first_plane"_a, "ratio"_a);
 }
 
+template <class T>
+void bind_curves(nb::module_& module) {
+    module.def(
+        "along_curve",
+        [](Array<const T, 2> pieces, T density, T origin, T unit, T base, Array<const T, 1> x,
+           Array<T, 1> out) {
+            const Curve<T> curve{view(pieces), density, origin, unit, base};
+            const auto from = view(x);
+            const auto to = view(out);
+            require(curve.pieces.shape[1] == 2 && curve.pieces.shape[0] < 1 << 20 && 0 <= density &&
+                        from.shape == to.shape,
+                    "the curve does not match");
+            nb::gil_scoped_release released;
+            kernels<T>().along_curve(curve, from, to);
+        },
+        "pieces"_a.noconvert(), "density"_a, "origin"_a, "unit"_a, "base"_a, "x"_a.noconvert(),
+        "out"_a.noconvert());
+}
+
 }  // namespace
 
 NB_MODULE(_native, module) {
     nb::set_leak_warnings(false);  // Stages are cached for the life of the process.
     module.attr("instruction_set") = instruction_set().name;
+    bind_curves<float>(module);
+    bind_curves<double>(module);
     bind_fir<float>(module, "Stage32");
     bind_fir<double>(module, "Stage64");
     bind_strip<float>(module, "Shrinking32");
     bind_strip<double>(module, "Shrinking64");
-    bind_learned<float>(module);
-    bind_learned<double>(module);
+    bind_network<float>(module);
+    bind_network<double>(module);
     bind_mixture<float>(module);
     bind_mixture<double>(module);
     bind_windows<float>(module);

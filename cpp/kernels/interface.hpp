@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/fir_stage.hpp"
+#include "kernels/network/tables.hpp"
 #include "kernels/strip/tables.hpp"
 #include "kernels/view.hpp"
 
@@ -33,14 +34,11 @@ struct ScaleMixture {
     std::vector<T> prior;
 };
 
-constexpr Index layer_group = 4;  // A layer's outputs are computed this many at a time.
-
+// y = base + unit * (start + slope * v), where v = (x - origin) / unit.
 template <class T>
-struct Network {
-    std::vector<View<const T, 2>> layers;  // Enter; spread and mix for each block; leave.
-    View<const T, 3> carried, parent;      // Either may be absent, with no channels.
-    View<T, 3> state;
-    Index first_row, stop_row;
+struct Curve {
+    View<const T, 2> pieces;  // The start and the slope of each.
+    T density, origin, unit, base;
 };
 
 template <class T>
@@ -61,10 +59,8 @@ struct Kernels {
     Index (*shrink_strip)(const Shrinking<T>&, const Strip<T>&, T* memory);
     void (*sum_products)(const Surroundings<T>&, View<double, 3> grams);
     void (*posterior_means)(const Surroundings<T>&, const ScaleMixture<T>* models, Out<2> means);
-    void (*first_noise)(const Network<T>&, In<3> seen, const T* precisions, Out<3> noise);
-    void (*second_noise)(const Network<T>&, In<3> seen, In<3> estimate, const T* precisions,
-                         Out<3> noise);
-    void (*corrected)(const Network<T>&, In<2> seen, In<2> estimate, Out<2> result);
+    void (*along_curve)(const Curve<T>&, In<1> from, Out<1> to);
+    NetworkKernels<T> network;
 };
 
 struct InstructionSet {

@@ -88,9 +88,9 @@ def device_of(x: Array) -> object:
 
 def constant(values: Array | Sequence[float], like: Array) -> Array:
     """Return a table on the device of `like`: indices as they are, the rest in its type."""
-    table, dtype = np.array(values, order="C"), None
-    if table.dtype.kind != "i":
-        table, dtype = table.astype(dtype_of(like)), like.dtype
+    table = np.asarray(values)
+    kind, dtype = (None, None) if table.dtype.kind == "i" else (dtype_of(like), like.dtype)
+    table = np.array(table, kind, order="C")
     return namespace(like).asarray(table, dtype=dtype, device=device_of(like))
 
 

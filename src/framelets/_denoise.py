@@ -50,7 +50,7 @@ def denoise(
     transform : Transform, optional
         All of its levels are shrunk, and the data is mirrored at its ends whatever its
         boundary. The default is ``TPCTF(6)``, with its compact filters where they measure
-        as well: for images, under all methods but "learned" and "gsm".
+        as well: for images, under all methods but "gsm".
     strength : float, default 1
         Scales the noise that is removed, measured or given. With 0 nothing changes.
     nan_policy : {"raise", "omit"}, default "raise"

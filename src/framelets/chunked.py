@@ -18,6 +18,7 @@ from framelets.restore.noise.model import Noise, check_fit
 from framelets.restore.noise.sampling import sample_tiles, stacked, tile_indices
 from framelets.restore.pipeline import Denoising
 from framelets.restore.rules import chosen_rule
+from framelets.restore.tiles import Tile
 from framelets.transforms.construction import deepened
 
 Region = tuple[slice, ...]
@@ -81,17 +82,11 @@ class Chunking:
 
     def widened(self, region: Region) -> Region:
         """Return what a chunk's result depends on."""
-        return tuple(
-            slice(max(part.start - overlap, 0), min(part.stop + overlap, length))
-            for part, overlap, length in zip(region, self.overlaps, self.shape, strict=True)
-        )
+        return Tile.around(region, self.overlaps, self.shape).wide
 
     def within(self, region: Region) -> Region:
         """Return where a chunk lies in its widened region."""
-        return tuple(
-            slice(part.start - wide.start, part.stop - wide.start)
-            for part, wide in zip(region, self.widened(region), strict=True)
-        )
+        return Tile.around(region, self.overlaps, self.shape).within
 
     def denoised(self, widened: Array, region: Region, noise: Noise) -> Array:
         """Return a chunk's result, from the data in its widened region."""

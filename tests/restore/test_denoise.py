@@ -180,8 +180,8 @@ gc.callbacks.clear()
 
 def test_a_new_rule_needs_only_its_row_in_the_table(monkeypatch):
     class Lowered(Rule):
-        def shrunk(self, x, noise, workers):
-            return x - noise.sigma
+        def shrunk(self, stacks, noises, workers):
+            return [stacks[0] - noises[0].sigma]
 
     monkeypatch.setitem(RULES, "lowered", Lowered)
     x = np.arange(5, 17, dtype="u1").reshape(3, 4)

@@ -22,15 +22,20 @@ struct Panels {
     }
 };
 
-// Calls visit(k, source, sign of t) for each position of `read` past the stored ones, 0 to `last`.
+// Returns the stored position, from 0 to `last`, that stands for k, and the sign of its t.
 // The first pair's mirrors stand on those two, and the others' half a position earlier.
+inline std::pair<Index, Index> mirrored(Index k, Index last, int pair) {
+    Index sign = 1;
+    for (; k < 0 || k > last; sign = -sign) k = (k < 0 ? 0 : 2 * last) - (pair > 0) - k;
+    return {k, sign};
+}
+
+// Calls visit(k, source, sign of t) for each position of `read` past the stored ones.
 template <class Visit>
 void for_each_mirrored(Range read, Index last, int pair, const Visit& visit) {
     for (const Range outside : {Range{read.start, 0}, Range{last + 1, read.stop - (pair > 0)}})
         for (Index k = outside.start; k < outside.stop; ++k) {
-            Index source = k, sign = 1;
-            for (; source < 0 || source > last; sign = -sign)
-                source = (source < 0 ? 0 : 2 * last) - (pair > 0) - source;
+            const auto [source, sign] = mirrored(k, last, pair);
             visit(k, source, sign);
         }
 }
@@ -158,16 +163,16 @@ class StripFilters {
         }
     }
 
-    // Returns the two samples at a vector of positions, from a line for each filter.
-    ALWAYS_INLINE typename Simd::Pair synthesised(const T* lines, Index stride) const {
+    // Returns the two samples at a vector of positions. band(filter, d) lies d positions later.
+    template <class Band>
+    ALWAYS_INLINE typename Simd::Pair synthesised(const Band& band) const {
         Vector mean{}, step{};
         UNROLLED
         for (int f = 0; f < bank_filters; ++f) {
-            const T* at = lines + f * stride;
-            Vector alike = centre[f] * Simd::load(at), opposed{};
+            Vector alike = centre[f] * band(f, 0), opposed{};
             UNROLLED
             for (int d = 1; d <= reach; ++d) {
-                const Vector early = Simd::load(at - d), late = Simd::load(at + d);
+                const Vector early = band(f, -d), late = band(f, d);
                 alike += of_sum[f][d - 1] * (early + late);
                 const Vector term = of_difference[f][d - 1] * (early - late);
                 opposed = d > 1 ? opposed + term : term;
@@ -175,6 +180,11 @@ class StripFilters {
             mean += is_symmetric(f) ? alike : opposed, step += is_symmetric(f) ? opposed : alike;
         }
         return {mean - step, mean + step};
+    }
+
+    // The same, from a line for each filter.
+    ALWAYS_INLINE typename Simd::Pair synthesised(const T* lines, Index stride) const {
+        return synthesised([=](int f, int d) { return Simd::load(lines + f * stride + d); });
     }
 
     // The positions that synthesis reads.

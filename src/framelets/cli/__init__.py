@@ -1,5 +1,6 @@
 """The ``framelets`` command."""
 
+import gc
 import signal
 import sys
 import warnings
@@ -15,9 +16,20 @@ from framelets.cli.denoise import denoise
 from framelets.cli.options import EXPECTED_ERRORS, complain, printable
 from framelets.cli.restore import deconvolve, inpaint
 from framelets.cli.show import show
+from framelets.cli.waiting import showing
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (denoise, inpaint, deconvolve, forward, inverse, design, inspect, show, demo):
+for command in (
+    denoise,
+    inpaint,
+    deconvolve,
+    showing("Transforming", forward),
+    showing("Rebuilding", inverse),
+    showing("Designing", design),
+    showing("Inspecting", inspect),
+    showing("Drawing", show),
+    showing("Denoising", demo),
+):
     app.command()(command)
 
 
@@ -40,6 +52,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input gets one line and exit status 1."""
     if arguments is None:  # Being told to stop then cleans up as Ctrl-C does.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+        gc.freeze()  # The collector need not search the modules, now or at the end.
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)

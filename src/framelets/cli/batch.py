@@ -1,31 +1,17 @@
 """Running a command on many files."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import typer
-from rich.console import Console
-from rich.progress import Progress
 
 from framelets.cli.options import EXPECTED_ERRORS, complain, printable
+from framelets.cli.waiting import progress_bar
+from framelets.engine.progress import reported
 from framelets.files.destinations import check_plan
 from framelets.files.formats import ending_of, format_of, named_format
 from framelets.files.zarr_store import is_group, is_zarr
-
-Advance = Callable[[float], None]
-
-
-@contextlib.contextmanager
-def progress(label: str, total: float = 1) -> Iterator[Advance]:
-    """Show a bar, if there is a terminal, and yield the function that moves it on."""
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        yield lambda share: None
-        return
-    with Progress(console=console, transient=True, redirect_stdout=Console().is_terminal) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda share: bar.advance(task, share)
 
 
 def beside(source: Path, tag: str) -> Path:
@@ -103,19 +89,17 @@ def _name_in_folder(source: Path) -> str:
     return stem + (ending or ".zarr" * is_zarr(source))
 
 
-def run_all(
-    pairs: list[tuple[Path, Path]], work: Callable[[Path, Path, Advance], None], label: str
-) -> None:
+def run_all(pairs: list[tuple[Path, Path]], work: Callable[[Path, Path], None], label: str) -> None:
     """Do every job. A failure is reported, and sets the exit status, but stops no other."""
     failures = 0
-    with progress(label, len(pairs)) as advance:
+    with progress_bar(label, len(pairs)) as advance:
         for source, output in pairs:
-            try:
-                work(source, output, advance)
-            except EXPECTED_ERRORS as error:
-                complain(error, source)
-                failures += 1
-                advance(1)
+            with reported(advance):
+                try:
+                    work(source, output)
+                except EXPECTED_ERRORS as error:
+                    complain(error, source)
+                    failures += 1
     if failures:
         if len(pairs) > 1:
             complain(f"{failures} of {len(pairs)} files failed")

@@ -11,7 +11,7 @@ import framelets as fl
 from framelets import _checks
 from framelets._arrays import Array
 from framelets.chunked import Chunking
-from framelets.cli.batch import Advance, jobs, run_all
+from framelets.cli.batch import jobs, run_all
 from framelets.cli.layout import Axes, ChannelAxis, alphas_in, layout_of, restore_file
 from framelets.cli.options import (
     Force,
@@ -24,6 +24,7 @@ from framelets.cli.options import (
     transform_named,
 )
 from framelets.cli.streaming import stream
+from framelets.engine import progress
 from framelets.engine.threads import worker_count
 from framelets.files import zarr_store
 from framelets.files.format import MAX_SAMPLES, Request
@@ -113,7 +114,7 @@ def denoise(
 
     request = Request(max_samples, image)
 
-    def work(source: Path, target: Path, advance: Advance) -> None:
+    def work(source: Path, target: Path) -> None:
         picture, found = open_picture(source, request), model
         layout = layout_of(picture, axes, channel_axis)
 
@@ -123,7 +124,8 @@ def denoise(
             found = fl.estimate_noise(
                 noisy, noise=model, nan_policy=nan_policy, outliers=outliers, **options
             )
-            return new_job(found, **options)([noisy])[0]
+            with progress.part(0.9):  # The rest is for writing.
+                return new_job(found, **options)([noisy])[0]
 
         is_to_zarr = format_for(target, picture.planned(depth), force) in zarr_store.FORMATS
         if is_to_zarr and isinstance(picture.data, Lazy) and not alphas_in(picture, layout):
@@ -137,7 +139,6 @@ def denoise(
                 force=force,
                 workers=threads,
                 scheduler=scheduler,
-                advance=advance,
             )
         elif scheduler:
             raise ValueError(
@@ -146,7 +147,6 @@ def denoise(
             )
         else:
             restore_file(source, picture, target, restore, layout, request, force, depth)
-            advance(1)
         is_clean = sigma is None and found.kind == "white" and not np.any(found.sigma)
         typer.echo(
             printable(f"{source}: {'no noise found' if is_clean else found}; wrote {target}")

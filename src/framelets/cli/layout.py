@@ -10,6 +10,7 @@ import typer
 
 from framelets import _checks
 from framelets._arrays import Array, DType
+from framelets.engine import buffers
 from framelets.files import tones
 from framelets.files.format import Request
 from framelets.files.images import format_for, loaded, write_picture
@@ -103,6 +104,7 @@ def restore_file(
     colours = tuple(chosen if each == "S" else slice(None) for each in picture.axes)
     given = with_gaps(picture, colours)
     restored = restore(given, **layout)
+    buffers.release()
     data, mask = settled(picture, given, restored), picture.mask
     if mask is not None:  # What has been filled in is no longer missing.
         mask = mask.copy()

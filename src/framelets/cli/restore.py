@@ -11,7 +11,7 @@ import typer
 
 import framelets as fl
 from framelets._arrays import Array, is_masked
-from framelets.cli.batch import Advance, beside, progress
+from framelets.cli.batch import beside
 from framelets.cli.layout import Axes, ChannelAxis, layout_of, restore_file
 from framelets.cli.options import (
     Force,
@@ -25,6 +25,8 @@ from framelets.cli.options import (
     printable,
     transform_named,
 )
+from framelets.cli.waiting import progress_bar
+from framelets.engine.progress import Advance
 from framelets.files.axes import in_order
 from framelets.files.destinations import check_plan
 from framelets.files.format import MAX_SAMPLES, Request
@@ -145,6 +147,6 @@ def _settings(
 ) -> Iterator[dict[str, Any]]:
     """Yield the arguments that both restorations take, show their progress, and report."""
     chosen = None if transform is None else transform_named(transform)
-    with progress("Restoring") as advance:
+    with progress_bar("Restoring") as advance:
         yield {"method": method, "transform": chosen, "workers": workers, "progress": advance}
     typer.echo(printable(f"wrote {target}"))

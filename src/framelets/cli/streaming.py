@@ -15,7 +15,7 @@ from typing import Any
 from framelets._arrays import Array
 from framelets.chunked import Chunking, Region
 from framelets.cli.layout import settled, with_gaps
-from framelets.engine import threads
+from framelets.engine import progress, threads
 from framelets.files import tones
 from framelets.files.images import blaming, new_store
 from framelets.files.picture import Picture
@@ -49,7 +49,6 @@ def stream(
     force: bool,
     workers: int,
     scheduler: str | None,
-    advance: Callable[[float], None],
 ) -> Noise:
     """Write the result, and return the noise that was found."""
     picture = tones.suited(picture, tones.MEASURED)
@@ -60,14 +59,9 @@ def stream(
         work = functools.partial(_denoise_chunk, source, samples, draft, plan, noise)
         regions = plan.regions()
         if client is None:
-
-            def work_here(region: Region) -> None:
-                work(region)
-                advance(1 / len(regions))
-
-            threads.run(work_here, regions, workers)
+            threads.run_counted(work, regions, workers)
         else:
-            _run_on(client, work, regions, advance)
+            _run_on(client, work, regions)
     return noise
 
 
@@ -86,7 +80,6 @@ def _run_on(
     client: Any,
     work: Callable[[Region], None],
     regions: list[Region],
-    advance: Callable[[float], None],
 ) -> None:
     from distributed import as_completed
 
@@ -99,13 +92,13 @@ def _run_on(
     )
     for future in futures:
         try:
-            future.result()
+            with progress.part(1 / len(regions)):
+                future.result()
         except (ValueError, TypeError, OSError):
             raise
         except Exception as error:
             raise OSError(f"the cluster failed: {error!r}") from None
         future.release()  # Or the scheduler would redo a dead worker's finished tasks.
-        advance(1 / len(regions))
         futures.update(
             client.submit(work, region, pure=False) for region in itertools.islice(pending, 1)
         )

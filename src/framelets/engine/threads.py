@@ -1,17 +1,25 @@
 """One pool of threads for all the work. Kernels and FFTs release the GIL, so they overlap."""
 
 import contextlib
+import contextvars
 import os
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from framelets import _checks
+from framelets.engine import progress
 
 Task = TypeVar("Task")
+_Result = TypeVar("_Result")
 
 _pool: ThreadPoolExecutor
+# In a helper: set once the caller has given up, so that work within a task stops too.
+_abandoned: contextvars.ContextVar[tuple[threading.Event, ...]] = contextvars.ContextVar(
+    "abandoned", default=()
+)
 
 
 def _new_pool() -> None:
@@ -40,11 +48,7 @@ def run(work: Callable[[Task], None], tasks: Iterable[Task], workers: int) -> No
     The caller works too and waits only for helpers that have started, so a busy pool
     cannot stall it.
     """
-    queue = deque(tasks)
-    if min(workers, len(queue)) == 1:
-        for task in queue:
-            work(task)
-        return
+    queue, outer = deque(tasks), _abandoned.get()
 
     def drain() -> None:
         try:
@@ -53,18 +57,55 @@ def run(work: Callable[[Task], None], tasks: Iterable[Task], workers: int) -> No
                     task = queue.popleft()
                 except IndexError:
                     return
+                if any(each.is_set() for each in outer):
+                    raise CancelledError
                 work(task)
         finally:
             queue.clear()  # After an error or Ctrl-C, the other threads stop too.
 
-    helpers = []
-    with contextlib.suppress(RuntimeError):  # No threads are to be had, as at interpreter exit.
-        for _ in range(min(workers, len(queue)) - 1):
-            helpers.append(_pool.submit(drain))
-    try:
+    if min(workers, len(queue)) <= 1:
         drain()
-    finally:  # Even after an error, nothing may still be writing when the caller cleans up.
+        return
+    abandoned, helpers = threading.Event(), []
+    try:
+        with contextlib.suppress(RuntimeError):  # No threads are to be had, as at interpreter exit.
+            for _ in range(min(workers, len(queue)) - 1):
+                context = contextvars.copy_context()
+                context.run(_abandoned.set, (*outer, abandoned))
+                helpers.append(_pool.submit(context.run, drain))
+        drain()
         started = [helper for helper in helpers if not helper.cancel()]
         wait(started)
+    except BaseException:  # Nothing may still be writing when the caller cleans up.
+        abandoned.set()
+        wait([helper for helper in helpers if not helper.cancel()])
+        raise
     for helper in started:
         helper.result()
+
+
+def run_counted(work: Callable[[Task], None], tasks: Sequence[Task], workers: int) -> None:
+    """Do as `run`, and count each task as an equal part of the progress."""
+
+    def counted(task: Task) -> None:
+        with progress.part(1 / len(tasks)):
+            work(task)
+
+    run(counted, tasks, workers)
+
+
+def interruptibly(work: Callable[[], _Result]) -> _Result:
+    """Wait for another library's long call, which Ctrl-C then leaves behind."""
+    done: Future[_Result] = Future()
+
+    def attempt() -> None:
+        try:
+            done.set_result(work())
+        except BaseException as error:
+            done.set_exception(error)
+
+    try:
+        threading.Thread(target=contextvars.copy_context().run, args=[attempt], daemon=True).start()
+    except RuntimeError:
+        return work()
+    return done.result()

@@ -4,11 +4,13 @@ import contextlib
 import dataclasses
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from framelets._arrays import Shape, stand_in
 from framelets._atomic import atomic_folder, atomic_writer
 from framelets.chunked import regions
+from framelets.engine.threads import interruptibly
 from framelets.files import gzipped, tones, zarr_store
 from framelets.files.destinations import check_output
 from framelets.files.format import Format, Request, UnsupportedError
@@ -51,7 +53,7 @@ def open_picture(path: Path, request: Request) -> Picture:
     with blaming(path):
         if not kind.has_several_images:
             request.chosen([0], 0)
-        return kind.read(path, request)
+        return interruptibly(partial(kind.read, path, request))
 
 
 def loaded(path: Path, picture: Picture, request: Request) -> Picture:
@@ -114,7 +116,7 @@ def write_picture(path: Path, picture: Picture, replace: bool) -> None:
         gzipped.wrapped(file, path) as stream,
         _encoding(path),
     ):
-        kept = kind.write(stream, arranged)
+        kept = interruptibly(partial(kind.write, stream, arranged))
     warn_of_losses(path, picture.losses(kept))
 
 

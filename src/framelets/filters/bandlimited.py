@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import betainc
 
 from framelets._arrays import Array
 from framelets.filters.base import AnyFilter
@@ -37,7 +37,7 @@ class Bump(AnyFilter):
         # The paper's polynomial P_m(1 - t) is the regularised incomplete beta function I_t(m, m).
         t = np.clip(position, 0, 1)
         result: Array = np.sin(
-            np.pi / 2 * (betainc(self.order, self.order, t) if self.order > 1 else t)
+            np.pi / 2 * (scipy.special.betainc(self.order, self.order, t) if self.order > 1 else t)
         )
         return result
 

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from framelets._arrays import Array, namespace, numpy_form_of, total
+from framelets._arrays import Array, numpy_form_of, total
+from framelets.engine import buffers
+from framelets.engine.blocks import cuts
+from framelets.engine.editing import STRIP_SIZE
 
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
@@ -42,21 +45,37 @@ def channel_basis(sample: Array, sigmas: Array) -> Array:
     return basis
 
 
-def weighted_sum(weights: Array, terms: Sequence[Array]) -> Array:
+def mixtures(basis: Array) -> list[list[int]]:
+    """Return the components that are made of the same channels: those mixed, and each other one."""
+    is_mixed = np.count_nonzero(basis, axis=1) > 1
+    return [
+        each.tolist() for each in (np.flatnonzero(is_mixed), *np.argwhere(~is_mixed)) if len(each)
+    ]
+
+
+def weighted_sum_definition(weights: Array, terms: Sequence[Array]) -> Array:
     """Add up the terms whose weight is not zero, each times its weight."""
     return total(float(weights[k]) * terms[k] for k in np.flatnonzero(weights).tolist())
 
 
-def mixed_definition(matrix: Array, channels: Array) -> Array:
-    """Apply a matrix along the first axis."""
-    terms = [channels[k, ...] for k in range(len(matrix))]
-    return namespace(channels).stack([weighted_sum(row, terms) for row in matrix])
+@numpy_form_of(weighted_sum_definition)
+def weighted_sum(weights: Array, terms: Sequence[Array]) -> Array:
+    """Compute `weighted_sum_definition` in parts that stay in the cache, or pass a term on."""
+    used = np.flatnonzero(weights).tolist()
+    if len(used) == 1 and weights[used[0]] == 1:
+        return terms[used[0]]
+    flats = [each.ravel() if weight else each for each, weight in zip(terms, weights, strict=True)]
+    result = buffers.empty((terms[0].size,), terms[0].dtype)
+    for part in cuts(result.size, STRIP_SIZE):
+        own = np.multiply(flats[used[0]][part], float(weights[used[0]]), out=result[part])
+        for k in used[1:]:
+            own += float(weights[k]) * flats[k][part]
+    return result.reshape(terms[0].shape)
 
 
-@numpy_form_of(mixed_definition)
 def mixed(matrix: Array, channels: Array) -> Array:
-    """Compute `mixed_definition`, with no copy if the matrix changes nothing."""
+    """Apply a matrix along the first axis of NumPy's array, with no copy if it changes nothing."""
     if np.array_equal(matrix, np.eye(len(matrix))):
         return channels
-    weights = matrix.astype(channels.dtype)
-    return np.asarray(np.einsum("ab,b...->a...", weights, np.ascontiguousarray(channels)))
+    terms = list(np.ascontiguousarray(channels))
+    return np.stack([weighted_sum(row, terms) for row in matrix])

@@ -2,21 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from framelets._arrays import Array, DType, Shape, cast, constant, namespace, on_host
-from framelets.restore.channels import mixed, weighted_sum
+from framelets._arrays import Array, DType, Shape, cast, constant, contiguous, namespace, on_host
+from framelets.engine import progress
+from framelets.restore.channels import mixtures, weighted_sum
 from framelets.restore.gaps.filling import first_guess
 from framelets.restore.gaps.screen import Screen
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.noise.model import Recipe
 from framelets.restore.noise.mosaic import mosaic_of, planes_of
-from framelets.restore.noise.variation import at_levels
+from framelets.restore.noise.variation import evened
 from framelets.restore.rules.base import Rule
 from framelets.restore.rules.bivariate import Bivariate
-from framelets.restore.rules.shrinkage import Shrinkage
 
 # Outliers are replaced by shrinking with a falling threshold, in units of the noise.
 _FILLING = (4, 2.5, 1.5, 1)
@@ -39,8 +38,7 @@ class Cleaning:
     @property
     def takes_stacks(self) -> bool:
         """Whether a frame with nothing missing may be NumPy's (channel, frame, *space) instead."""
-        varies = any(self.recipe.maps or ()) or self.recipe.is_mosaic or self.screen.finds_outliers
-        return isinstance(self.rule, Shrinkage) and not varies
+        return not (self.recipe.is_mosaic or self.screen.finds_outliers)
 
     def __call__(self, frame: Array, missing: Array | None) -> Iterator[Array]:
         """Yield the denoised channels. Missing samples are filled in."""
@@ -71,36 +69,49 @@ class Cleaning:
             quick = replace(
                 self, rule=Bivariate(self.rule.transform), strength=factor, screen=Screen()
             )
-            np.copyto(x, np.stack(list(quick(x, None))), where=holes != missing)
+            with progress.part(0.1):
+                np.copyto(x, np.stack(list(quick(x, None))), where=holes != missing)
         frame = cast(frame, self.dtype)
         return self._denoised(
             namespace(frame).where(constant(holes, frame) > 0, constant(x, frame), frame)
         )
 
     def _denoised(self, frame: Array) -> Iterator[Array]:
-        recipe = self.recipe._replace(sigmas=self.recipe.sigmas * self.strength)
-        noisy = self._components(cast(frame, self.dtype))
-        clean = [self._shrunk(index, each) for index, each in enumerate(noisy)]
-        yield from self._channels(frame, noisy, self.rule.mended(recipe, noisy, clean))
+        if frame.ndim == 1 + len(self.shape):
+            yield from (each[0, ...] for each in self._denoised(frame[:, None, ...]))
+            return
+        noisy = self._components(frame)
+        clean = list(noisy)
+        for mixture in mixtures(self.recipe.basis):
+            is_whole = self.rule.takes_together(len(mixture))
+            for group in [mixture] if is_whole else [[each] for each in mixture]:
+                with progress.part(len(group) / len(noisy)):
+                    for index, each in zip(group, self._shrunk(group, noisy), strict=True):
+                        clean[index] = each
+        yield from self._channels(frame, noisy, clean)
 
     def _components(self, frame: Array) -> list[Array]:
         """Even out the noise over brightness, and mix the channels."""
-        if any(curves := self.recipe.curves or ()):
-            channels = (frame[k, ...] for k in range(len(curves)))
-            pairs = zip(curves, channels, strict=True)
-            frame = namespace(frame).stack([c.stabilised(x) if c else x for c, x in pairs])
-        components = mixed(self.recipe.basis, frame)
-        return [components[k, ...] for k in range(len(self.recipe.basis))]
+        channels = [contiguous(cast(frame[k, ...], self.dtype)) for k in range(frame.shape[0])]
+        for k, curve in enumerate(self.recipe.curves or ()):
+            channels[k] = curve.stabilised(channels[k]) if curve else channels[k]
+        return [weighted_sum(row, channels) for row in self.recipe.basis]
 
-    def _shrunk(self, index: int, x: Array) -> Array:
-        noise = self.noises[index]._replace(sigma=self.noises[index].sigma * self.strength)
-        if isinstance(self.rule, Shrinkage) and x.ndim > len(self.shape):
-            return self.rule.denoised_stack(x, noise, self.workers)
-        denoised = partial(self.rule.denoised, noise=noise, workers=self.workers)
-        place = self.recipe.maps and self.recipe.maps[index]
-        if not place or not noise.sigma or place.shape != self.shape:
-            return denoised(x)
-        return at_levels(denoised, x, place.levels(self.origin, x))
+    def _shrunk(self, group: list[int], components: list[Array]) -> list[Array]:
+        """Denoise some components together, each with its noise evened out over place."""
+        noises = [
+            self.noises[k]._replace(sigma=self.noises[k].sigma * self.strength) for k in group
+        ]
+        noisy, levels = [components[k] for k in group], {}
+        for at, k in enumerate(group):
+            place = self.recipe.maps and self.recipe.maps[k]
+            if place and noises[at].sigma and place.shape == self.shape:
+                levels[at] = place.levels(self.origin, noisy[at])
+                noisy[at] = evened(noisy[at], levels[at])
+        clean = list(self.rule.denoised(noisy, noises, self.workers))
+        for at, own in levels.items():
+            clean[at] = components[group[at]] - own * (noisy[at] - clean[at])
+        return clean
 
     def _channels(self, frame: Array, noisy: list[Array], clean: list[Array]) -> Iterator[Array]:
         """Undo `_components`. A channel that no rule has touched comes back exactly."""
@@ -109,14 +120,15 @@ class Cleaning:
             if all(clean[k] is noisy[k] for k in used):
                 yield x
                 continue
-            values = clean[channel] if len(used) == 1 else weighted_sum(row, clean)
+            values = weighted_sum(row, clean)
             if curve := self.recipe.curves and self.recipe.curves[channel]:
-                values, x = curve.restored(values), cast(x, self.dtype)
+                values = curve.restored(values)
                 if self.strength < 1:  # Only the noise that is removed leaves a bias to undo.
+                    x = cast(x, self.dtype)
                     bias = curve.restored(curve.stabilised(x)) - x
                     values = values - (1 - self.strength**2) * bias
-                values = namespace(x).where(curve.excludes(x), x, values)
-            if x.ndim > len(self.shape) and values is not clean[channel]:
+                values = curve.with_border(values, x)
+            if x.shape[0] > 1 and values is not clean[channel]:
                 space = tuple(range(1, x.ndim))
                 same = np.all([(clean[k] == noisy[k]).all(space) for k in used], axis=0)
                 values[same] = x[same]

@@ -4,18 +4,19 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-import scipy.fft
+import scipy
 from numpy.typing import ArrayLike
 
 from framelets import _checks
 from framelets._arrays import Array, Shape
 from framelets._libraries.labels import keeps_labels
 from framelets.engine.extension import crop, extend
+from framelets.engine.progress import Advance
 from framelets.restore.frames import finite_range
 from framelets.restore.noise import Noise
 from framelets.restore.noise.white import white_noise_level
 from framelets.restore.pipeline import Denoising
-from framelets.restore.prior import Progress, Restoration, contrast
+from framelets.restore.prior import Restoration, contrast
 from framelets.transforms.base import Transform
 
 _FIRST = 0.25  # The first threshold, in units of the data's contrast.
@@ -24,6 +25,8 @@ _LEAST_NOISE = 1e-3  # Of the contrast: rounding, and errors in the PSF, are noi
 # The number of steps and the weight of the prior.
 _SCHEDULE, _LEARNED_SCHEDULE = (20, 0.34), (12, 0.22)
 _GRADIENT_STEPS = 8
+# The errors' power: at the most for the noise that a fit amplifies, and everywhere for the guess's.
+_AMPLIFIED, _UNSEEN, _SPECTRUM_SIDE = 1.9, 0.45, 128
 
 
 @keeps_labels
@@ -38,7 +41,7 @@ def deconvolve(
     channel_axis: int | None = None,
     axes: int | Sequence[int] | None = None,
     workers: int | None = None,
-    progress: Progress | None = None,
+    progress: Advance | None = None,
 ) -> Array:
     """Undo a known blur in a noisy signal, image or volume.
 
@@ -113,11 +116,23 @@ def deconvolve(
                         for each in zip(seen, guess, fitted, weights.tolist(), strict=True)
                     ]
                 )
+                spectrum = _noise_spectrum(kernel, weights.mean()) if job.rule.is_trained else None
                 # The padding is split between the ends, so that its seam is outermost.
-                guess = blur.rolled(denoised(blur.rolled(fitted, 1), level, job.rule), -1)
+                guess = blur.rolled(denoised(blur.rolled(fitted, 1), level, job.rule, spectrum), -1)
             frame = crop(guess, shape) * span + mean
         job.keep(index, frame)
     return job.result
+
+
+def _noise_spectrum(kernel: Array, weight: float) -> Array:
+    """Return the power of a fit's errors, over that of the white noise which they pass for.
+
+    A trained rule removes too little of noise that is called white and is not.
+    """
+    folded = np.zeros((_SPECTRUM_SIDE,) * kernel.ndim)
+    np.add.at(folded, tuple(np.indices(kernel.shape) % _SPECTRUM_SIDE), kernel)
+    power = abs(np.fft.fftn(folded)) ** 2
+    return np.asarray(_AMPLIFIED * 4 * weight * power / (power + weight) ** 2 + _UNSEEN)
 
 
 def _ends_join(x: Array, axis: int) -> bool:

@@ -1,18 +1,19 @@
 """Taking data apart into the frames that are restored one by one, and putting it together."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from types import EllipsisType
 
 import numpy as np
 
 from framelets import _checks
 from framelets._arrays import Array, DType, Shape, dtype_of, namespace, numpy_form_of
+from framelets.engine import threads
 from framelets.engine.blocks import cuts
 
 Axes = int | Sequence[int] | None
 Index = tuple[slice | int | EllipsisType, ...]
-Results = Iterable[tuple[Index, Iterable[Array]]]
+Task = tuple[Index, Callable[[], Iterable[Array]]]  # A place, and what computes its channels.
 OMIT_THEM = '; nan_policy="omit" takes them as missing'
 
 
@@ -72,8 +73,8 @@ class Frames:
         return ((slice(None), *at, ...) for at in itertools.product(*places))
 
 
-def assembled_definition(x: Array, frames: Frames, results: Results) -> Array:
-    """Return an array like `x`, from each index and its channels. Integers round and saturate."""
+def assembled_definition(x: Array, frames: Frames, tasks: list[Task], workers: int) -> Array:
+    """Return an array like `x`, from a task for each frame. Integers round and saturate."""
     xp = namespace(x)
 
     def stored(values: Array) -> Array:
@@ -81,22 +82,29 @@ def assembled_definition(x: Array, frames: Frames, results: Results) -> Array:
             values = xp.clip(xp.round(values), *_integer_range(frames.dtype, dtype_of(values)))
         return xp.astype(values, x.dtype)
 
-    joined = xp.stack([xp.stack(list(map(stored, channels))) for _, channels in results], axis=1)
+    joined = xp.stack([xp.stack(list(map(stored, work()))) for _, work in tasks], axis=1)
     arranged = xp.reshape(joined, tuple(x.shape[axis] for axis in frames.order))
     return xp.permute_dims(arranged, tuple(np.argsort(frames.order).tolist()))
 
 
 @numpy_form_of(assembled_definition)
-def assembled(x: Array, frames: Frames, results: Results) -> Array:
-    """Compute `assembled_definition`, holding one frame at a time."""
+def assembled(x: Array, frames: Frames, tasks: list[Task], workers: int) -> Array:
+    """Compute `assembled_definition` from any parts, of which each worker holds one at a time."""
     result = np.empty(x.shape, x.dtype)
-    for index, channels in results:
-        for values, out in zip(channels, frames.arrange(result)[index], strict=True):
-            is_whole = (values.size, values.dtype, values.strides) == (x.size, x.dtype, out.strides)
+
+    def keep(task: Task) -> None:
+        nonlocal result
+        for values, out in zip(task[1](), frames.arrange(result)[task[0]], strict=True):
+            is_whole = (values.size, values.dtype) == (
+                x.size,
+                x.dtype,
+            ) and values.flags.c_contiguous
             if is_whole and out.flags.c_contiguous and not np.may_share_memory(values, frames.data):
-                return values.reshape(x.shape)  # A copy would be a third of the memory.
-            store(values, out)
-        del values
+                result = values.reshape(x.shape)  # A copy would be a third of the memory.
+            else:
+                store(values, out)
+
+    threads.run_counted(keep, tasks, workers)
     return result
 
 

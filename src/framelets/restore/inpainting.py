@@ -9,17 +9,20 @@ from numpy.typing import ArrayLike
 from framelets import _checks
 from framelets._arrays import Array
 from framelets._libraries.labels import keeps_labels
+from framelets.engine.progress import Advance
 from framelets.restore.frames import Frames, finite_range
 from framelets.restore.gaps.filling import smoothly_filled
 from framelets.restore.noise import Noise
 from framelets.restore.pipeline import Denoising
-from framelets.restore.prior import Progress, Restoration, contrast
-from framelets.restore.rules.base import Rule
+from framelets.restore.prior import Restoration, contrast
+from framelets.restore.rules.base import Rule, default_transform
 from framelets.restore.rules.bivariate import Bivariate
 from framelets.transforms.base import Transform
 
 _STEPS = 60
-_LEARNED_STEPS, _POLISHING_STEPS = 48, 6
+# For an image: steps on the compact filters, on the band-limited ones, and of the trained rule.
+_IMAGE_STEPS = (16, 20, 8)
+_RESTART = 1.5  # The trained rule's first threshold is raised by this factor, and its last by none.
 # In units of the data's contrast: the first and last thresholds, and noise too weak to remove.
 _FIRST, _LAST, _FAINT = 0.2, 0.008, 0.02
 
@@ -35,7 +38,7 @@ def inpaint(
     channel_axis: int | None = None,
     axes: int | Sequence[int] | None = None,
     workers: int | None = None,
-    progress: Progress | None = None,
+    progress: Advance | None = None,
 ) -> Array:
     """Fill in the missing samples of a signal, an image or a volume.
 
@@ -89,6 +92,8 @@ def inpaint(
             momentum = max(1.6 * float(holes.mean()) - 0.8, 0)  # Sparse data is slow to spread.
             last = np.maximum(sigmas * math.sqrt(1 - holes.mean()), _LAST * span)
             levels = np.geomspace(np.maximum(_FIRST * span, last), last, len(rules))
+            if job.rule.is_trained:
+                levels[-_IMAGE_STEPS[-1] :] *= np.geomspace([_RESTART], 1, _IMAGE_STEPS[-1])
             for level, rule in zip(levels, rules, strict=True):
                 ahead = guess + momentum * (guess - previous)
                 previous, guess = guess, denoised(np.where(holes, ahead, known), level, rule)
@@ -99,11 +104,13 @@ def inpaint(
 
 
 def _rules(rule: Rule, method: str) -> list[Rule]:
-    """Return each step's rule. The early steps gain nothing from the slower, learned one."""
+    """Return each step's rule. The early steps gain nothing from the slower ones."""
     if not rule.is_trained:
         return [rule] * _STEPS
-    early = Bivariate(rule.transform) if method == "auto" else rule
-    return [early] * (_LEARNED_STEPS - _POLISHING_STEPS) + [rule] * _POLISHING_STEPS
+    if method != "auto":
+        return [rule] * sum(_IMAGE_STEPS)
+    rules = Bivariate(rule.transform), Bivariate(default_transform(2)), rule
+    return [each for each, count in zip(rules, _IMAGE_STEPS, strict=True) for _ in range(count)]
 
 
 def spread_mask(mask: ArrayLike | None, frames: Frames, channel_axis: int | None) -> Array:

@@ -1,8 +1,9 @@
 """Denoising an array of any library: frames, noise, cleaning, and back."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,15 @@ from framelets._arrays import (
 from framelets._libraries.job import Job
 from framelets.engine.threads import worker_count
 from framelets.restore.cleaning import Cleaning
-from framelets.restore.frames import Axes, Frames, assembled, has_finite_values, working_dtype
+from framelets.restore.frames import (
+    Axes,
+    Frames,
+    Index,
+    Task,
+    assembled,
+    has_finite_values,
+    working_dtype,
+)
 from framelets.restore.gaps.missing import missing_in
 from framelets.restore.gaps.screen import Screen
 from framelets.restore.noise.bands import band_noises
@@ -30,6 +39,7 @@ from framelets.restore.noise.model import Noise
 from framelets.restore.noise.sampling import sample_tiles
 from framelets.restore.rounding import warn_of_rounding
 from framelets.restore.rules import chosen_rule
+from framelets.restore.tiles import Tile, tiles_of
 from framelets.transforms.base import Transform
 
 _STACK_SAMPLES = 1 << 17  # Small frames are denoised together, up to this size.
@@ -72,19 +82,50 @@ class Denoising(Job):
         cleaning = Cleaning(
             rule, recipe, noises, self.strength, self.screen, origin, shape, dtype, workers
         )
-        channels, holes = frames.arrange(x), None if missing is None else frames.arrange(missing)
-        takes_stacks = isinstance(x, np.ndarray) and holes is None and cleaning.takes_stacks
-        size = frames.channel_count * math.prod(x.shape[axis] for axis in frames.space)
-        cleaned = (
-            (at, cleaning(channels[at], None if holes is None else holes[at]))
-            for at in frames.indices(_STACK_SAMPLES // size if takes_stacks else 1)
-        )
-        return [_with_missing(assembled(like, frames, cleaned), given, missing)]
+        return [_with_missing(cleaned(x, like, frames, missing, cleaning), given, missing)]
 
     def check_rounding(self, tiles: list[Array]) -> None:
         """Warn if the result's type is too coarse for data like these tiles."""
         if self.strength:
             warn_of_rounding(tiles, tiles[0].dtype if self.dtype is None else self.dtype)
+
+
+def cleaned(
+    x: Array, like: Array, frames: Frames, missing: Array | None, cleaning: Cleaning
+) -> Array:
+    """Clean all the frames of `x`, into an array `like` another."""
+    channels, holes = frames.arrange(x), None if missing is None else frames.arrange(missing)
+    indices, tiles, at_once = _shared_out(frames, cleaning, isinstance(x, np.ndarray), missing)
+
+    def channels_of(index: Index, tile: Tile) -> Iterator[Array]:
+        within: Index = (..., *tile.within)
+        origin = tuple(a + b.start for a, b in zip(cleaning.origin, tile.wide, strict=True))
+        own = replace(cleaning, origin=origin, workers=-(-cleaning.workers // at_once))
+        at = (*index, *tile.wide)
+        return (each[within] for each in own(channels[at], None if holes is None else holes[at]))
+
+    tasks: list[Task] = [
+        ((*at, *tile.own), partial(channels_of, at, tile)) for at in indices for tile in tiles
+    ]
+    return assembled(like, frames, tasks, at_once)
+
+
+def _shared_out(
+    frames: Frames, cleaning: Cleaning, is_numpy: bool, missing: Array | None
+) -> tuple[list[Index], list[Tile], int]:
+    """Return the frames' indices, each one's tiles, and how many tiles to work on at once.
+
+    Of NumPy's arrays, small frames go together, and the trained rules take large ones in tiles.
+    """
+    shape = tuple(frames.channels.shape[-frames.ndim :])
+    size, whole = frames.channel_count * math.prod(shape), tuple(slice(0, side) for side in shape)
+    takes_stacks = is_numpy and missing is None and cleaning.takes_stacks
+    indices = list(frames.indices(_STACK_SAMPLES // size if takes_stacks else 1))
+    if is_numpy and cleaning.rule.is_trained:
+        tiles = tiles_of(shape, 1 + cleaning.recipe.is_mosaic)
+        return indices, tiles, min(cleaning.workers, len(indices) * len(tiles))
+    at_once = min(cleaning.workers, len(indices)) if size < _STACK_SAMPLES else 1
+    return indices, [Tile(whole, whole)], at_once
 
 
 def _looked_over_definition(x: Array, job: Denoising) -> tuple[bool, Array | None]:

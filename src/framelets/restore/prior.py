@@ -7,22 +7,24 @@ from numpy.typing import ArrayLike
 
 from framelets import _checks
 from framelets._arrays import Array
+from framelets.engine.progress import Advance
 from framelets.engine.threads import worker_count
-from framelets.restore.channels import channel_basis, mixed
+from framelets.restore.channels import channel_basis
+from framelets.restore.cleaning import Cleaning
 from framelets.restore.frames import Frames, Index, store, working_dtype
-from framelets.restore.noise.bands import BandNoise
-from framelets.restore.noise.model import check_fit
-from framelets.restore.pipeline import Denoising
+from framelets.restore.gaps.screen import Screen
+from framelets.restore.noise.bands import BandNoise, band_levels
+from framelets.restore.noise.model import Recipe, check_fit
+from framelets.restore.pipeline import Denoising, cleaned
 from framelets.restore.rules import chosen_rule
 from framelets.restore.rules.base import Rule
-
-Progress = Callable[[float], None]
+from framelets.transforms.construction import deepened
 
 
 class Restoration:
     """What `inpaint` and `deconvolve` share: the options of `denoise`, and the frames."""
 
-    def __init__(self, x: ArrayLike, options: Denoising, progress: Progress | None) -> None:
+    def __init__(self, x: ArrayLike, options: Denoising, progress: Advance | None) -> None:
         self.frames = frames = Frames(_checks.array("x", x), options.channel_axis, options.axes)
         self.workers, self.dtype = worker_count(options.workers), working_dtype(frames.dtype)
         self.rule = chosen_rule(options.method, options.transform, frames, iterated=True)
@@ -34,25 +36,30 @@ class Restoration:
             raise TypeError(f"progress must be a function of one number, not {progress!r}")
         self._progress = progress
 
-    def denoiser(self, guess: Array, steps: int) -> Callable[[Array, Array, Rule], Array]:
-        """Return the function from a frame, its channels' sigmas and a rule to the result."""
+    def denoiser(self, guess: Array, steps: int) -> Callable[..., Array]:
+        """Return the function from a frame, its channels' sigmas and a rule to the result.
+
+        It also takes a power spectrum, relative to white noise of those sigmas.
+        """
         basis = channel_basis(guess[:, None], np.full(len(guess), float(guess.std()) / 20))
-        unmixing = np.linalg.inv(basis)
         share = guess.size / self.result.size / steps
 
-        def denoised(x: Array, sigmas: Array, rule: Rule) -> Array:
-            components = zip(
-                mixed(basis, x.astype(self.dtype, copy=False)),
-                np.sqrt(basis**2 @ sigmas**2),
-                strict=True,
+        def denoised(x: Array, sigmas: Array, rule: Rule, spectrum: Array | None = None) -> Array:
+            colouring = None
+            if spectrum is not None:
+                sigmas = sigmas * np.sqrt(spectrum.mean())
+                colouring = band_levels(spectrum, deepened(rule.transform), 1)
+            recipe = Recipe(None, basis, np.sqrt(basis**2 @ sigmas**2), None)
+            noises = [BandNoise(each, colouring) for each in recipe.sigmas.tolist()]
+            x = x.astype(self.dtype, copy=False)
+            place = (0,) * (x.ndim - 1), x.shape[1:]
+            cleaning = Cleaning(
+                rule, recipe, noises, 1.0, Screen(), *place, self.dtype, self.workers
             )
-            clean = [
-                rule.denoised(each, BandNoise(float(sigma)), self.workers)
-                for each, sigma in components
-            ]
+            result = cleaned(x, x, Frames(x, 0, None), None, cleaning)
             if self._progress:
                 self._progress(share)
-            return mixed(unmixing, np.stack(clean))
+            return result
 
         return denoised
 

@@ -7,8 +7,8 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import entr
 
 from framelets import _checks
 from framelets._arrays import Array, Shape, as_complex, namespace
@@ -38,7 +38,7 @@ from framelets.transforms.packet_tree import (
 
 _MAX_DEPTH = 10
 _COSTS: dict[str, Callable[[Array], float]] = {
-    "entropy": lambda values: entr(np.abs(values).astype(float) ** 2).sum(),
+    "entropy": lambda values: scipy.special.entr(np.abs(values).astype(float) ** 2).sum(),
     "l1": lambda values: np.abs(values).sum(dtype=float),
 }
 

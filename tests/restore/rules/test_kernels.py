@@ -15,8 +15,6 @@ from framelets.engine.kernels import native
 from framelets.restore.rules import bivariate, threshold
 from framelets.restore.rules.gsm import passes
 from framelets.restore.rules.gsm import rule as gsm
-from framelets.restore.rules.learned import stages
-from framelets.restore.rules.learned.network import Network
 
 
 @given(rng=seeds, length=st.integers(1, 1200), dtype=any_dtype, hard=st.booleans())
@@ -85,54 +83,6 @@ def test_scale_mixture(rng, shape, columns, dtype, step):
         passes.posterior_mean(around, rows, models),
         passes.posterior_mean_definition(strict, rows, models),
     )
-
-
-def random_network(rng, features, outputs, grid, dtype):
-    """Return a network on NumPy's arrays, and the same on array-api-strict's."""
-    width, depth = 4 * rng.integers(1, 4), rng.integers(0, 4)
-    carried = rng.standard_normal((3, *grid), dtype) if rng.random() < 0.5 else None
-    halves = grid[0] % 2 == grid[1] % 2 == 0
-    parent = rng.standard_normal((5, grid[0] // 2, grid[1] // 2), dtype) if halves else None
-    blocks = [(9 * width, width), (width, width)] * depth
-    shapes = [(features + 8, width), *blocks, (width, outputs)]
-    layers = [rng.normal(0, inputs**-0.5, (1 + inputs, count)) for inputs, count in shapes]
-    states = (None if each is None else xp.asarray(each) for each in (carried, parent))
-    return Network(layers, carried, parent), Network(layers, *states)
-
-
-grids = st.tuples(st.sampled_from([1, 2, 3, 6, 70]), st.sampled_from([1, 2, 7, 24, 50, 97]))
-
-
-@given(rng=seeds, grid=grids, dtype=st.sampled_from(["f4", "f8"]), second=st.booleans())
-def test_band_noise(rng, grid, dtype, second):
-    sizes = (10 ** rng.uniform(-4, 4, (4, *grid))).astype(dtype)
-    seen, change = (random_like(rng, 1j * sizes) for _ in range(2))
-    bands = [seen * sizes, seen * sizes + change if second else None]
-    noise, count = rng.uniform(0.1, 2, 4).tolist(), 8 if second else 4
-    network, strict = random_network(rng, count, count, grid, dtype)
-    given = (None if each is None else xp.asarray(each) for each in bands)
-    expected = stages.band_noise_definition(strict, *given, noise, 1)
-    for ours, each in zip(stages.band_noise(network, *bands, noise, 3), expected, strict=True):
-        assert_equal(ours, each, scale=2 * max(abs(ours).max(), 10))
-
-
-@given(rng=seeds, grid=grids, dtype=st.sampled_from(["f4", "f8"]))
-def test_corrected(rng, grid, dtype):
-    images = 5 * rng.standard_normal((2, 2 * grid[0], 2 * grid[1]), dtype)
-    network, strict = random_network(rng, 8, 4, grid, dtype)
-    expected = stages.corrected_definition(strict, *map(xp.asarray, images), 1)
-    for ours, each in zip(stages.corrected(network, *images, 3), expected, strict=True):
-        assert_equal(ours, each)
-
-
-def test_networks_refuse_arrays_that_do_not_match():
-    image, layers = np.ones((4, 4)), [np.ones((12, 4)), np.ones((5, 4))]
-    with pytest.raises(ValueError, match="layers do not match"):
-        stages.corrected(Network(layers[::-1]), image, image, 1)
-    with pytest.raises(ValueError, match="states do not match"):
-        stages.corrected(Network(layers, carried=np.ones((3, 2, 3))), image, image, 1)
-    with pytest.raises(ValueError, match="images do not match"):
-        stages.corrected(Network(layers), image, image[:2], 1)
 
 
 def test_kernels_refuse_arrays_that_do_not_match():

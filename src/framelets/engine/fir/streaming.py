@@ -11,11 +11,12 @@ and two pairs of a symmetric s and an antisymmetric t, all centred between the s
 import functools
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from framelets._arrays import Array, Shape, numpy_form_of
-from framelets.engine import buffers, threads
+from framelets.engine import buffers, progress, threads
 from framelets.engine.editing import Editor, Shrinking
 from framelets.engine.fir.chain import Chain
 from framelets.engine.fir.framelets import FrameletLevel, Framelets
@@ -29,40 +30,57 @@ _TASK_SAMPLES = 1 << 15  # A smaller task costs more to hand over than to do.
 _THINNEST = 16  # A strip computes 11 more positions than it keeps.
 
 
+class KernelBank(NamedTuple):
+    """The taps that weigh the samples 1, 2, …, and how a kernel's bands become stored ones."""
+
+    taps: list[list[float]]
+    order: list[int]  # The stored band for each of the kernels'.
+    gain: float
+
+
 class FrameletChain(Chain):
     """Levels of `FrameletLevel`, whose first pads the data to `padded`."""
 
     def __init__(
         self, framelets: Framelets, shape: Shape, padded: Shape, depth: int, undecimated: bool
     ) -> None:
-        self._framelets, self._own = framelets, list[FrameletLevel]()
+        self._framelets, self.own_levels = framelets, list[FrameletLevel]()
 
         def level(index: int, given: Shape) -> Plan:
             spread = undecimated * 2**index
-            self._own.append(FrameletLevel(framelets, given, given if index else padded, spread))
-            return self._own[-1]
+            self.own_levels.append(
+                FrameletLevel(framelets, given, given if index else padded, spread)
+            )
+            return self.own_levels[-1]
 
         super().__init__(shape, depth, level, framelets.ends)
 
+    def kernel_bank(self) -> KernelBank | None:
+        """Return the bank as the kernels take it, if the filters and the dimensions allow."""
+        if len(self.shape) not in _STRIP_SIDES or not (taps := _half_taps(self._framelets)):
+            return None
+        return KernelBank(taps, *_band_order(self._framelets, len(self.shape)))
+
     @numpy_form_of(Plan.shrink)  # type: ignore[arg-type]  # `self` is narrower.
     def shrink(self, x: Array, editor: Editor, rule: Shrinking, workers: int) -> Array:
-        """Compute `Plan.shrink` in strips, if the filters and the dimensions allow."""
-        if len(self.shape) not in _STRIP_SIDES or not (taps := _half_taps(self._framelets)):
+        """Compute `Plan.shrink` in strips, if the kernels can."""
+        if not (bank := self.kernel_bank()):
             return self.edit(x, editor, workers)
         self.checked_shapes()
         inputs = [as_reals(x)]
-        for level in self._own[:-1]:
+        for level in self.own_levels[:-1]:
             inputs.append(level.lowpass.analyse(inputs[-1], workers)[0][0])
         # With parents, the last level is there for them alone.
         lowpass, removed = inputs.pop() if rule.reach else None, None
         kind = native.Shrinking32 if x.dtype == np.float32 else native.Shrinking64
-        order, gain = _band_order(self._framelets, len(self.shape))
+        taps, order, gain = bank
         scales = (gain / np.array(rule.noise))[:, order].tolist()
         while True:
             data, index = inputs.pop(), len(inputs)
             parents = scales[index + 1] if rule.reach else []
             kernel = kind(taps, rule.reach, rule.hard, rule.strength, scales[index], parents)
-            lowpass, removed = data, _run(kernel, data, [lowpass, removed], not index, workers)
+            with progress.part(data.size / x.size):
+                lowpass, removed = data, _run(kernel, data, [lowpass, removed], not index, workers)
             if not index:
                 return removed
 
@@ -84,7 +102,9 @@ def _run(
         return buffers.empty((count,), data.dtype)
 
     boxes = _boxes(data.shape, _STRIP_SIDES[data.ndim - 1], workers)
-    threads.run(lambda box: kernel.run(*arrays, is_volume, subtracts, box, scratch), boxes, workers)
+    threads.run_counted(
+        lambda box: kernel.run(*arrays, is_volume, subtracts, box, scratch), boxes, workers
+    )
     return result
 
 

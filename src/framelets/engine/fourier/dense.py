@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from framelets._arrays import Array, Shape
-from framelets.engine import buffers, threads
+from framelets.engine import buffers, progress, threads
 from framelets.engine.blocks import Block, blocks, cuts
 from framelets.engine.fourier.pyramid import Pyramid
 from framelets.engine.fourier.spectra import real_signal_of, spectrum_of, to_frequency, to_space
@@ -82,6 +82,7 @@ def edit_dense(pyramid: Pyramid, x: Array, editor: DenseEditor, workers: int) ->
         levels.append((axes, folds))
         spectra.append(lowpass)
     result = spectra.pop()
+    total = sum(each.size for each in spectra)
     for level, (axes, folds) in reversed(list(enumerate(levels))):
         for each in folds:
             result = unfold(result[None], *each)
@@ -90,7 +91,8 @@ def edit_dense(pyramid: Pyramid, x: Array, editor: DenseEditor, workers: int) ->
             buffers.release()
         for first, group in itertools.groupby(enumerate(pyramid.products()), lambda at: at[1][0]):
             members = [(list(map(_chosen, axes, band)), (level, index)) for index, band in group]
-            _edit_group(spectrum, _chosen(axes[0], first), members, editor, result, workers)
+            with progress.part(len(members) / len(pyramid.products()) * spectrum.size / total):
+                _edit_group(spectrum, _chosen(axes[0], first), members, editor, result, workers)
     del spectrum
     return real_signal_of(result, x.shape, workers)
 

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from framelets._arrays import Array, Shape, as_complex, namespace, numpy_form_of
 from framelets.engine import buffers, threads

@@ -32,7 +32,7 @@ class _WebPChunks(list[bytes]):
 
 def decode(name: str, content: bytes, request: Request) -> Picture:
     """Return the samples as they are stored, not turned by their orientation."""
-    Image.init()
+    (Image.preinit if name in ("JPEG", "BMP") else Image.init)()  # All the plugins take 0.1 s.
     # Image.open would apply a limit of size of its own.
     image: Any = Image.OPEN[name][0](io.BytesIO(content), "")
     request.check_size((image.height, image.width, len(image.getbands())))
@@ -52,10 +52,8 @@ def decode(name: str, content: bytes, request: Request) -> Picture:
 
 def encode(name: str, picture: Picture, **options: Any) -> bytes:
     """Return a photograph as a file's content. Options that are None are left out."""
-    data, stream = picture.data, io.BytesIO()
-    image = Image.frombytes(
-        _MODES[picture.colours, picture.samples], data.shape[1::-1], data.tobytes()
-    )
+    data, stream = np.ascontiguousarray(picture.data), io.BytesIO()
+    image = Image.frombytes(_MODES[picture.colours, picture.samples], data.shape[1::-1], data.data)
     image.save(stream, name, **{key: value for key, value in options.items() if value is not None})
     return stream.getvalue()
 

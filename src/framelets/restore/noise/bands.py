@@ -4,7 +4,6 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from framelets._arrays import Array, Shape
 from framelets.restore.noise.model import Recipe
@@ -66,10 +65,10 @@ def band_levels(spectrum: Array, transform: Transform, workers: int) -> list[lis
 @functools.lru_cache(maxsize=4)
 def _white_probe(transform: Transform, shape: Shape) -> tuple[Array, list[Array]]:
     """Return random phases, and their `_norms`. Exact magnitudes leave out a draw's scatter."""
-    white = scipy.fft.fftn(np.random.default_rng(0).standard_normal(shape, np.float32))
+    white = np.fft.fftn(np.random.default_rng(0).standard_normal(shape, np.float32))
     return white / abs(white), _norms(transform, white / abs(white), 1)
 
 
 def _norms(transform: Transform, spectrum: Array, workers: int) -> list[Array]:
-    levels = transform.forward(scipy.fft.ifftn(spectrum).real, workers=workers).highpasses
+    levels = transform.forward(np.fft.ifftn(spectrum).real, workers=workers).highpasses
     return [np.linalg.norm(level.reshape(len(level), -1), axis=1) for level in levels]

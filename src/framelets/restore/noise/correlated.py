@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from framelets._arrays import Array
 from framelets.engine.extension import crop

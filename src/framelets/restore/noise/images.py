@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import expit
 
 from framelets._arrays import Array, Shape
 from framelets.restore.channels import channel_basis, mixed
@@ -65,7 +64,7 @@ def image_noise(sample: Sample, cells: Cells, noise: Noise) -> Noise | None:
 
 def _credence(readings: list[Reading]) -> float:
     """Return the share of the measured level to remove."""
-    chance = expit(np.mean([each.said.presence for each in readings]))
+    chance = (1 + np.tanh(np.mean([each.said.presence for each in readings]) / 2)) / 2
     return float(np.interp(chance, _DOUBT, (0, 1)))
 
 

@@ -5,9 +5,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+import scipy
 
-from framelets._arrays import Array, cast, constant, dtype_of, floating, namespace, numpy_form_of
+from framelets._arrays import (
+    Array,
+    cast,
+    constant,
+    dtype_of,
+    floating,
+    namespace,
+    numpy_form_of,
+)
 from framelets.restore.frames import finite_range
 from framelets.restore.noise.patches import live_patches, patch_shape
 from framelets.restore.noise.white import patch_variance, white_noise_level
@@ -26,9 +34,11 @@ class Photons(NamedTuple):
     read_noise: float
     offset: float
 
-    def excludes(self, x: Array) -> Array:
-        """Return where samples, such as a border's, are too dark to come from this model."""
-        return x < (self.offset - 2 * self.gain - 6 * self.read_noise if self.gain else -math.inf)
+    def with_border(self, values: Array, x: Array) -> Array:
+        """Put back the samples of `x` that are too dark to come from this model."""
+        least = self.offset - 2 * self.gain - 6 * self.read_noise if self.gain else -math.inf
+        x = cast(x, dtype_of(values))
+        return namespace(x).where(x < least, x, values)
 
     def stabilised(self, x: Array) -> Array:
         """Apply the generalised Anscombe transform, after which the noise is nearly of σ = 1."""
@@ -73,7 +83,9 @@ def _looked_up(x: Array, knots: Array, values: Array) -> Array:
 def _inverse_table(spread: float) -> tuple[Array, Array]:
     """Return E[f(x) | λ] for small λ, and by how much λ exceeds the asymptotic inverse there."""
     rates, counts = np.linspace(1e-9, math.sqrt(_TABLED_PHOTONS), 200) ** 2, np.arange(150.0)
-    chances = np.exp(np.outer(np.log(rates), counts) - rates[:, None] - gammaln(counts + 1))
+    chances = np.exp(
+        np.outer(np.log(rates), counts) - rates[:, None] - scipy.special.gammaln(counts + 1)
+    )
     nodes = np.linspace(-7, 7, 561)
     weights = np.exp(-(nodes**2) / 2)
     values = Photons(1, spread, 0).stabilised(counts[:, None] + spread * nodes)

@@ -1,18 +1,19 @@
 """How the level of noise varies with brightness and with place."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
 
 from framelets._arrays import Array, Shape, cast, constant, dtype_of, namespace, numpy_form_of, take
-from framelets.engine.blocks import cuts
-from framelets.engine.editing import STRIP_SIZE
+from framelets.engine import buffers
 from framelets.engine.extension import inside
+from framelets.engine.kernels import as_reals, native
+from framelets.restore.frames import working_dtype
 
 _BASE_CELL = 16
+_FINEST_MAP = 640  # Rows.
 _KNOTS_TO_A_TONE = 48
 
 
@@ -31,15 +32,16 @@ class ToneCurve(NamedTuple):
     border: float
     spread: float = 0.0
 
-    def excludes(self, x: Array) -> Array:
-        """Return where samples belong to the border."""
-        at_border: Array = x == self.border
-        return at_border
+    def with_border(self, values: Array, x: Array) -> Array:
+        """Put back the samples of `x` that belong to the border."""
+        if math.isnan(self.border):
+            return values
+        x = cast(x, dtype_of(values))
+        return namespace(x).where(x == self.border, x, values)
 
     def stabilised(self, x: Array) -> Array:
         """Even out the noise."""
-        even: Array = self.unit * _along((x - self.black) / self.unit, self._evened())
-        return even
+        return along(x, self._evened(), self.black, self.unit, 0.0)
 
     def restored(self, denoised: Array) -> Array:
         """Return the mean of the data whose stabilised mean this is, were the noise Gaussian."""
@@ -52,8 +54,7 @@ class ToneCurve(NamedTuple):
         values = np.hstack([-far * slopes[0], values, values[-1] + far * slopes[-1]])
         shifted = _knots(math.log1p(evened[-1] + 2 * reach))[:, None] - reach + nodes
         means = np.interp(shifted, np.hstack([-far, evened, evened[-1] + far]), values) @ weights
-        rise: Array = self.unit * _along(denoised / self.unit + reach, means / weights.sum())
-        return rise + self.black
+        return along(denoised, means / weights.sum(), -reach * self.unit, self.unit, self.black)
 
     def _evened(self) -> Array:
         knots = _knots(self.tones[-1])
@@ -66,26 +67,34 @@ def _knots(tone: float) -> Array:
     return np.expm1(np.arange(math.ceil(tone * _KNOTS_TO_A_TONE) + 1) / _KNOTS_TO_A_TONE)
 
 
-def _along_definition(x: Array, values: Array) -> Array:
-    """Join values at the `_knots` by straight lines. Their spacing spares a search."""
-    xp, knots = namespace(x), _knots(len(values) / _KNOTS_TO_A_TONE)[: len(values)]
+def _pieces(values: Array) -> Array:
+    """Return the start and the slope of each line between values at the `_knots`."""
+    knots = _knots(len(values) / _KNOTS_TO_A_TONE)[: len(values)]
     slopes = np.diff(values) / np.diff(knots)
-    tones = xp.log(xp.clip(x, 0.0, float(knots[-2] + knots[-1]) / 2) + 1)
+    return np.column_stack([values[:-1] - slopes * knots[:-1], slopes])
+
+
+def along_definition(x: Array, values: Array, origin: float, unit: float, base: float) -> Array:
+    """Return base + unit · f((x − origin) / unit), where f joins values at the `_knots`.
+
+    Their spacing spares a search.
+    """
+    xp, x = namespace(x), (x - origin) / unit
+    tones = xp.log(xp.clip(x, 0.0, math.expm1((len(values) - 1.5) / _KNOTS_TO_A_TONE)) + 1)
     at = xp.reshape(cast(tones * _KNOTS_TO_A_TONE, np.dtype("i4")), (-1,))
     start, slope = (
-        xp.reshape(xp.take(constant(each, x), at), x.shape)
-        for each in (values[:-1] - slopes * knots[:-1], slopes)
+        xp.reshape(xp.take(constant(each, x), at), x.shape) for each in _pieces(values).T
     )
-    result: Array = start + slope * x
+    result: Array = (start + slope * x) * unit + base
     return result
 
 
-@numpy_form_of(_along_definition)
-def _along(x: Array, values: Array) -> Array:
-    """Compute `_along_definition` in parts that stay in the cache."""
-    flat, result = x.ravel(), np.empty(x.size, x.dtype)
-    for part in cuts(x.size, STRIP_SIZE):
-        result[part] = _along_definition(flat[part], values)
+@numpy_form_of(along_definition)
+def along(x: Array, values: Array, origin: float, unit: float, base: float) -> Array:
+    """Compute `along_definition`, natively."""
+    flat = as_reals(x.astype(working_dtype(x.dtype), copy=False).ravel())
+    result, pieces = buffers.empty(flat.shape, flat.dtype), _pieces(values).astype(flat.dtype)
+    native.along_curve(pieces, _KNOTS_TO_A_TONE, origin, unit, base, flat, result)
     return result.reshape(x.shape)
 
 
@@ -100,42 +109,44 @@ class PlaceMap(NamedTuple):
     limits: tuple[float, float]
 
     def levels(self, origin: Shape, like: Array) -> Array:
-        """Return the levels in the part that starts at `origin` and is as large as an array."""
+        """Return the levels in the part that starts at `origin` and is as large as some images."""
+        (top, left), (height, width) = origin, like.shape[-2:]
+        step = self.shape[0] // _FINEST_MAP + 1  # So many rows share their levels.
+        kept, repeats = np.unique((top + np.arange(height)) // step, return_counts=True)
         rows, columns = (
-            legendre.legvander((np.arange(side) + start + 0.5) * 2 / whole - 1, terms - 1)
-            for start, side, whole, terms in zip(
-                origin, like.shape, self.shape, self.series.shape, strict=True
+            legendre.legvander(at * 2 / whole - 1, terms - 1)
+            for at, whole, terms in zip(
+                ((kept + 0.5) * step, left + np.arange(width) + 0.5),
+                self.shape,
+                self.series.shape,
+                strict=True,
             )
         )
         dtype = dtype_of(like)
         logs = np.einsum("ik,kj->ij", (rows @ self.series).astype(dtype), columns.T.astype(dtype))
-        return constant(np.exp(logs.clip(*self.limits)), like)
+        return constant(np.exp(logs.clip(*self.limits)).repeat(repeats, axis=0), like)
 
 
-def at_levels(denoised: Callable[[Array], Array], x: Array, levels: Array) -> Array:
-    """Denoise data whose noise is `levels` times as strong as a denoiser expects.
+def evened(stack: Array, levels: Array) -> Array:
+    """Return a stack of images whose noise is `levels` times as strong, with even noise.
 
-    The levels vary slowly, so dividing by them leaves the picture as sparse as it was.
+    The levels vary slowly, so dividing by them leaves the picture as sparse as it was. Its cells'
+    means, joined by a quadratic spline, are taken off first.
     """
-    even = (x - _base(x)) / levels
-    result: Array = x - levels * (even - denoised(even))
+    xp, base = namespace(stack), stack
+    for axis, side in enumerate(stack.shape[1:], 1):
+        if side % _BASE_CELL:
+            base = take(base, inside(np.arange(side + -side % _BASE_CELL), side, "symmetric"), axis)
+        split = (*base.shape[:axis], -1, _BASE_CELL, *base.shape[axis + 1 :])
+        base = xp.mean(xp.reshape(base, split), axis=axis + 1)
+    part = (np.arange(_BASE_CELL)[:, None] + 0.5) / _BASE_CELL
+    spline = np.hstack([(1 - part) ** 2 / 2, 0.5 + part * (1 - part), part**2 / 2])
+    # The columns go first, so that the full-sized step runs along rows.
+    for side in reversed(stack.shape[1:]):
+        base = xp.permute_dims(base, (0, 2, 1))
+        frames, cells, count = base.shape
+        near = [take(base, inside(np.arange(cells) + k, cells, "symmetric"), 1) for k in (-1, 0, 1)]
+        base = constant(spline, base) @ xp.stack(near, axis=2)
+        base = xp.reshape(base, (frames, -1, count))[:, :side, :]
+    result: Array = (stack - base) / levels
     return result
-
-
-def _base(x: Array) -> Array:
-    """Return the cells' means, joined by a quadratic spline."""
-    xp, shape = namespace(x), tuple(x.shape)
-    for axis, side in enumerate(shape):
-        cells = -(-side // _BASE_CELL)
-        x = take(x, inside(np.arange(cells * _BASE_CELL), side, "symmetric"), axis)
-        split = (*x.shape[:axis], cells, _BASE_CELL, *x.shape[axis + 1 :])
-        x = xp.mean(xp.reshape(x, split), axis=axis + 1)
-    for axis, side in enumerate(shape):
-        cell, within = np.divmod(np.arange(side), _BASE_CELL)
-        part = ((within + 0.5) / _BASE_CELL).reshape(-1, *[1] * (len(shape) - 1 - axis))
-        before, own, after = (
-            take(x, inside(cell + shift, x.shape[axis], "symmetric"), axis) for shift in (-1, 0, 1)
-        )
-        x = own + (before - own) * constant((1 - part) ** 2 / 2, x)
-        x = x + (after - own) * constant(part**2 / 2, x)
-    return x

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import chdtri
 
 from framelets import _checks
 from framelets._arrays import Array
@@ -98,7 +98,9 @@ def patch_variance(patches: Array) -> float:
         balanced |= variances <= means * (1 + math.sqrt(size / count)) ** 2
         balanced[0] = True
         variance = max(float(means[balanced][-1]), 0.0)
-        quiet = np.count_nonzero(energies <= variance * chdtri(size - 1, _NOISE_PATCHES_LOST))
+        quiet = np.count_nonzero(
+            energies <= variance * scipy.special.chdtri(size - 1, _NOISE_PATCHES_LOST)
+        )
         wanted = math.ceil(max(int(quiet), size * _PATCHES_TO_A_SAMPLE) / _CHUNK)
         if wanted >= used:
             return variance

@@ -7,8 +7,7 @@ from framelets.restore.frames import Frames
 from framelets.restore.rules.base import Rule, default_transform
 from framelets.restore.rules.bivariate import Bivariate
 from framelets.restore.rules.gsm.rule import ScaleMixture
-from framelets.restore.rules.learned.quick import Quick
-from framelets.restore.rules.learned.rule import Learned
+from framelets.restore.rules.learned.rule import Learned, Quick
 from framelets.restore.rules.threshold import Hard, Soft
 from framelets.transforms.base import Transform
 from framelets.transforms.construction import changed
@@ -37,7 +36,7 @@ def chosen_rule(
 
     def made(kind: type[Rule]) -> Rule:
         if transform is not None:
-            return kind(changed(transform, boundary="symmetric"))
+            return kind.on(changed(transform, boundary="symmetric"))
         usual = default_transform if iterated and not kind.is_trained else kind.usual_transform
         return kind(usual(frames.ndim))
 

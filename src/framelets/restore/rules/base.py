@@ -1,17 +1,17 @@
-"""What every rule has: a way to denoise one frame of one component."""
+"""What every rule has: a way to denoise stacks (frame, *space), one for each component."""
 
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from framelets._arrays import Array, numpy_form_of
 from framelets.restore.frames import Frames, finite_range
 from framelets.restore.noise.bands import BandNoise
-from framelets.restore.noise.model import Recipe
 from framelets.transforms.base import Transform
 from framelets.transforms.tpctf import TPCTF
 
@@ -42,8 +42,13 @@ class Rule(ABC):
         """Return the transform to use if none is named."""
         return default_transform(ndim)
 
+    @classmethod
+    def on(cls, transform: Transform) -> Self:
+        """Return the rule for a transform that was named."""
+        return cls(transform)
+
     @abstractmethod
-    def shrunk(self, x: Array, noise: BandNoise, workers: int) -> Array:
+    def shrunk(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
         """Denoise floats whose squares are well inside their range."""
 
     def check(self, frames: Frames) -> None:  # noqa: B027
@@ -53,38 +58,55 @@ class Rule(ABC):
         """Tell whether to use this rule. If not, the bivariate rule stands in."""
         return True
 
-    def mended(self, recipe: Recipe, noisy: list[Array], clean: list[Array]) -> list[Array]:
-        """Improve the clean components by comparing them with one another."""
-        return clean
+    def takes_together(self, count: int) -> bool:
+        """Tell whether the rule can take so many components of one mixture at once."""
+        return count == 1
 
-    def denoised_definition(self, x: Array, noise: BandNoise, workers: int) -> Array:
-        """Return the denoised floats, or `x` itself if there is nothing to remove."""
-        return self.shrunk(x, noise, workers) if noise.sigma else x
+    def denoised_definition(
+        self, stacks: list[Array], noises: Sequence[BandNoise], workers: int
+    ) -> list[Array]:
+        """Return the denoised floats, or a stack itself if there is nothing to remove."""
+        if all(each.sigma for each in noises):
+            return self.shrunk(stacks, noises, workers)
+        return self._apart(stacks, noises, workers)
 
     @numpy_form_of(denoised_definition)
-    def denoised(self, x: Array, noise: BandNoise, workers: int) -> Array:
-        """Compute `denoised_definition` for values of any size."""
-        low, high = finite_range(x)
-        peak, limits = max(-low, high), np.finfo(x.dtype)
-        if low == high or noise.sigma <= peak * float(limits.eps) / 16:  # Lost in rounding.
-            return x
+    def denoised(
+        self, stacks: list[Array], noises: Sequence[BandNoise], workers: int
+    ) -> list[Array]:
+        """Compute `denoised_definition` for values of any size, as if each frame were alone."""
+        space, limits = tuple(range(1, stacks[0].ndim)), np.finfo(stacks[0].dtype)
+        lows, highs = np.array([(x.min(space), x.max(space)) for x in stacks], float).swapaxes(0, 1)
+        peaks, eps = np.maximum(-lows, highs).max(axis=0), float(limits.eps)
+        finite_range(peaks)
+        sigmas = np.array([[each.sigma] for each in noises])
+        # A later component may be nothing but the rounding of the first.
+        varies = highs > lows + (len(stacks) > 1) * 4 * eps * peaks
+        is_live = (varies & (sigmas > peaks * eps / 16)).all(axis=0)
         # Squares of very large or small values would leave the range. A power of two is exact.
-        exponent = math.frexp(peak)[1]
-        exponent = exponent if abs(exponent) > _SAFE_EXPONENT else 0
-        sigma = math.ldexp(min(noise.sigma, peak / float(limits.eps)), -exponent)
-        clean = self.shrunk(
-            np.ldexp(x, -exponent) if exponent else x, noise._replace(sigma=sigma), workers
-        )
-        if not exponent:
-            return clean
+        exponents = np.frexp(peaks)[1]
+        exponents[abs(exponents) <= _SAFE_EXPONENT] = 0
+        is_usual = is_live & (exponents == 0) & (sigmas.max() * eps <= peaks)
+        if is_usual.all():
+            return self.shrunk(stacks, noises, workers)
+        if len(peaks) > 1:
+            cleans = [np.empty(x.shape, x.dtype) for x in stacks]
+            for frames in filter(len, [np.flatnonzero(is_usual), *np.argwhere(~is_usual)]):
+                own = self.denoised([x[frames] for x in stacks], noises, workers)
+                for clean, values in zip(cleans, own, strict=True):
+                    clean[frames] = values
+            return cleans
+        if not is_live[0]:
+            return self._apart(stacks, noises, workers)
+        exponent, most = int(exponents[0]), float(peaks[0]) / eps
+        scaled = [a._replace(sigma=math.ldexp(min(a.sigma, most), -exponent)) for a in noises]
+        cleans = self.shrunk([np.ldexp(x, -exponent) for x in stacks], scaled, workers)
         with np.errstate(over="ignore"):
-            return np.asarray(np.clip(np.ldexp(clean, exponent), -limits.max, limits.max))
+            return [np.clip(np.ldexp(x, exponent), -limits.max, limits.max) for x in cleans]
 
-
-def is_ordinary(lows: Array, highs: Array, sigma: float) -> Array:
-    """Tell which frames with these ranges `Rule.denoised` would shrink just as they are."""
-    peaks, eps = np.maximum(-lows, highs).astype(float), float(np.finfo(lows.dtype).eps)
-    is_safe = (peaks >= 2.0**-_SAFE_EXPONENT) & (peaks < 2.0**_SAFE_EXPONENT)
-    return np.asarray(
-        is_safe & (lows < highs) & (peaks * eps / 16 < sigma) & (sigma * eps <= peaks)
-    )
+    def _apart(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
+        if len(stacks) == 1:
+            return stacks
+        return [
+            self.denoised([x], [own], workers)[0] for x, own in zip(stacks, noises, strict=True)
+        ]

@@ -1,4 +1,4 @@
-"""Rules that edit the bands of any transform, and take many small frames at once."""
+"""Rules that edit the bands of any transform."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -8,12 +8,12 @@ import numpy as np
 
 from framelets._arrays import Array
 from framelets.restore.noise.bands import BandNoise
-from framelets.restore.rules.base import Rule, default_transform, is_ordinary
+from framelets.restore.rules.base import Rule, default_transform
 from framelets.transforms.base import Transform
 
 
 class Shrinkage(Rule):
-    """A rule for stacks, whose first axis counts frames."""
+    """A rule for one component at a time."""
 
     # Where the compact filters measure as well as the band-limited ones.
     compact_dimensions: ClassVar[tuple[int, ...]] = (2, 3)
@@ -27,26 +27,11 @@ class Shrinkage(Rule):
 
     @abstractmethod
     def shrunk_stack(self, stack: Array, noise: BandNoise, workers: int) -> Array:
-        """Do as `shrunk`, for each frame."""
+        """Do as `shrunk`, for one component."""
 
-    def shrunk(self, x: Array, noise: BandNoise, workers: int) -> Array:
-        """Shrink a stack of one."""
-        return self.shrunk_stack(x[None, ...], noise, workers)[0, ...]
-
-    def denoised_stack(self, stack: Array, noise: BandNoise, workers: int) -> Array:
-        """Do as `denoised` for each frame of NumPy's array, and for the ordinary ones together."""
-        if not noise.sigma:
-            return stack
-        space = tuple(range(1, stack.ndim))
-        usual = is_ordinary(stack.min(space), stack.max(space), noise.sigma)
-        if usual.all():
-            return self.shrunk_stack(stack, noise, workers)
-        clean = np.empty(stack.shape, stack.dtype)
-        if usual.any():
-            clean[usual] = self.shrunk_stack(stack[usual], noise, workers)
-        for index in np.flatnonzero(~usual):
-            clean[index] = self.denoised(stack[index], noise, workers)
-        return clean
+    def shrunk(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
+        """Shrink the one stack."""
+        return [self.shrunk_stack(stacks[0], noises[0], workers)]
 
 
 def for_frames(numbers: Sequence[float], frames: int) -> list[float]:

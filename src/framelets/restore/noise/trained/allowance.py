@@ -19,8 +19,8 @@ LIMITS = (-0.6, 1.15)  # Of a factor's logarithm.
 
 # Logarithms that were chosen on real shots, as those differ from the simulated ones: for a
 # camera's leading component and its others, and for other noise that is not white.
-_CAMERA_MARGINS = np.array([[0.15, -0.1, -0.1, 0.15, 0.6], [0.2, 0.5, 0.6, 0.25, 0.1]])
-_MARGINS = np.array([0.3, 0.17, -0.08, -0.2, -0.3])
+CAMERA_MARGINS = np.array([[0.15, -0.1, -0.1, 0.15, 0.6], [0.2, 0.5, 0.6, 0.25, 0.1]])
+MARGINS = np.array([0.3, 0.17, -0.08, -0.2, -0.3])
 # The rules need no allowance for plain white noise, of which a picture's own grain makes a little.
 _NEARLY_WHITE = -0.07
 _MARKED = (0.2, 0.7)  # A logarithmic sign starts to count at the first, and is sure at the second.
@@ -40,8 +40,8 @@ def allowed(logs: Array, spectra: Array, is_mixed: bool, tonal: float) -> Array:
     # Cameras, and JPEG, smooth the colour differences more than the luminance.
     camera = np.interp(falls[1:].mean() - falls[0], _MARKED, (0, 1)) if is_mixed else 0
     coloured = np.interp(falls, _MARKED, (0, 1))[:, None]
-    margins = camera * _CAMERA_MARGINS[np.minimum(np.arange(len(logs)), 1)]
-    margins = margins + (1 - camera) * coloured * _MARGINS
+    margins = camera * CAMERA_MARGINS[np.minimum(np.arange(len(logs)), 1)]
+    margins = margins + (1 - camera) * coloured * MARGINS
     share = np.maximum(coloured, np.interp(tonal, _MARKED, (0, 1)))
     return np.asarray(np.exp(share * logs + (1 - share) * _NEARLY_WHITE + margins)[:, RING])
 

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from framelets._arrays import Array
 from framelets.restore.noise.trained.cells import CELL
@@ -13,7 +12,8 @@ INTERVAL = np.array([0, 1, 2, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6, 6, 6, 6])
 INTERVALS = 7
 BANDS = INTERVALS**2
 
-_COSINES = scipy.fft.dct(np.eye(CELL, dtype=np.float32), norm="ortho", axis=0)
+_WAVES = np.cos(np.outer(np.arange(CELL), np.arange(CELL) + 0.5) * np.pi / CELL)
+_COSINES = (_WAVES / np.linalg.norm(_WAVES, axis=1, keepdims=True)).astype(np.float32)  # The DCT.
 _MEMBERS = np.arange(INTERVALS)[:, None] == INTERVAL
 _AVERAGES = (_MEMBERS / _MEMBERS.sum(axis=1, keepdims=True)).astype(np.float32)
 _TINY = np.float32(1e-5)  # Of a variance, in units of the typical cell's.

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_softmax
 
 from framelets._arrays import Array, Shape
 from framelets._npy import packaged_arrays
@@ -34,7 +33,7 @@ class Reading(NamedTuple):
     @property
     def kinds(self) -> Array:
         """The logarithms of the probabilities of `network.KINDS`."""
-        return np.asarray(log_softmax(self.said.kinds))
+        return np.asarray(self.said.kinds - np.logaddexp.reduce(self.said.kinds))
 
     @property
     def amplitudes(self) -> Array:

@@ -8,7 +8,7 @@ the Wiener estimates, in the basis that makes both covariances diagonal.
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -41,17 +41,21 @@ class ScaleMixture(Rule):
                 f"filters, but this {type(self.transform).__name__} has none of those"
             )
 
-    def _refuse(self, x: Array, noise: BandNoise, workers: int) -> Array:
+    def _refuse(
+        self, stacks: list[Array], noises: Sequence[BandNoise], workers: int
+    ) -> list[Array]:
         raise ValueError('method="gsm" needs a NumPy array, or a CPU tensor without gradients')
 
     @numpy_form_of(_refuse)
-    def shrunk(self, x: Array, noise: BandNoise, workers: int) -> Array:
-        """Estimate all bands."""
-        plan = plan_of(self.transform, x.shape)
+    def shrunk(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
+        """Estimate all bands, a frame at a time."""
+        plan = plan_of(self.transform, stacks[0].shape[1:])
         assert isinstance(plan, Pyramid)
-        return edit_dense(
-            plan, x, lambda b, threads: scale_mixture(b, threads, noise.at(*b.place)), workers
-        )
+
+        def fitted(band: DenseBand, threads: int) -> Callable[[slice], Array]:
+            return scale_mixture(band, threads, noises[0].at(*band.place))
+
+        return [np.stack([edit_dense(plan, x, fitted, workers) for x in stacks[0]])]
 
 
 @functools.cache

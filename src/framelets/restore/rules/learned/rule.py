@@ -1,33 +1,22 @@
-"""The learned rule: which network sees what.
+"""The trained rules: bivariate shrinkage, which a network then improves."""
 
-A first pass over the levels, from coarse to fine, estimates the noise in each coefficient.
-A network on the pixels then mends what shrinkage leaves at edges. A second pass compares
-the bands of that estimate with the data's. Each network hands its state to the next.
-"""
-
-import math
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from framelets._arrays import Array, constant, namespace
-from framelets.restore.frames import Frames
+from framelets._arrays import Array, DType, cast, contiguous, dtype_of, numpy_form_of
+from framelets.restore.frames import Frames, finite_range
 from framelets.restore.noise.bands import BandNoise
-from framelets.restore.noise.model import Recipe
-from framelets.restore.rules.base import Rule
-from framelets.restore.rules.learned.colour import with_colour_edges
+from framelets.restore.rules.base import Rule, default_transform
+from framelets.restore.rules.bivariate import Bivariate
+from framelets.restore.rules.learned.levels import TRANSFORM, Levels
 from framelets.restore.rules.learned.network import Network
-from framelets.restore.rules.learned.stages import band_noise, corrected
-from framelets.restore.rules.learned.tiles import in_tiles
-from framelets.restore.rules.learned.weights import layers_of
-from framelets.transforms.bands import Band
-from framelets.transforms.construction import plan_of
-from framelets.transforms.tpctf import TPCTF
+from framelets.transforms.base import Transform
 
-_TRANSFORM = TPCTF(6, levels=4)
-_MOST_UNEVEN = 5
-_SHARED_LEVEL = 2  # Its networks serve the coarsest level too.
+# Double precision is spared where the data is at most so many times its noise. Tiny pictures keep
+# it, so that a gradient can be checked against differences.
+_MOST_IN_SINGLE, _LEAST_PIXELS = 1 << 10, 1 << 10
 
 
 class Learned(Rule):
@@ -35,13 +24,26 @@ class Learned(Rule):
 
     is_trained = True
     name: ClassVar[str] = "learned"
-    trained_for: ClassVar[str] = "TPCTF(6, levels=4)"
+
+    @classmethod
+    def usual_transform(cls, ndim: int) -> Transform:
+        """Return the bivariate rule's."""
+        return Bivariate.usual_transform(ndim)
+
+    @classmethod
+    def on(cls, transform: Transform) -> Self:
+        """Take TPCTF(6) to mean its compact filters."""
+        return cls(TRANSFORM if transform == default_transform(2) else transform)
 
     def check(self, frames: Frames) -> None:
         """Refuse other data and transforms. An image of one row is a signal, and may pass."""
-        if self.transform not in (self.usual_transform(2), self.usual_transform(frames.ndim)):
+        if self.transform not in (
+            TRANSFORM,
+            default_transform(frames.ndim),
+            self.usual_transform(frames.ndim),
+        ):
             raise ValueError(
-                f'method="{self.name}" is trained for {self.trained_for} and no other transform; '
+                f'method="{self.name}" is trained for TPCTF(6, levels=4) and no other transform; '
                 'leave transform out, or choose method="bivariate"'
             )
         if not frames.ndim <= 2 <= len(frames.named):
@@ -53,61 +55,55 @@ class Learned(Rule):
 
     def suits(self, frames: Frames) -> bool:
         """Tell whether the weights fit."""
-        return frames.ndim == 2 and self.transform == self.usual_transform(2)
+        return frames.ndim == 2 and self.transform == TRANSFORM
 
-    def unit(self, noise: BandNoise) -> float:
-        """Return the networks' unit: the white noise that is as strong in the finest bands."""
-        finest = [noise.at(0, band.index) for band in self.transform.bands(2)[0]]
-        return math.hypot(*finest) / math.sqrt(len(finest))
+    def takes_together(self, count: int) -> bool:
+        """Tell whether there is a network for so many components."""
+        return count in (1, 3)
 
-    def shrunk(self, x: Array, noise: BandNoise, workers: int) -> Array:
-        """Denoise a tile at a time."""
-        levels = noise.within(self.transform.bands(2))
-        unit = self.unit(noise)
-        relative = [[each / unit for each in level] for level in levels]
+    def network_for(self, levels: Levels) -> str:
+        """Name the network for components with this noise."""
+        if len(levels.units) == 1:
+            return "grey"
+        return "camera" if levels.is_camera else "colour"
 
-        def work(tiles: list[Array], threads: int) -> Array:
-            return unit * denoised_tile(tiles[0] / unit, relative, threads)
-
-        return in_tiles(work, [x], 2**_TRANSFORM.levels, workers)
-
-    def mended(self, recipe: Recipe, noisy: list[Array], clean: list[Array]) -> list[Array]:
-        """Give back the colour at edges, if the noise is white."""
-        if recipe.spectra is not None:
-            return clean
-        return with_colour_edges(recipe.basis, noisy, clean, recipe.sigmas.tolist())
-
-
-def _evened(noise: Sequence[float], bands: Sequence[Band]) -> list[float]:
-    """Raise a level's weakest noise. Stripes, say, are more uneven than any noise in training."""
-    least = max(noise[band.index] / band.noise_gain for band in bands) / _MOST_UNEVEN
-    return [max(noise[band.index], least * band.noise_gain) for band in bands]
+    def shrunk(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
+        """Denoise the components, each in the unit of its noise."""
+        levels = Levels.of(noises)
+        network, units = Network(self.network_for(levels), levels, workers), levels.units.tolist()
+        dtype, rests = _precision(stacks, units), []
+        images = [contiguous(cast(x / unit, dtype)) for x, unit in zip(stacks, units, strict=True)]
+        for k, noise in enumerate(noises if network.takes_estimates else ()):
+            own = noise._replace(sigma=noise.sigma / units[k])
+            estimate = Bivariate(TRANSFORM).shrunk_stack(images[k], own, workers)
+            rests.append(images[k] - estimate)
+            images[k] = estimate
+        images = network.improved(images, rests)
+        return [unit * cast(x, dtype_of(stacks[0])) for unit, x in zip(units, images, strict=True)]
 
 
-def denoised_tile(tile: Array, noise: Sequence[Sequence[float]], workers: int) -> Array:
-    """Denoise a periodic image, with noise of about 1 that is this strong in each band."""
-    plan = plan_of(_TRANSFORM, tuple(tile.shape))
-    lowpass, *seen = plan.analyse(tile, workers)
-    untouched = namespace(tile).zeros_like(lowpass)
-    states: list[Array | None] = [None] * (_TRANSFORM.levels + 1)
+class Quick(Learned):
+    """With a smaller network, which sees the pixels alone and one component at a time."""
 
-    def noise_in(stage: str, estimate: list[Array | None]) -> Array:
-        found = []
-        for level in reversed(range(_TRANSFORM.levels)):
-            layers = layers_of(f"{stage}.{min(level, _SHARED_LEVEL)}")
-            network = Network(layers, carried=states[level], parent=states[level + 1])
-            assumed = _evened(noise[level], _TRANSFORM.bands(2)[level])
-            bands, states[level] = band_noise(
-                network, seen[level], estimate[level], assumed, workers
-            )
-            if assumed != list(noise[level]):  # Take only the share that is really there.
-                shares = np.square(np.divide(noise[level], assumed))[:, None, None]
-                bands = bands * constant(shares, tile)
-            found.append(bands)
-            estimate[level] = None  # Its memory serves the synthesis.
-        return plan.synthesise([untouched, *found[::-1]], False, workers)
+    name = "quick"
 
-    estimate = tile - noise_in("first", [None] * _TRANSFORM.levels)
-    network = Network(layers_of("pixels"), carried=states[0])
-    estimate, states[0] = corrected(network, tile, estimate, workers)
-    return tile - noise_in("second", [*plan.analyse(estimate, workers)[1:]])
+    def takes_together(self, count: int) -> bool:
+        """Take one."""
+        return count == 1
+
+    def network_for(self, levels: Levels) -> str:
+        """Name its one network."""
+        return "quick"
+
+
+def _precision_definition(stacks: list[Array], units: list[float]) -> DType:
+    return dtype_of(stacks[0])
+
+
+@numpy_form_of(_precision_definition)
+def _precision(stacks: list[Array], units: list[float]) -> DType:
+    """Return the type to work in."""
+    if stacks[0].dtype == np.float32 or stacks[0][0].size < _LEAST_PIXELS:
+        return stacks[0].dtype
+    peaks = np.abs([finite_range(each) for each in stacks]).max(axis=1)
+    return np.dtype(np.float32 if np.all(peaks < _MOST_IN_SINGLE * np.array(units)) else np.float64)

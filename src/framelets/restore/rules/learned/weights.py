@@ -1,32 +1,37 @@
 """The trained weights, which training/train.py makes."""
 
 import functools
-import itertools
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array
+from framelets._arrays import Array, DType
 from framelets._npy import packaged_arrays
 
+FOLDER = Path(__file__).parent
 
-def weights() -> dict[str, Array]:
-    """Return the arrays, under their names in training/model.py."""
-    files = (Path(__file__).with_name(name) for name in ("weights.npz", "quick.npz"))
-    return {name: array for file in files for name, array in packaged_arrays(file).items()}
+
+class Layer(NamedTuple):
+    """A matrix whose first row is the bias and whose others weigh the inputs."""
+
+    network: str
+    name: str
+
+    @property
+    def matrix(self) -> Array:
+        """The weights, in half precision."""
+        return layers_of(self.network)[self.name]
 
 
 @functools.cache
-def layers_of(network: str) -> list[Array]:
-    """Return a network's layers."""
-    arrays = weights()
+def layers_of(network: str) -> dict[str, Array]:
+    """Return a network's matrices, under their names in training/model.py."""
+    return packaged_arrays(FOLDER / f"{network}.npz")
 
-    def layer(name: str, *further: str) -> Array:
-        bias = arrays[f"{network}.{name}.bias"]
-        keys = (f"{network}.{each}.weight" for each in (name, *further))
-        weights = [arrays[key].reshape(len(bias), -1).T for key in keys if key in arrays]
-        return np.ascontiguousarray(np.vstack([bias, *weights]))
 
-    depths = itertools.takewhile(lambda k: f"{network}.mix.{k}.bias" in arrays, itertools.count())
-    blocks = [layer(f"{name}.{depth}") for depth in depths for name in ("spread", "mix")]
-    return [layer("enter", "parent"), *blocks, layer("leave")]
+@functools.cache
+def arranged(layer: Layer, dtype: DType, arrange: Callable[[Array], Array] = np.asarray) -> Array:
+    """Return the matrix as a kernel takes it."""
+    return np.ascontiguousarray(arrange(layer.matrix.astype(float)), dtype)

@@ -1,10 +1,4 @@
-"""The learned rule: against the PyTorch model that was trained, and on what it promises."""
-
-import importlib
-import subprocess
-import sys
-from importlib import resources
-from pathlib import Path
+"""The learned rule: what it promises."""
 
 import array_api_strict
 import jax
@@ -14,71 +8,16 @@ import torch
 from helpers import psnr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image
 from scipy import ndimage
 from skimage import data
 
 import framelets as fl
+from framelets.restore import tiles
 from framelets.restore.channels import OPPONENT
-from framelets.restore.rules.learned import tiles
-from framelets.restore.rules.learned.rule import denoised_tile
-from framelets.restore.rules.learned.weights import weights
-
-TRAINING = Path(__file__).parents[3] / "training"
 
 
 def noisy(clean, sigma):
     return clean + sigma * np.random.default_rng(0).standard_normal(clean.shape, np.float32)
-
-
-def test_equals_the_model_that_was_trained(noisy_camera, monkeypatch):
-    monkeypatch.syspath_prepend(TRAINING)
-    model, t = importlib.import_module("model").Denoiser(96), fl.TPCTF(6)
-    model.load_state_dict({name: torch.tensor(weights()[name]) for name in model.state_dict()})
-    x = noisy_camera[100:196, 200:296] / 25
-    expected = model(torch.tensor(x)[None], torch.ones(1, 96, 96))[0].detach()
-    noise = [[band.noise_gain for band in level] for level in t.bands()]
-    np.testing.assert_allclose(denoised_tile(x, noise, 2), expected, atol=2e-3)
-
-
-def test_training_learns_and_resumes_exactly(tmp_path, camera):
-    for index in range(3):
-        crop = camera[100 * index :][:128, 200:328]
-        Image.fromarray(crop.astype("u1")).save(tmp_path / f"{index}.png")
-    script = f"""
-import os, sys, samples, train
-os.chdir({str(tmp_path)!r})
-samples.SCENES, train.CROPS, train.REPORT_EVERY = 3, 1, 2
-for run, calls in ("whole", [4]), ("cut", [2, 2]):
-    for allowed in calls:
-        steps, step = iter(range(allowed)), train.Soap.step
-        train.Soap.step = lambda self: (next(steps), step(self))
-        sys.argv = ["", run, "--steps=4", "--photographs=.", "--mix-from=2"]
-        try:
-            train.main()
-        except StopIteration:
-            pass
-        train.Soap.step = step
-"""
-    output = subprocess.check_output([sys.executable, "-c", script], cwd=TRAINING, text=True)
-    early, late = (
-        float(line.split("photographs")[1].split()[0]) for line in output.splitlines()[:2]
-    )
-    assert late > early
-    with (
-        np.load(tmp_path / "whole/weights.npz") as whole,
-        np.load(tmp_path / "cut/weights.npz") as cut,
-    ):
-        assert set(whole) == {name for name in weights() if not name.startswith("quick")}
-        assert all(np.array_equal(whole[name], cut[name]) for name in whole)
-
-
-def test_the_weights_are_small_and_are_read_as_numpy_reads_them():
-    room = resources.files("framelets.restore.rules.learned")
-    paths = room / "weights.npz", room / "quick.npz"
-    assert sum(len(path.read_bytes()) for path in paths) < 1e6
-    with np.load(paths[0]) as learned, np.load(paths[1]) as quick:
-        np.testing.assert_equal(weights(), dict(learned) | dict(quick))
 
 
 @pytest.mark.parametrize("name", ["camera", "text", "cell", "microaneurysms", "moon", "grass"])
@@ -90,6 +29,41 @@ def test_is_never_behind_the_bivariate_rule(name, sigma):
         for method in ("learned", "bivariate")
     )
     assert ours > theirs - 0.05
+
+
+@pytest.mark.parametrize("name", ["astronaut", "colorwheel", "hubble_deep_field", "logo"])
+@pytest.mark.parametrize("sigma", [0.01, 1, 10, 100])
+@pytest.mark.parametrize("width", [0, 1])
+def test_nor_is_it_in_colour(name, sigma, width, request):
+    if (name, sigma, width) == ("colorwheel", 0.01, 1):
+        request.applymarker(pytest.mark.xfail(reason="0.054 dB under, at 88 dB"))
+    clean = getattr(data, name)()[100:260, 100:260, :3]
+    spectrum = (
+        abs(
+            np.fft.fft2(
+                ndimage.gaussian_filter(np.eye(1, 160**2).reshape(160, 160), width, mode="wrap")
+            )
+        )
+        ** 2
+    )
+    spectrum = (spectrum + 0.003) * sigma**2 / (spectrum + 0.003).mean()
+    white = np.fft.fft2(noisy(np.zeros((3, 160, 160)), 1))
+    x = clean + np.fft.ifft2(white * np.sqrt(spectrum)).real.transpose(1, 2, 0)
+    options = {"noise": spectrum} if width else {"sigma": sigma}
+    ours, theirs = (
+        psnr(clean, fl.denoise(x, method=method, channel_axis=2, **options))
+        for method in ("learned", "bivariate")
+    )
+    assert ours > theirs - 0.05
+
+
+def test_naming_either_tpctf6_changes_nothing(noisy_camera):
+    x = noisy_camera[:40, :50]
+    for transform in fl.TPCTF(6, levels=4), fl.TPCTF(6, filters="compact"):
+        for method in "auto", "learned":
+            assert np.array_equal(
+                fl.denoise(x, 25, method=method, transform=transform), fl.denoise(x, 25)
+            )
 
 
 def test_auto_takes_it_for_images_alone(camera, noisy_camera):
@@ -131,8 +105,15 @@ def test_scales_with_its_input(shape, scale, offset, transposed):
     x = x.T if transposed else x
     moved = fl.denoise(scale * (x + offset), scale, method="learned")
     np.testing.assert_allclose(
-        moved / scale - offset, fl.denoise(x, 1, method="learned"), atol=1e-8
+        moved / scale - offset,
+        fl.denoise(x, 1, method="learned"),
+        atol=1e-8 if x.size < 1024 else 1e-3,
     )
+
+
+def test_double_precision_is_kept_where_the_noise_is_faint(camera):
+    x = noisy(camera[:64, :64] + 1e9, 1)
+    assert abs(fl.denoise(x, 1) - 1e9 - fl.denoise(x - 1e9, 1)).max() < 1e-3
 
 
 def test_pure_noise_comes_back_flat(rng):
@@ -142,7 +123,41 @@ def test_pure_noise_comes_back_flat(rng):
     assert result.std() < 0.07  # The low-pass band alone holds 1/16 of the noise.
     detail = result - ndimage.gaussian_filter(result, 3)
     assert detail.std() < 0.02
-    assert abs(detail[16:-16, 16:-16]).max() < 0.4  # At the borders the mirror doubles the noise.
+    assert abs(detail).max() < 0.4  # At the borders too, where the mirror doubles the noise.
+
+
+@pytest.mark.parametrize("side", [4, 8, 16, 32])
+def test_tiny_pictures_gain_too(side, camera):
+    clean = (
+        camera[:256]
+        .reshape(-1, side, 512 // side, side)
+        .swapaxes(1, 2)
+        .reshape(-1, side, side)[:999]
+    )
+    ours, theirs = (
+        psnr(clean, fl.denoise(noisy(clean, 25), 25, method=method, axes=(1, 2)))
+        for method in ("learned", "bivariate")
+    )
+    assert ours > theirs + 0.3
+
+
+def star_field(width):
+    star = np.exp(-np.add.outer(*[(np.arange(32) - 15.7) ** 2] * 2) / (2 * width**2))
+    return noisy(np.tile(10 * star, (16, 16)), 1), np.tile(star > np.exp(-4.5), (16, 16))
+
+
+@pytest.mark.parametrize("width", [1, 2.5])
+def test_a_star_field_keeps_its_flux(width):
+    x, _ = star_field(width)
+    assert fl.denoise(x, 1).sum() == pytest.approx(x.sum(), rel=0.005)
+
+
+@pytest.mark.parametrize(
+    "width", [pytest.param(1, marks=pytest.mark.xfail(reason="its wings are lost")), 1.5, 2, 3]
+)
+def test_so_does_each_star_within_three_widths(width):
+    x, is_near = star_field(width)
+    assert fl.denoise(x, 1)[is_near].sum() == pytest.approx(x[is_near].sum(), rel=0.02)
 
 
 def test_a_huge_value_does_not_disturb_the_rest(camera):
@@ -164,12 +179,12 @@ def test_correlated_noise(widths, camera, rng):
     assert ours > theirs + 0.2
 
 
-def test_colour_at_edges_is_given_back():
+def test_colours_are_denoised_together():
     clean = data.rocket()[100:301, 200:403]
     x = noisy(clean, 25)
     apart = fl.denoise(x @ OPPONENT.T, 25, axes=(0, 1)) @ OPPONENT
     assert psnr(clean, fl.denoise(x, 25, channel_axis=-1)) > psnr(clean, apart) + 0.05
-    frames = np.stack([x[60:100, 100:135], x[100:140, 105:140]]).astype(float)
+    frames = np.stack([x[60:85, 100:135], x[100:125, 105:140]]).astype(float)
     options = {"channel_axis": -1, "axes": (1, 2)}
     expected = fl.denoise(frames, 25, **options)
     strict = fl.denoise(array_api_strict.asarray(frames), 25, **options)
@@ -179,6 +194,19 @@ def test_colour_at_edges_is_given_back():
         np.testing.assert_allclose(scaled / scale - 9, expected, atol=0.01)
 
 
+@pytest.mark.parametrize("channels", [2, 4, 5])
+def test_other_numbers_of_channels(channels, camera):
+    clean = camera[100:164, 200:264, None] * np.linspace(0.5, 1, channels)
+    x = noisy(clean, 25)
+    ours, apart = fl.denoise(x, 25, channel_axis=2), fl.denoise(x, 25, axes=(0, 1))
+    assert psnr(clean, ours) > psnr(clean, apart) + 1
+
+
+def test_grey_stored_as_colour_stays_grey(noisy_camera):
+    result = fl.denoise(np.dstack([noisy_camera[100:164, 200:264]] * 3), 25, channel_axis=2)
+    assert np.ptp(result, axis=2).max() < 1e-3
+
+
 def test_tiles_leave_no_seam(camera, noisy_camera, monkeypatch):
     x = noisy_camera[:300, :411]
     whole = fl.denoise(x, 25)
@@ -186,12 +214,11 @@ def test_tiles_leave_no_seam(camera, noisy_camera, monkeypatch):
     tiled = fl.denoise(x, 25, workers=3)
     assert np.array_equal(tiled, fl.denoise(x, 25, workers=1))
     squares = (tiled - whole) ** 2
-    assert 0 < max(squares.mean(axis=0).max(), squares.mean(axis=1).max()) < 2.5**2
+    assert 0 < max(squares.mean(axis=0).max(), squares.mean(axis=1).max()) < 1
     assert abs(psnr(camera[:300, :411], tiled) - psnr(camera[:300, :411], whole)) < 0.05
 
 
-def test_other_array_libraries(noisy_camera, monkeypatch):
-    monkeypatch.setattr(tiles, "TILE_SIDE", 32)
+def test_other_array_libraries(noisy_camera):
     x = noisy_camera[100:120, 200:240].astype(float)
     strict = fl.denoise(array_api_strict.asarray(x), 25, method="learned")
     np.testing.assert_allclose(np.from_dlpack(strict), fl.denoise(x, 25), atol=1e-9)

@@ -1,0 +1,180 @@
+// Python's entry to the layers of a network. Every shape is checked before it is used.
+#pragma once
+
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/tuple.h>
+
+#include "bindings/arrays.hpp"
+
+namespace framelets {
+
+using Span = std::pair<Index, Index>;
+using TapTable = HalfTaps<double>;
+
+// taps, parts, precisions
+template <class T>
+using BandArrays =
+    std::tuple<TapTable, std::vector<Array<const T, 3>>, std::array<double, level_bands>>;
+
+inline Range range_within(Span span, Index length) {
+    require(0 <= span.first && span.first <= span.second && span.second <= length, "no such rows");
+    return {span.first, span.second};
+}
+
+template <class T>
+View<T, 4> state_view(const Array<T, 4>& array) {
+    const auto state = view(array);
+    require(state.shape[3] % channel_group == 0 && state.shape[3] <= most_channels &&
+                (state.strides[2] == state.shape[3] || state.shape[2] == 1),
+            "a state's points must follow one another, and have a fit number of channels");
+    return state;
+}
+
+template <class T>
+const T* layer_data(const Array<const T, 2>& array, Index inputs, Index outputs) {
+    const auto layer = view(array);
+    require(layer.shape == std::array{1 + inputs, outputs} && layer.strides[0] == outputs &&
+                outputs % channel_group == 0,
+            "the layer does not match");
+    return layer.data;
+}
+
+inline void check_grid(std::array<Index, 3> image, std::array<Index, 4> state) {
+    require(
+        state[0] == image[0] && state[1] == (image[1] + 1) / 2 && state[2] == (image[2] + 1) / 2,
+        "the state does not match the images");
+}
+
+template <class T>
+Images<T> images_for(const std::vector<Array<T, 3>>& arrays, std::array<Index, 4> state) {
+    require(!arrays.empty(), "there are no images");
+    Images<T> images;
+    for (const auto& each : arrays) {
+        check_grid(images.emplace_back(view(each)).shape, state);
+        require(images.back().shape == images[0].shape, "the images do not match");
+    }
+    return images;
+}
+
+template <class T>
+HalfTaps<T> taps_from(const TapTable& table) {
+    HalfTaps<T> taps;
+    for (int f = 0; f < bank_filters; ++f)
+        std::copy_n(table[f].begin(), half_taps, taps[f].begin());
+    return taps;
+}
+
+template <class T>
+BandsOf<T> bands_for(const BandArrays<T>& arrays, std::array<Index, 4> state) {
+    const auto& [taps, parts, precisions] = arrays;
+    require(parts.size() <= 2, "there are too many images");
+    BandsOf<T> bands{taps_from<T>(taps), images_for(parts, state), {}};
+    std::copy_n(precisions.begin(), level_bands, bands.precisions.begin());
+    return bands;
+}
+
+inline void check_half_done(std::array<Index, 3> image, std::array<Index, 4> half_done) {
+    require(half_done ==
+                std::array{image[0], (image[1] + 3) / 2, half_done_lanes, round_up(image[2], 16)},
+            "the half-done rows do not match the image");
+}
+
+template <class T>
+void bind_network(nb::module_& module) {
+    module.def(
+        "convolve",
+        [](Array<const T, 4> source, Array<const T, 2> layer, bool adds, Array<T, 4> target,
+           Span rows) {
+            const auto from = state_view(source);
+            const auto to = state_view(target);
+            const auto [frames, height, columns, width] = from.shape;
+            require(to.shape == from.shape, "the states do not match");
+            const T* bias = layer_data(layer, patch_points * width, width);
+            const Range own = range_within(rows, frames * squares_along(height));
+            const Range squares{own.start * squares_along(columns),
+                                own.stop * squares_along(columns)};
+            nb::gil_scoped_release released;
+            kernels<T>().network.convolve({from, bias + width, bias, to, squares}, adds);
+        },
+        "source"_a.noconvert(), "layer"_a.noconvert(), "adds"_a, "target"_a.noconvert(), "rows"_a);
+    module.def(
+        "mix_points",
+        [](Array<const T, 4> source, Array<const T, 2> layer, bool adds, Array<T, 4> target) {
+            const auto from = view(source);
+            const auto to = view(target);
+            require(std::equal(to.shape.begin(), to.shape.end() - 1, from.shape.begin()),
+                    "the states do not match");
+            const T* weights = layer_data(layer, from.shape[3], to.shape[3]);
+            nb::gil_scoped_release released;
+            kernels<T>().network.mix_points(from, weights, adds, to);
+        },
+        "source"_a.noconvert(), "layer"_a.noconvert(), "adds"_a, "target"_a.noconvert());
+    module.def(
+        "read_pixels",
+        [](std::vector<Array<const T, 3>> images, Index estimates, Array<const T, 2> layer,
+           Array<T, 4> state, Span rows) {
+            const auto to = state_view(state);
+            const auto from = images_for(images, to.shape);
+            const T* weights = layer_data(layer, 4 * from.size(), to.shape[3]);
+            const Range own = range_within(rows, to.shape[1]);
+            nb::gil_scoped_release released;
+            kernels<T>().network.read_pixels(from, estimates, weights, to, own);
+        },
+        "images"_a.noconvert(), "estimates"_a, "layer"_a.noconvert(), "state"_a.noconvert(),
+        "rows"_a);
+    module.def(
+        "write_pixels",
+        [](Array<const T, 4> state, Array<const T, 2> layer, std::vector<Array<T, 3>> images,
+           Span rows) {
+            const auto from = state_view(state);
+            const auto to = images_for(images, from.shape);
+            const Index outputs = round_up(4 * to.size(), channel_group);
+            const T* weights = layer_data(layer, from.shape[3], outputs);
+            const Range own = range_within(rows, from.shape[1]);
+            nb::gil_scoped_release released;
+            kernels<T>().network.write_pixels(from, weights, outputs, to, own);
+        },
+        "state"_a.noconvert(), "layer"_a.noconvert(), "images"_a.noconvert(), "rows"_a);
+    module.def(
+        "read_bands",
+        [](const BandArrays<T>& arrays, Array<const T, 2> layer, Array<T, 4> state, Span rows) {
+            const auto to = state_view(state);
+            const auto bands = bands_for<T>(arrays, to.shape);
+            const T* weights = layer_data(layer, bands.parts.size() * level_bands, to.shape[3]);
+            const Range own = range_within(rows, to.shape[1]);
+            nb::gil_scoped_release released;
+            kernels<T>().network.read_bands(bands, weights, to, own);
+        },
+        "bands"_a.noconvert(), "layer"_a.noconvert(), "state"_a.noconvert(), "rows"_a);
+    module.def(
+        "write_bands",
+        [](const BandArrays<T>& arrays, Array<const T, 4> state, Array<const T, 2> layer,
+           Array<const T, 3> coarser, Array<T, 4> half_done, Span rows) {
+            const auto from = state_view(state);
+            const auto bands = bands_for<T>(arrays, from.shape);
+            const auto lowpass = view(coarser);
+            const auto to = view(half_done);
+            check_half_done(bands.parts[0].shape, to.shape);
+            require(std::equal(lowpass.shape.begin(), lowpass.shape.end(), from.shape.begin()),
+                    "the low-pass array does not match the state");
+            const T* weights = layer_data(layer, from.shape[3], bands.parts.size() * level_bands);
+            const Range own = range_within(rows, to.shape[1]);
+            nb::gil_scoped_release released;
+            kernels<T>().network.write_bands(bands, from, weights, lowpass, to, own);
+        },
+        "bands"_a.noconvert(), "state"_a.noconvert(), "layer"_a.noconvert(),
+        "coarser"_a.noconvert(), "half_done"_a.noconvert(), "rows"_a);
+    module.def(
+        "merge_rows",
+        [](const TapTable& taps, Array<const T, 4> half_done, Array<T, 3> result, Span rows) {
+            const auto from = view(half_done);
+            const auto to = view(result);
+            check_half_done(to.shape, from.shape);
+            const Range own = range_within(rows, from.shape[1] - 1);
+            nb::gil_scoped_release released;
+            kernels<T>().network.merge_rows(taps_from<T>(taps), from, to, own);
+        },
+        "taps"_a, "half_done"_a.noconvert(), "result"_a.noconvert(), "rows"_a);
+}
+
+}  // namespace framelets

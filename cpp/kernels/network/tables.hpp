@@ -1,0 +1,58 @@
+// What the layers of a network are given. States have the axes (frame, row, column, channel), and
+// images (frame, row, column). A layer's first row is its bias, and the others weigh the inputs.
+#pragma once
+
+#include <vector>
+
+#include "kernels/fir_stage.hpp"
+#include "kernels/strip/tables.hpp"
+
+namespace framelets {
+
+// A state has a multiple of the first, and at most the second.
+constexpr Index channel_group = 8, most_channels = 64;
+
+// A square of outputs is computed from a patch of inputs, at as many points as the patch has.
+constexpr int square_side = 4, patch_side = square_side + 2, patch_points = patch_side * patch_side;
+
+constexpr Index squares_along(Index side) { return (side + square_side - 1) / square_side; }
+
+template <class T>
+struct Convolution {
+    View<const T, 4> source;
+    const T *weights, *bias;  // The weights' axes are (point of the patch, input, output).
+    View<T, 4> target;
+    Range squares;
+};
+
+// The bands are in the order of `Shrinking`'s scales, less the two that are low-pass both ways.
+constexpr Index level_bands = 2 * bank_pairs * bank_pairs - 2;
+// Half-way through a synthesis there are an s and a t for each pair, and the low-pass array.
+constexpr Index half_done_lanes = 2 * bank_pairs + 1;
+
+template <class T>
+using Images = std::vector<View<T, 3>>;
+
+template <class T>
+struct BandsOf {
+    HalfTaps<T> taps;
+    Images<const T> parts;  // An estimate, and perhaps the rest of the data.
+    std::array<T, level_bands> precisions;
+};
+
+template <class T>
+struct NetworkKernels {
+    using State = View<const T, 4>;
+
+    void (*convolve)(const Convolution<T>&, bool adds);
+    void (*mix_points)(State, const T* layer, bool adds, View<T, 4> target);
+    void (*read_pixels)(const Images<const T>&, Index estimates, const T* layer, View<T, 4> state,
+                        Range rows);
+    void (*write_pixels)(State, const T* layer, Index outputs, const Images<T>&, Range rows);
+    void (*read_bands)(const BandsOf<T>&, const T* layer, View<T, 4> state, Range rows);
+    void (*write_bands)(const BandsOf<T>&, State, const T* layer, View<const T, 3> coarser,
+                        View<T, 4> half_done, Range rows);
+    void (*merge_rows)(const HalfTaps<T>&, View<const T, 4> half_done, View<T, 3>, Range rows);
+};
+
+}  // namespace framelets

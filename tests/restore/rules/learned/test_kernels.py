@@ -1,0 +1,105 @@
+"""The networks' native layers, against their definitions and against SciPy."""
+
+import array_api_strict as xp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+from twins import assert_equal, seeds
+
+from framelets.engine.kernels import native
+from framelets.restore.rules.learned import bands, layers, pixels
+from framelets.restore.rules.learned.weights import Layer
+
+floats = st.sampled_from(["f4", "f8"])
+# Rows are done in parts of 96 points, and shared out from 2,048.
+sides = st.integers(1, 40) | st.sampled_from([191, 192, 193, 194, 401])
+shapes = st.tuples(st.integers(1, 3), st.integers(1, 45), sides)
+networks = st.sampled_from(["grey", "colour", "camera"])
+
+
+def state_for(rng, network, shape, dtype, level=0):
+    grid = [(side + (2 << level) - 1) >> (level + 1) for side in shape[1:]]
+    width = Layer(network, f"enter{level}").matrix.shape[1]
+    return rng.standard_normal((shape[0], *grid, width), dtype)
+
+
+def strict(value):
+    if isinstance(value, bands.Split):
+        return value._replace(parts=strict(value.parts))
+    if isinstance(value, list):
+        return list(map(strict, value))
+    return xp.asarray(value, copy=True) if np.ndim(value) > 2 else value
+
+
+def assert_twins(primitive, *arguments):
+    expected, ours = primitive(*map(strict, arguments), 1), primitive(*arguments, 3)
+    pairs = zip(ours, expected, strict=True) if isinstance(ours, list) else [(ours, expected)]
+    for own, each in pairs:
+        assert_equal(own, each, scale=max(4 * abs(own).max(), 20))
+
+
+@given(rng=seeds, network=networks, shape=shapes, dtype=floats)
+def test_layers(rng, network, shape, dtype):
+    state, coarse = (state_for(rng, network, shape, dtype, level) for level in (0, 1))
+    assert_twins(layers.coarser, state, Layer(network, "enter1"), rng.random(coarse.shape[3]))
+    assert_twins(layers.with_coarser, state, coarse, Layer(network, "up0"))
+    assert_twins(layers.block, state, Layer(network, "descent0a"), Layer(network, "descent0b"))
+
+
+def test_a_block_is_two_correlations(rng):
+    pair, state = [Layer("quick", f"ascent0{k}") for k in "ab"], rng.standard_normal((1, 9, 14, 16))
+
+    def correlated(x, layer):
+        bias, taps = layer.matrix[0], layer.matrix[1:].astype(float).reshape(3, 3, 16, 16)
+        sums = [ndimage.correlate(x, taps[..., k], mode="constant")[..., 8] for k in range(16)]
+        return np.dstack(sums) + bias
+
+    expected = state[0] + correlated(np.maximum(correlated(state[0], pair[0]), 0), pair[1])
+    np.testing.assert_allclose(layers.block(state, *pair, 1)[0], expected, atol=1e-12)
+
+
+@given(rng=seeds, network=networks, shape=shapes, dtype=floats)
+def test_pixels(rng, network, shape, dtype):
+    count, state = 1 if network == "grey" else 3, state_for(rng, network, shape, dtype)
+    estimates, rests = map(list, 5 * rng.standard_normal((2, count, *shape), dtype))
+    rests, bias = rests * (network != "camera"), rng.random(state.shape[3])
+    assert_twins(pixels.read_pixels, estimates, rests, Layer(network, "enter0"), bias)
+    assert_twins(pixels.corrections, state, Layer(network, "leave"), rng.random(count), shape[1:])
+
+
+@given(rng=seeds, network=networks, shape=shapes, dtype=floats, size=st.sampled_from([1, 30, 1e3]))
+def test_bands(rng, network, shape, dtype, size):
+    parts = list(size * rng.standard_normal((1 + (network != "camera"), *shape), dtype))
+    precisions = rng.uniform(0.5, 9, 16) / size
+    split = bands.Split(parts, precisions, bands.chain_for(shape[1:]).own_levels[0])
+    state = state_for(rng, network, shape, dtype)
+    lowpass = size * rng.standard_normal(state.shape[:3], dtype)
+    assert_twins(bands.taken, state, split, Layer(network, "gains0-0"), lowpass)
+    assert_twins(bands.with_bands, state, split, Layer(network, "read0-0"))
+
+
+def test_arrays_that_do_not_match_are_refused():
+    state, image, taps = np.ones((1, 2, 2, 8)), np.ones((1, 4, 4)), np.ones((5, 5)).tolist()
+    wide, given = np.ones((1, 2, 2, 72)), (taps, [image], [1.0] * 16)
+    for message, kernel, *arguments in [
+        ("layer does not", native.convolve, state, np.ones((73, 8)), False, state.copy(), (0, 1)),
+        ("no such rows", native.convolve, state, np.ones((289, 8)), False, state.copy(), (0, 2)),
+        ("fit number", native.convolve, wide, np.ones((2593, 72)), False, wide.copy(), (0, 1)),
+        ("states do not", native.mix_points, state, np.ones((9, 8)), True, state[:, :1]),
+        ("state does not", native.read_pixels, [image[:, :2]], 1, np.ones((5, 8)), state, (0, 1)),
+        (
+            "images do not",
+            native.write_pixels,
+            state,
+            np.ones((9, 8)),
+            [image, image[:, 1:]],
+            (0, 1),
+        ),
+        ("layer does not", native.read_bands, given, np.ones((33, 8)), state, (0, 1)),
+        ("half-done", native.write_bands, given, state, np.ones((9, 16)), image, state, (0, 1)),
+        ("half-done", native.merge_rows, taps, np.ones((1, 3, 7, 4)), image, (0, 1)),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            kernel(*arguments)

@@ -1,0 +1,103 @@
+"""The networks against the PyTorch models that are trained, and the training itself."""
+
+import importlib
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import framelets as fl
+from framelets.restore.noise.bands import BandNoise
+from framelets.restore.rules.learned import rule
+from framelets.restore.rules.learned.levels import TRANSFORM, Levels
+from framelets.restore.rules.learned.weights import FOLDER, layers_of
+
+TRAINING = Path(__file__).parents[4] / "training"
+NETWORKS = ["grey", "colour", "camera", "quick"]
+
+
+def trained(name, monkeypatch):
+    monkeypatch.syspath_prepend(TRAINING)
+    network = importlib.import_module("model").Network(name)
+    network.layers.load_state_dict({k: torch.tensor(v) for k, v in layers_of(name).items()})
+    return network
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_equals_the_model_that_was_trained(name, monkeypatch, rng):
+    network, kind = trained(name, monkeypatch), rule.Quick if name == "quick" else rule.Learned
+    falls = np.outer([0, 1, 1], range(5))[..., None] * (name == "camera")
+    noises = [BandNoise(1, np.exp(rng.normal(each, 0.3, (5, 16))).tolist()) for each in falls]
+    noises = noises[: network.components]
+    units = np.float32(Levels.of(noises).units)[:, None, None, None]
+    x = rng.standard_normal((len(noises), 2, 37, 50), np.float32).cumsum(2)
+    ours = kind(TRANSFORM).shrunk(list(x * units), noises, 2) / units
+    np.testing.assert_allclose(ours, network(x, [noises] * 2).detach(), atol=1e-4)
+
+
+def test_the_gradients_are_those_of_differences(monkeypatch, rng):
+    network, noises = trained("colour", monkeypatch), [[BandNoise(1.0)] * 3]
+    x, weights = rng.standard_normal((2, 3, 1, 90, 83), np.float32)
+    # At the last row and column of the bands, they are only near.
+    weights = torch.tensor(weights) * torch.outer(*map(torch.hann_window, (90, 83)))
+
+    def total():
+        return (network(x.cumsum(2) / 2, noises).double() * weights).sum()
+
+    total().backward()
+    for name in (
+        "enter0",
+        "descent0a",
+        "read0-1",
+        "enter1",
+        "up0",
+        "ascent1d",
+        "gains1-2",
+        "leave",
+    ):
+        layer = network.layers[name]
+        step = layer.grad * (3e-3 / layer.grad.norm())
+        with torch.no_grad():
+            layer += step
+            above = total()
+            layer -= 2 * step
+            rise = (above - total()) / 2
+            layer += step
+        assert float(rise / (step * layer.grad).sum()) == pytest.approx(1, abs=0.03)
+
+
+def test_training_learns_and_resumes_exactly(tmp_path):
+    script = f"""
+import os, sys, pictures, samples, subjects, train
+os.chdir({str(tmp_path)!r})
+samples.PIXELS, train.REPORT_EVERY, train.HELD_OUT = 128**2, 3, 3
+pictures.texture = sys.modules["tableaux"].texture = lambda rng, *sides: rng.random(sides[:2], "f4")
+for name, calls in ("whole", [6]), ("cut", [3, 3]):
+    for allowed in calls:
+        steps, step = iter(range(allowed)), train.Soap.step
+        train.Soap.step = lambda self: (next(steps), step(self))
+        sys.argv = ["", ".", "grey", "--steps=6", "--share=0"]
+        try:
+            train.main()
+        except StopIteration:
+            pass
+        train.Soap.step = step
+    os.remove("grey.pt")
+    os.rename("grey.npz", name + ".npz")
+"""
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=TRAINING, text=True)
+    early, late = (float(line.split()[-2]) for line in output.splitlines()[:2])
+    assert late > early
+    with np.load(tmp_path / "whole.npz") as whole, np.load(tmp_path / "cut.npz") as cut:
+        assert set(whole) == set(layers_of("grey"))
+        assert all(np.array_equal(whole[name], cut[name]) for name in whole)
+
+
+def test_the_weights_are_small_and_are_read_as_numpy_reads_them():
+    assert sum(each.stat().st_size for each in Path(fl.__file__).parent.rglob("*.npz")) < 2e6
+    for name in NETWORKS:
+        with np.load(FOLDER / f"{name}.npz") as arrays:
+            np.testing.assert_equal(layers_of(name), dict(arrays))
