@@ -14,11 +14,12 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from framelets.restore.rules.learned.layers import POINTS_OF_TAPS
+from framelets.restore.rules.learned.layers import POINTS_OF_TAPS, SHIFTED
 from framelets.transforms.construction import plan_of
 from framelets.transforms.tpctf import TPCTF, band_filters
 
 BANDS = 16
+_LANES = 8  # The kernels make whole vectors.
 _LEVEL = TPCTF(6, levels=1, boundary="symmetric", filters="compact")
 _POINTS = torch.tensor(POINTS_OF_TAPS, dtype=torch.float32)
 _ON_MIRRORS = torch.tensor(band_filters(6, 2)).T[..., None, None, None] < 2
@@ -62,13 +63,25 @@ def _convolution_gradient(x, given):
     return layer
 
 
+def _shifted(x, way):
+    """Take a group of channels from the crop before, and the next group from the one after."""
+    result = x.clone()
+    for group, step in (slice(SHIFTED), way), (slice(SHIFTED, 2 * SHIFTED), -way):
+        to, source, end = (
+            (slice(1, None), slice(-1), 0) if step > 0 else (slice(-1), slice(1, None), -1)
+        )
+        result[to, ..., group], result[end, ..., group] = x[source, ..., group], 0
+    return result
+
+
 class Block(torch.autograd.Function):
-    """x + second(max(first(x), 0)), for two convolutions."""
+    """x + second(max(first(x), 0)), for two convolutions. In a stack the crops are its slices."""
 
     @staticmethod
-    def forward(ctx, x, first, second):
-        x = x.contiguous()
+    def forward(ctx, x, first, second, is_stack):
+        x, ctx.is_stack = x.contiguous(), is_stack
         inner = _convolved(x, first[1:], first)
+        inner = _shifted(inner, 1) if is_stack else inner
         ctx.save_for_backward(x, inner, first, second)
         return _convolved(inner, second[1:], second, base=x)
 
@@ -77,12 +90,10 @@ class Block(torch.autograd.Function):
         (x, inner, *layers), given = ctx.saved_tensors, given.contiguous()
         first, second = (each[1:].view(9, -1, x.shape[3]).flip(0).mT for each in layers)
         of_inner = _convolved(given, second, mask=inner)
+        of_inner = _shifted(of_inner, -1) if ctx.is_stack else of_inner
         of_second = _convolution_gradient(inner, given)
-        return (
-            _convolved(of_inner, first, base=given),
-            _convolution_gradient(x, of_inner),
-            of_second,
-        )
+        of_x = _convolved(of_inner, first, base=given)
+        return of_x, _convolution_gradient(x, of_inner), of_second, None
 
 
 def _mixed(x, weights, bias=_ZEROS, base=None):
@@ -105,7 +116,8 @@ class Mix(torch.autograd.Function):
         (x, layer), (needs_x, _, needs_base) = ctx.saved_tensors, ctx.needs_input_grad
         given, of_layer = given.contiguous(), torch.zeros_like(layer)
         _call("mixing_gradient", x.shape[:-1].numel(), *layer[1:].shape, x, given, of_layer)
-        of_x = _mixed(given, layer[1:].T.contiguous()) if needs_x else None
+        back = torch.nn.functional.pad(layer[1:].T, (0, -x.shape[-1] % _LANES)).contiguous()
+        of_x = _mixed(given, back)[..., : x.shape[-1]] if needs_x else None
         return of_x, of_layer, given if needs_base else None
 
 

@@ -72,50 +72,76 @@ def first_estimate(noisy, noises):
     return estimate
 
 
-class Network(nn.Module):
-    def __init__(self, name):
-        super().__init__()
-        self.components, self.widths, self.bands_from, self.doubled, self.takes_estimates = DESIGNS[
-            name
-        ]
-        parts = 1 + self.takes_estimates
-        self.layers, count = nn.ParameterDict(), self.components
-        self._add("leave", self.widths[0], -(-count // 2) * 8, 0.03)
-        self._add("trust", 9 * count - 1, count, 0)
-        for level, width in enumerate(self.widths):
-            self._add(
-                f"enter{level}",
-                4 * self.widths[level - 1] if level else 4 * parts * count,
-                width,
-                0.6,
-            )
-            self._add(f"noise{level}", 9 * count - 1, width, 0.1)
-            is_last = level == len(self.widths) - 1
-            for way in ("descent", "ascent")[: 2 - is_last]:
-                for first, second in self._pairs(f"{way}{level}"):
-                    self._add(first, 9 * width, width, 0.8)
-                    self._add(second, 9 * width, width, 0.2)
-            if not is_last:
-                self._add(f"up{level}", self.widths[level + 1], 4 * width, 0.3)
-            for k in np.flatnonzero(np.less_equal(self.bands_from, level)):
-                self._add(f"read{level}-{k}", parts * BANDS, width, 0.6 / count**0.5)
-                self._add(f"gains{level}-{k}", width, parts * BANDS, 0.03)
-                self.layers[f"gains{level}-{k}"].data[0] = not self.takes_estimates
+class UNet(nn.Module):
+    """The layers that all the networks have. The first state has so many `inputs`."""
 
-    def _add(self, name, inputs, outputs, scale):
+    is_stack = False
+
+    def __init__(self, widths, doubled, inputs, summary):
+        super().__init__()
+        self.widths, self.doubled, self.layers = widths, doubled, nn.ParameterDict()
+        for level, width in enumerate(widths):
+            self.add(f"enter{level}", 4 * widths[level - 1] if level else inputs, width, 0.6)
+            self.add(f"noise{level}", summary, width, 0.1)
+            self.add_blocks(f"descent{level}", width)
+            if level < len(widths) - 1:
+                self.add_blocks(f"ascent{level}", width)
+                self.add(f"up{level}", widths[level + 1], 4 * width, 0.3)
+
+    def add(self, name, inputs, outputs, scale):
         weights = torch.randn(inputs, outputs) * scale / inputs**0.5
         self.layers[name] = nn.Parameter(torch.vstack([torch.zeros(outputs), weights]))
 
-    def _mixed(self, name, x, base=None):
+    def add_blocks(self, place, width):
+        for first, second in self._pairs(place):
+            self.add(first, 9 * width, width, 0.8)
+            self.add(second, 9 * width, width, 0.2)
+
+    def mixed(self, name, x, base=None):
         return Mix.apply(x, self.layers[name], base)
 
     def _pairs(self, place):
         return [(place + a, place + b) for a, b in ("ab", "cd")[: 1 + (place in self.doubled)]]
 
-    def _blocks(self, place, x):
+    def blocks(self, place, x, is_stack):
         for first, second in self._pairs(place):
-            x = Block.apply(x, self.layers[first], self.layers[second])
+            x = Block.apply(x, self.layers[first], self.layers[second], is_stack)
         return x
+
+    def with_coarser(self, name, state, coarse):
+        return state + points(self.mixed(name, coarse), *state.shape[1:3])
+
+    def states(self, features, summaries, joined):
+        """Go down and up. On the way down `joined(level, state)` adds what else it reads."""
+        states = []
+        for level in range(len(self.widths)):
+            state = self.mixed(f"enter{level}", cells(states[-1]) if level else features)
+            if summaries.any():
+                state = state + (summaries @ self.layers[f"noise{level}"][1:])[:, None, None]
+            states.append(self.blocks(f"descent{level}", joined(level, state), self.is_stack))
+        for level in reversed(range(len(states) - 1)):
+            state = self.with_coarser(f"up{level}", states[level], states[level + 1])
+            states[level] = self.blocks(f"ascent{level}", state, self.is_stack)
+        return states
+
+    def images(self, state, count, shape):
+        """Return what the last layer makes of a state, as (crop, image, row, column)."""
+        made = self.mixed("leave", state).permute(0, 3, 1, 2)[:, : 4 * count]
+        return nn.functional.pixel_shuffle(made, 2)[..., : shape[0], : shape[1]]
+
+
+class Network(UNet):
+    def __init__(self, name):
+        count, widths, self.bands_from, doubled, self.takes_estimates = DESIGNS[name]
+        self.components, parts = count, 1 + self.takes_estimates
+        super().__init__(widths, doubled, 4 * parts * count, 9 * count - 1)
+        self.add("leave", widths[0], -(-count // 2) * 8, 0.03)
+        self.add("trust", 9 * count - 1, count, 0)
+        for level, width in enumerate(widths):
+            for k in np.flatnonzero(np.less_equal(self.bands_from, level)):
+                self.add(f"read{level}-{k}", parts * BANDS, width, 0.6 / count**0.5)
+                self.add(f"gains{level}-{k}", width, parts * BANDS, 0.03)
+                self.layers[f"gains{level}-{k}"].data[0] = not self.takes_estimates
 
     def _bands(self, parts, levels):
         """Return the parts' bands and their precisions, by level and component."""
@@ -140,25 +166,16 @@ class Network(nn.Module):
         if self.takes_estimates:
             parts = [estimate := first_estimate(noisy, noises), noisy - estimate]
         bands, parts = self._bands(parts, levels), list(map(torch.from_numpy, parts))
-        states = []
-        for level in range(len(self.widths)):
-            given = cells(states[-1]) if level else pixel_features(*parts)
-            state = self._mixed(f"enter{level}", given)
-            if summaries.any():
-                state = state + (summaries @ self.layers[f"noise{level}"][1:])[:, None, None]
+
+        def with_bands(level, state):
             for k in range(self.components):
                 if (level, k) in bands:
-                    state = self._mixed(f"read{level}-{k}", band_features(*bands[level, k]), state)
-            states.append(self._blocks(f"descent{level}", state))
-        for level in reversed(range(len(states) - 1)):
-            coarser = points(
-                self._mixed(f"up{level}", states[level + 1]), *states[level].shape[1:3]
-            )
-            states[level] = self._blocks(f"ascent{level}", states[level] + coarser)
+                    state = self.mixed(f"read{level}-{k}", band_features(*bands[level, k]), state)
+            return state
 
+        states = self.states(pixel_features(*parts), summaries, with_bands)
         shapes = [noisy.shape[2:], *(each.shape[1:3] for each in states)]
-        change = self._mixed("leave", states[0]).permute(0, 3, 1, 2)[:, : 4 * self.components]
-        change = nn.functional.pixel_shuffle(change, 2)[..., : shapes[0][0], : shapes[0][1]]
+        change = self.images(states[0], self.components, shapes[0])
         scales = 1 + torch.tanh(summaries @ self.layers["trust"][1:])
         results = list(parts[0] + (scales[..., None, None] * change).transpose(0, 1))
         for k in range(len(self.bands_from)):
@@ -170,7 +187,7 @@ class Network(nn.Module):
             for level in reversed(range(len(states))):
                 own = None
                 if (level, k) in bands:
-                    gains = self._mixed(f"gains{level}-{k}", states[level])
+                    gains = self.mixed(f"gains{level}-{k}", states[level])
                     own = BandChange.apply(gains, *bands[level, k])
                 taken = Synthesis.apply(taken, own, shapes[level])
             results[k] = results[k] - taken

@@ -33,7 +33,7 @@ def _shape(rng):
     return tuple(rng.integers(low, high + 1, 2).tolist())
 
 
-def _spectrum(rng):
+def spectrum(rng):
     """The amplitudes of blurred or striped noise, or of noise in a ring, on a grid of 128²."""
     v, u = np.fft.fftfreq(128)[:, None], np.fft.fftfreq(128)
     angle, kind = rng.choice([0, np.pi / 2, rng.uniform(0, np.pi)]), rng.random()
@@ -140,7 +140,7 @@ def batch(rng, network, pools, shots):
     samples, amplitudes = [], None
     while len(samples) < size:
         if kind > 1 - coloured:
-            amplitudes = amplitudes if samples else _spectrum(rng)
+            amplitudes = amplitudes if samples else spectrum(rng)
             sample = _known(rng, pools, count, shape, amplitudes)
         elif rng.random() < from_shots:
             sample = _measured(rng, shots[rng.integers(len(shots))], shape)

@@ -2,6 +2,7 @@
 #include "bindings/arrays.hpp"
 #include "bindings/fir.hpp"
 #include "bindings/mixture.hpp"
+#include "bindings/motion.hpp"
 #include "bindings/network.hpp"
 #include "bindings/strip.hpp"
 
@@ -117,7 +118,9 @@ NB_MODULE(_native, module) {
     bind_fir<double>(module, "Stage64");
     bind_strip<float>(module, "Shrinking32");
     bind_strip<double>(module, "Shrinking64");
+    bind_motion<float>(module);
     bind_network<float>(module);
+    bind_motion<double>(module);
     bind_network<double>(module);
     bind_mixture<float>(module);
     bind_mixture<double>(module);

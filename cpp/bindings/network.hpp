@@ -85,8 +85,11 @@ void bind_network(nb::module_& module) {
         "convolve",
         [](Array<const T, 4> source, Array<const T, 2> layer, bool adds, Array<T, 4> target,
            Span rows) {
-            const auto from = state_view(source);
+            auto from = state_view(source);
             const auto to = state_view(target);
+            // A stack's slices come with one more at each end.
+            const Index beside = from.shape[0] == to.shape[0] + 2 ? from.strides[0] : 0;
+            if (beside) from.data += beside, from.shape[0] -= 2;
             const auto [frames, height, columns, width] = from.shape;
             require(to.shape == from.shape, "the states do not match");
             const T* bias = layer_data(layer, patch_points * width, width);
@@ -94,7 +97,7 @@ void bind_network(nb::module_& module) {
             const Range squares{own.start * squares_along(columns),
                                 own.stop * squares_along(columns)};
             nb::gil_scoped_release released;
-            kernels<T>().network.convolve({from, bias + width, bias, to, squares}, adds);
+            kernels<T>().network.convolve({from, bias + width, bias, to, squares, beside}, adds);
         },
         "source"_a.noconvert(), "layer"_a.noconvert(), "adds"_a, "target"_a.noconvert(), "rows"_a);
     module.def(

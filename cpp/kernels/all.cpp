@@ -4,6 +4,7 @@
 #include "kernels/mixture.hpp"
 #include "kernels/network/bands.hpp"
 #include "kernels/network/convolution.hpp"
+#include "kernels/network/motion.hpp"
 #include "kernels/network/pixels.hpp"
 #include "kernels/shrinkage.hpp"
 #include "kernels/strip/work.hpp"
@@ -14,7 +15,7 @@ namespace framelets::INSTRUCTION_SET {
 template <class T>
 constexpr NetworkKernels<T> network_kernels{convolve<T>,     mix_points<T>, read_pixels<T>,
                                             write_pixels<T>, read_bands<T>, write_bands<T>,
-                                            merge_rows<T>};
+                                            merge_rows<T>, compare_blocks<T>, blend_blocks<T>};
 
 template <class T, class Simd = Wide<T>>
 constexpr Kernels<T> kernels_for{

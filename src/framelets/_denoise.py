@@ -32,21 +32,23 @@ def denoise(
     Parameters
     ----------
     x : array_like
-        Integers or floats, of any shape. The masked samples of a masked array, and a fill value
-        far from all others, count as missing. A PyTorch or JAX array stays one, with
-        its gradients, and an xarray DataArray keeps its coordinates. A Dask array is denoised
+        Integers, floats or complex numbers, of any shape. The masked samples of a masked array,
+        and a fill value far from all others, count as missing. A PyTorch or JAX array stays one,
+        with its gradients, and an xarray DataArray keeps its coordinates. A Dask array is denoised
         lazily, in overlapping chunks, with one noise estimate for the whole.
     sigma : float or sequence of float, optional
         The standard deviation of white noise, in the data's own units; with `channel_axis`,
-        optionally one for each channel.
-    noise : {"auto", "white", "correlated", "poisson"}, Noise or array_like, default "auto"
-        Without `sigma`: the kind of noise to measure, a model of it, or its power spectrum.
-        "auto" decides from the data, and `estimate_noise` tells what it finds. For images,
-        "auto" and "correlated" use a trained estimator.
+        optionally one for each channel. For complex data and for Rician noise, it is that of the
+        real part, and of the imaginary one.
+    noise : {"auto", "white", "correlated", "poisson", "rician"}, Noise or array_like, optional
+        The kind of noise to measure, a model of it, or its power spectrum. The default, "auto",
+        decides from the data, and `estimate_noise` tells what it finds. For images and volumes,
+        "auto" and "correlated" use a trained estimator. "rician" is for magnitudes, as in MRI,
+        and removes their bias too; it must be named.
     method : {"auto", "learned", "quick", "bivariate", "gsm", "soft", "hard"}, default "auto"
-        The shrinkage rule. "learned" is the best, and is trained; it is for images
-        and its default transform, as is the faster "quick". "auto" takes "learned" where it
-        fits and "bivariate" elsewhere, and may improve between releases.
+        The shrinkage rule. "learned" is the best, and is trained; it is for images, volumes and
+        films, and for its default transform. The faster "quick" is for images. "auto" takes
+        "learned" where it fits and "bivariate" elsewhere, and may improve between releases.
     transform : Transform, optional
         All of its levels are shrunk, and the data is mirrored at its ends whatever its
         boundary. The default is ``TPCTF(6)``, with its compact filters where they measure
@@ -62,7 +64,7 @@ def denoise(
         The axis of colours or channels. Channels that look alike are denoised together.
     axes : int or sequence of int, optional
         The axes along which samples are neighbours, by default all but `channel_axis`.
-        The others count separate frames.
+        The others count separate frames. In a film or a stack, name time or depth first.
     workers : int, optional
         The most threads to use, by default one a core. It never changes the result.
 

@@ -16,6 +16,7 @@ from framelets.restore.frames import Frames
 from framelets.restore.noise.measuring import measured
 from framelets.restore.noise.model import Noise, check_fit
 from framelets.restore.noise.sampling import sample_tiles, stacked, tile_indices
+from framelets.restore.parts import real_dtype
 from framelets.restore.pipeline import Denoising
 from framelets.restore.rules import chosen_rule
 from framelets.restore.tiles import Tile
@@ -48,7 +49,10 @@ class Chunking:
     @classmethod
     def of(cls, shape: Shape, dtype: DType, job: Denoising) -> "Chunking":
         """Check a job against an array, without reading it."""
-        frames = Frames(_checks.array("x", stand_in(shape, dtype)), job.channel_axis, job.axes)
+        if dtype.kind == "c":
+            job.check_complex()
+        like = _checks.array("x", stand_in(shape, real_dtype(dtype)))
+        frames = Frames(like, job.channel_axis, job.axes)
         transform = chosen_rule(job.method, job.transform, frames).transform
         check_fit(job.noise, frames.channel_count, frames.ndim)
         # Chunks that start on the coarsest grid get the coefficients that the whole would.

@@ -54,7 +54,7 @@ ALWAYS_INLINE inline void both_ways(const Map& map, const In& in, const Out& out
 }
 
 template <class Simd, class T>
-NOINLINE void transform_patch(const View<const T, 4>& source, Corner at, T* to) {
+NOINLINE void transform_patch(const View<const T, 4>& source, Corner at, T* to, Index beside = 0) {
     using Vector = typename Simd::Vector;
     const auto map = [](const std::array<Vector, patch_side>& d) {
         const Vector a = d[4] - 4 * d[2], b = d[3] - 4 * d[1], c = d[4] - d[2], e = d[3] - d[1];
@@ -63,9 +63,9 @@ NOINLINE void transform_patch(const View<const T, 4>& source, Corner at, T* to) 
     };
     const Index rows = source.shape[1], columns = source.shape[2], channels = source.shape[3];
     const Index top = at.row - 1, left = at.column - 1, down = source.strides[1];
-    const T* const frame = source.at(at.frame);
     const auto run = [&](const auto& is_inside) {
-        for (Index k = 0; k < channels; k += Simd::lanes)
+        for (Index k = 0; k < channels; k += Simd::lanes) {
+            const T* const frame = source.at(at.frame) + (k < channel_group ? -beside : k < 2 * channel_group ? beside : 0);
             both_ways<patch_side, patch_side, Vector>(
                 map,
                 [&](Index i, Index j) {
@@ -76,6 +76,7 @@ NOINLINE void transform_patch(const View<const T, 4>& source, Corner at, T* to) 
                 [&](Index i, Index j, const Vector& value) {
                     Simd::store(to + (i * patch_side + j) * point_pitch + k, value);
                 });
+        }
     };
     const auto is_inside = [=](Index i, Index j) {
         return 0 <= i && i < rows && 0 <= j && j < columns;
@@ -136,7 +137,7 @@ void convolve_squares(const Convolution<T>& job, const Finish& finish) {
     for (Index left = job.squares.size(); left > 0; left -= squares_at_once) {
         const Index count = std::min(squares_at_once, left);
         for (Index s = 0; s < count; ++s, next = next.next(shape))
-            transform_patch<Simd>(job.source, corners[s] = next, patches + s * inputs);
+            transform_patch<Simd>(job.source, corners[s] = next, patches + s * inputs, job.beside);
         Corner ahead = next;
         for (Index point = 0; point < patch_points; ++point) {
             if (point < count) prefetch_square(job.target, corners[point], 0);
@@ -156,7 +157,8 @@ void convolve_squares(const Convolution<T>& job, const Finish& finish) {
 // The target gets the positive part of the convolution or, if it `adds`, the whole added to it.
 template <class T>
 void convolve(const Convolution<T>& job, bool adds) {
-    with_vectors_for<T>(job.source.shape[3] | job.target.shape[3], [&](auto simd) {
+    const Index channels = job.source.shape[3] | job.target.shape[3] | (job.beside ? channel_group : 0);
+    with_vectors_for<T>(channels, [&](auto simd) {
         using Simd = decltype(simd);
         using Vector = typename Simd::Vector;
         if (adds)

@@ -23,6 +23,8 @@ struct Convolution {
     const T *weights, *bias;  // The weights' axes are (point of the patch, input, output).
     View<T, 4> target;
     Range squares;
+    // The first group of channels is read so far back, and the second so far ahead.
+    Index beside = 0;
 };
 
 // The bands are in the order of `Shrinking`'s scales, less the two that are low-pass both ways.
@@ -40,6 +42,21 @@ struct BandsOf {
     std::array<T, level_bands> precisions;
 };
 
+constexpr Index block_side = 4, block_pixels = block_side * block_side, most_shift = 1 << 10;
+
+template <class T>
+using Blocks = View<T, 4>;  // The axes are (frame, block's row, block's column, pixel).
+
+template <class T>
+struct Comparison {
+    View<const T, 3> images, down, across;  // The shifts have a point for each block.
+    const Index* sources;                   // The image for each frame of the blocks.
+    Blocks<const T> own;
+    std::vector<Blocks<const T>> probes;
+    Blocks<T> changes;
+    View<T, 4> means;  // Of the changes, their squares, and their products with each probe.
+};
+
 template <class T>
 struct NetworkKernels {
     using State = View<const T, 4>;
@@ -53,6 +70,8 @@ struct NetworkKernels {
     void (*write_bands)(const BandsOf<T>&, State, const T* layer, View<const T, 3> coarser,
                         View<T, 4> half_done, Range rows);
     void (*merge_rows)(const HalfTaps<T>&, View<const T, 4> half_done, View<T, 3>, Range rows);
+    void (*compare_blocks)(const Comparison<T>&);
+    void (*blend_blocks)(const std::vector<Blocks<const T>>&, State weights, View<T, 3> images);
 };
 
 }  // namespace framelets

@@ -12,7 +12,7 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets.chunked import Chunking
 from framelets.cli.batch import jobs, run_all
-from framelets.cli.layout import Axes, ChannelAxis, alphas_in, layout_of, restore_file
+from framelets.cli.layout import Axes, ChannelAxis, alphas_in, layout_of, restore_file, time_hint
 from framelets.cli.options import (
     Force,
     ImageNumber,
@@ -55,7 +55,7 @@ def denoise(
     sigma: Annotated[
         str | None,
         typer.Option(
-            help="White noise's standard deviation in the file's units, "
+            help="White or Rician noise's standard deviation in the file's units, "
             "or one for each channel: 5,8,6.",
             show_default="measured",
         ),
@@ -117,6 +117,7 @@ def denoise(
     def work(source: Path, target: Path) -> None:
         picture, found = open_picture(source, request), model
         layout = layout_of(picture, axes, channel_axis)
+        hint = None if axes else time_hint(picture, layout)
 
         def restore(noisy: Array, **options: Any) -> Any:
             nonlocal found
@@ -151,6 +152,8 @@ def denoise(
         typer.echo(
             printable(f"{source}: {'no noise found' if is_clean else found}; wrote {target}")
         )
+        if hint:
+            typer.echo(printable(f"{source}: {hint}"))
 
     run_all(jobs(sources, output, "denoised", force), work, "Denoising")
 

@@ -20,7 +20,8 @@ from framelets.restore.frames import working_dtype
 Axes = Annotated[
     str | None,
     typer.Option(
-        help="The axes of space, as numbers or letters: 1,2 or YX.", show_default="from the file"
+        help="The axes of space, as numbers or letters: 1,2 or YX. TYX takes in time.",
+        show_default="from the file",
     ),
 ]
 ChannelAxis = Annotated[
@@ -57,6 +58,16 @@ def layout_of(
         axis for axis, each in enumerate(letters) if each in "XYZQ" and axis != channel_axis
     )
     return {"axes": space, "channel_axis": channel_axis}
+
+
+def time_hint(picture: Picture, layout: dict[str, Any]) -> str | None:
+    """Tell how to use a time axis that was left apart, if there is a trained rule for that."""
+    sides, time = picture.data.shape, picture.axes.find("T")
+    space = [axis for axis in layout["axes"] if sides[axis] > 1]
+    if time in (-1, layout["channel_axis"]) or sides[time] == 1 or len(space) != 2:
+        return None
+    letters = "".join(picture.axes[axis] for axis in (time, *space))
+    return f"frames were kept apart; --axes {letters} would use their neighbours too"
 
 
 def alphas_in(picture: Picture, layout: dict[str, Any]) -> list[int]:

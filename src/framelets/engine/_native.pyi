@@ -97,3 +97,14 @@ def write_bands(
     bands: _Bands, state: Array, layer: Array, coarser: Array, half_done: Array, rows: _Rows
 ) -> None: ...
 def merge_rows(taps: _Taps, half_done: Array, result: Array, rows: _Rows) -> None: ...
+def compare_blocks(
+    images: Array,
+    sources: Sequence[int],
+    down: Array,
+    across: Array,
+    own: Array,
+    probes: Sequence[Array],
+    changes: Array,
+    means: Array,
+) -> None: ...
+def blend_blocks(terms: Sequence[Array], weights: Array, images: Array) -> None: ...

@@ -13,9 +13,9 @@ from framelets.restore.gaps.screen import Screen
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.noise.model import Recipe
 from framelets.restore.noise.mosaic import mosaic_of, planes_of
-from framelets.restore.noise.variation import evened
 from framelets.restore.rules.base import Rule
 from framelets.restore.rules.bivariate import Bivariate
+from framelets.restore.slices import usual_axis, within
 
 # Outliers are replaced by shrinking with a falling threshold, in units of the noise.
 _FILLING = (4, 2.5, 1.5, 1)
@@ -103,12 +103,12 @@ class Cleaning:
             self.noises[k]._replace(sigma=self.noises[k].sigma * self.strength) for k in group
         ]
         noisy, levels = [components[k] for k in group], {}
+        axis = usual_axis(self.shape) if self.recipe.slice_axis is None else self.recipe.slice_axis
         for at, k in enumerate(group):
             place = self.recipe.maps and self.recipe.maps[k]
-            if place and noises[at].sigma and place.shape == self.shape:
-                levels[at] = place.levels(self.origin, noisy[at])
-                noisy[at] = evened(noisy[at], levels[at])
-        clean = list(self.rule.denoised(noisy, noises, self.workers))
+            if place and noises[at].sigma and place.shape == within(self.shape, axis):
+                noisy[at], levels[at] = place.evened(noisy[at], within(self.origin, axis), axis)
+        clean = list(self.rule.across(axis).denoised(noisy, noises, self.workers))
         for at, own in levels.items():
             clean[at] = components[group[at]] - own * (noisy[at] - clean[at])
         return clean

@@ -13,6 +13,7 @@ from framelets._arrays import (
     Shape,
     constant,
     floating,
+    is_complex,
     is_masked,
     namespace,
     numpy_form_of,
@@ -21,6 +22,7 @@ from framelets._arrays import (
 )
 from framelets._libraries.job import Job
 from framelets.engine.threads import worker_count
+from framelets.restore import parts
 from framelets.restore.cleaning import Cleaning
 from framelets.restore.frames import (
     Axes,
@@ -35,7 +37,7 @@ from framelets.restore.gaps.missing import missing_in
 from framelets.restore.gaps.screen import Screen
 from framelets.restore.noise.bands import band_noises
 from framelets.restore.noise.measuring import recipe_for
-from framelets.restore.noise.model import Noise
+from framelets.restore.noise.model import Noise, check_complex
 from framelets.restore.noise.sampling import sample_tiles
 from framelets.restore.rounding import warn_of_rounding
 from framelets.restore.rules import chosen_rule
@@ -63,10 +65,13 @@ class Denoising(Job):
     def __call__(self, arrays: Sequence[Array]) -> list[Array]:
         """Denoise the one array."""
         (given,), workers = arrays, worker_count(self.workers)
+        if is_complex(given):
+            return [self._in_parts(given)]
         frames = Frames(given, self.channel_axis, self.axes)
         rule = chosen_rule(self.method, self.transform, frames)
         visible, missing = _looked_over(given, self)
-        recipe = recipe_for(frames, visible, self.noise, self.screen, workers)
+        by_slices = rule.is_trained and frames.ndim == 3
+        recipe = recipe_for(frames, visible, self.noise, self.screen, by_slices, workers)
         if isinstance(given, np.ndarray) and not self.chunk and recipe.sigmas.any():
             self.check_rounding(sample_tiles(frames.channels, frames.ndim))
         x = like = np.asarray(given) if is_masked(given) else given
@@ -83,6 +88,17 @@ class Denoising(Job):
             rule, recipe, noises, self.strength, self.screen, origin, shape, dtype, workers
         )
         return [_with_missing(cleaned(x, like, frames, missing, cleaning), given, missing)]
+
+    def check_complex(self) -> None:
+        """Refuse the options that are for real data alone."""
+        check_complex(self.noise)
+        if self.dtype is not None:
+            raise ValueError(f"{self.dtype} cannot hold complex samples; leave the type as it is")
+
+    def _in_parts(self, x: Array) -> Array:
+        self.check_complex()
+        both, channel_axis, axes = parts.in_parts(x, self.channel_axis, self.axes)
+        return parts.joined(replace(self, channel_axis=channel_axis, axes=axes)([both])[0], x)
 
     def check_rounding(self, tiles: list[Array]) -> None:
         """Warn if the result's type is too coarse for data like these tiles."""

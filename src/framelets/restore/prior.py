@@ -50,7 +50,7 @@ class Restoration:
                 sigmas = sigmas * np.sqrt(spectrum.mean())
                 colouring = band_levels(spectrum, deepened(rule.transform), 1)
             recipe = Recipe(None, basis, np.sqrt(basis**2 @ sigmas**2), None)
-            noises = [BandNoise(each, colouring) for each in recipe.sigmas.tolist()]
+            noises = [BandNoise(each, colouring, spectrum) for each in recipe.sigmas.tolist()]
             x = x.astype(self.dtype, copy=False)
             place = (0,) * (x.ndim - 1), x.shape[1:]
             cleaning = Cleaning(

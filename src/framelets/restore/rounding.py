@@ -12,7 +12,7 @@ _MOST_ERROR = 0.2
 
 def warn_of_rounding(tiles: list[Array], dtype: DType) -> None:
     """Warn if rounding would move the local means by much of their rise above black."""
-    if dtype.kind == "f":
+    if dtype.kind in "fc":
         return
     tiles = tiles[:: -(-len(tiles) // _MOST_TILES)]
     runs = np.concatenate([_runs(each, _MOST_RUNS // len(tiles)) for each in tiles])

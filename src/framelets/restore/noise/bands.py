@@ -16,10 +16,11 @@ _MOST_KEPT = 1 << 16
 
 
 class BandNoise(NamedTuple):
-    """A component's noise: its level and, unless it is white, its `band_levels`."""
+    """A component's noise: its level and, unless it is white, its `band_levels` and spectrum."""
 
     sigma: float
     colouring: list[list[float]] | None = None
+    spectrum: Array | None = None  # Of any scale.
 
     def at(self, level: int, index: int) -> float:
         """Return the level of the white noise that is as strong in a band."""
@@ -32,11 +33,12 @@ class BandNoise(NamedTuple):
 
 def band_noises(recipe: Recipe, transform: Transform, workers: int) -> list[BandNoise]:
     """Return each component's noise, in the transform's levels and in one more."""
+    spectra = [None] * len(recipe.sigmas) if recipe.spectra is None else recipe.spectra
     return [
-        BandNoise(sigma, band_levels(recipe.spectra[index], deepened(transform), workers))
-        if recipe.spectra is not None and sigma
+        BandNoise(sigma, band_levels(spectrum, deepened(transform), workers), spectrum)
+        if spectrum is not None and sigma
         else BandNoise(sigma)
-        for index, sigma in enumerate(recipe.sigmas.tolist())
+        for sigma, spectrum in zip(recipe.sigmas.tolist(), spectra, strict=True)
     ]
 
 

@@ -1,6 +1,6 @@
 """Models of noise."""
 
-import dataclasses
+import copy
 import reprlib
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -12,9 +12,10 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets.restore.noise.mosaic import PLANES
 from framelets.restore.noise.poisson import Photons
+from framelets.restore.noise.rician import Rice
 from framelets.restore.noise.variation import PlaceMap, ToneCurve
 
-Kind = Literal["auto", "white", "correlated", "poisson"]
+Kind = Literal["auto", "white", "correlated", "poisson", "rician"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 PARAMETERS = {
@@ -22,6 +23,7 @@ PARAMETERS = {
     "white": ["sigma"],
     "correlated": ["spectrum"],
     "poisson": ["gain", "read_noise", "offset"],
+    "rician": ["sigma"],
 }
 
 
@@ -33,12 +35,13 @@ class Recipe(NamedTuple):
     that varies it with place. None stands for no variation. Pickles rely on the fields' order.
     """
 
-    curves: Sequence[Photons | ToneCurve | None] | None
+    curves: Sequence[Photons | Rice | ToneCurve | None] | None
     basis: Array
     sigmas: Array
     spectra: Array | None
     maps: Sequence[PlaceMap | None] | None = None
     is_mosaic: bool = False  # Then the one channel's four planes are the channels.
+    slice_axis: int | None = None  # The axis of space along which a volume is a stack.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +50,10 @@ class Noise:
 
     Parameters
     ----------
-    kind : {"auto", "white", "correlated", "poisson"}, default "auto"
+    kind : {"auto", "white", "correlated", "poisson", "rician"}, default "auto"
     sigma : float or sequence of float, optional
-        White noise's standard deviation.
+        White noise's standard deviation. For "rician", that of the real part, and of the
+        imaginary part, of which the data is the magnitude.
     spectrum : array_like, optional
         Correlated noise's power on an FFT grid of any size, with frequency 0 first. Its mean
         is the variance. It has one axis for each of space, and may have one of channels
@@ -85,7 +89,7 @@ class Noise:
         _checks.choice("noise", self.kind, KINDS)
         for kind, names in PARAMETERS.items():
             for name in (name for name in names if getattr(self, name) is not None):
-                if kind != self.kind:
+                if name not in PARAMETERS[self.kind]:
                     raise ValueError(f"{name} belongs to {kind} noise, not to noise={self.kind!r}")
                 object.__setattr__(self, name, _numbers(name, getattr(self, name)))
 
@@ -129,9 +133,9 @@ def as_noise(noise: Kind | Noise | Array, sigma: object = None) -> Noise:
         noise = Noise(noise) if isinstance(noise, str) else Noise("correlated", spectrum=noise)
     if sigma is None:
         return noise
-    if noise.kind not in ("auto", "white") or noise.sigma is not None:
+    if noise.kind not in ("auto", "white", "rician") or noise.sigma is not None:
         raise ValueError(f"sigma means white noise of that level, so it cannot go with {noise}")
-    return Noise("white", sigma=sigma)
+    return Noise("white" if noise.kind == "auto" else noise.kind, sigma=sigma)
 
 
 def check_fit(noise: Noise, channels: int, ndim: int) -> None:
@@ -149,6 +153,14 @@ def check_fit(noise: Noise, channels: int, ndim: int) -> None:
         raise ValueError(
             f"spectrum must have {ndim} axes of space, after an optional one of {channels} "
             f"channels, but has shape {shape}"
+        )
+
+
+def check_complex(noise: Noise) -> None:
+    """Refuse the kinds of noise that complex data cannot have."""
+    if noise.kind in ("poisson", "rician"):
+        raise ValueError(
+            f'noise="{noise.kind}" is for real data; leave it out for complex x, or pass abs(x)'
         )
 
 
@@ -182,7 +194,7 @@ def correlated(recipe: Recipe, allowances: Array | None = None) -> Noise:
 
 def with_recipe(noise: Noise, recipe: Recipe) -> Noise:
     """Return the model with its recipe."""
-    result = dataclasses.replace(noise)
+    result = copy.copy(noise)
     object.__setattr__(result, "_recipe", recipe)
     if recipe.spectra is not None:  # For reports.
         spectra = np.reshape(result.spectrum, (-1, recipe.spectra[0].size))

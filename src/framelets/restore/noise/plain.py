@@ -1,5 +1,7 @@
 """Models of noise by the untrained estimators, from a sample (channel, tile, *space)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from framelets._arrays import Array
@@ -8,6 +10,7 @@ from framelets.restore.noise import model
 from framelets.restore.noise.correlated import floor_spectra, quiet_floor
 from framelets.restore.noise.model import Noise, Recipe
 from framelets.restore.noise.poisson import Photons, fit_photons
+from framelets.restore.noise.rician import Rice, fit_rice
 from framelets.restore.noise.white import white_noise_level
 
 _FLAT_FLOOR = 0.8  # White noise is about as strong in its weakest direction as at the finest level.
@@ -16,6 +19,8 @@ _FLAT_FLOOR = 0.8  # White noise is about as strong in its weakest direction as 
 def plain_noise(x: Array, noise: Noise, workers: int) -> Noise:
     """Complete a model. For "auto", choose among photon, correlated and white noise."""
     ndim = x.ndim - 2
+    if noise.kind == "rician":
+        return _rician_noise(x, noise)
     if noise.sigma is not None or noise.spectrum is not None:
         return model.with_recipe(noise, _given(x, noise))
     if noise.kind in ("auto", "poisson"):
@@ -51,15 +56,26 @@ def photons_in(x: Array, noise: Noise) -> tuple[list[Photons], list[bool]]:
 
 def photon_noise(x: Array, photons: list[Photons]) -> Noise:
     """Return the model with these parameters for each channel."""
-    sigmas, basis = (
-        np.array([float(bool(fit.gain or fit.read_noise)) for fit in photons]),
-        np.eye(1),
-    )
-    if len(x) > 1:
-        even = np.stack([fit.stabilised(each) for fit, each in zip(photons, x, strict=True)])
-        basis = channel_basis(even, sigmas)
+    sigmas = np.array([float(bool(fit.gain or fit.read_noise)) for fit in photons])
     values = dict(zip(model.PARAMETERS["poisson"], np.transpose(photons), strict=True))
-    return model.completed("poisson", Recipe(photons, basis, sigmas, None), **values)
+    return model.completed("poisson", _stabilising(x, photons, sigmas), **values)
+
+
+def _rician_noise(x: Array, noise: Noise) -> Noise:
+    given = np.broadcast_to(noise.sigma, len(x)).tolist()
+    fits = [fit_rice(each, x.ndim - 2, sigma) for each, sigma in zip(x, given, strict=True)]
+    sigmas = np.array([fit.sigma if fit else 0.0 for fit in fits])
+    return model.completed("rician", _stabilising(x, fits, np.sign(sigmas)), sigma=sigmas)
+
+
+def _stabilising(x: Array, curves: Sequence[Photons | Rice | None], sigmas: Array) -> Recipe:
+    """Return the recipe for noise that is white after these curves."""
+    if len(x) == 1:
+        return Recipe(curves, np.eye(1), sigmas, None)
+    even = np.stack(
+        [fit.stabilised(each) if fit else each for fit, each in zip(curves, x, strict=True)]
+    )
+    return Recipe(curves, channel_basis(even, sigmas), sigmas, None)
 
 
 def _levels(x: Array) -> Array:

@@ -57,12 +57,17 @@ def tile_indices(shape: Shape, ndim: int) -> list[Index]:
 
 
 def stacked(tiles: list[Array], frames: Frames) -> Sample:
-    """Join the tiles that `sample_tiles` took from these frames. Masks stay."""
-    shape = tuple(frames.channels.shape[1:])
+    """Join the tiles that `sample_tiles` took from these frames. Masks stay.
+
+    A complex tile counts as two.
+    """
+    shape, space = tuple(frames.channels.shape[1:]), slice(-frames.ndim, None)
+    corners = _layout(shape, frames.ndim)[0][:, space]
+    if np.iscomplexobj(tiles[0]):
+        tiles, corners = [part for x in tiles for part in (x.real, x.imag)], corners.repeat(2, 0)
     stack = np.ma.stack if any(map(is_masked, tiles)) else np.stack
     values = stack(tiles, axis=1) if len(tiles) > 1 else np.asanyarray(tiles[0])[:, None]
-    space = slice(-frames.ndim, None)
-    return Sample(values, _layout(shape, frames.ndim)[0][:, space], shape[space])
+    return Sample(values, corners, shape[space])
 
 
 def sample_of(frames: Frames) -> Sample | None:

@@ -6,7 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
 
-from framelets._arrays import Array, Shape, cast, constant, dtype_of, namespace, numpy_form_of, take
+from framelets._arrays import (
+    Array,
+    Shape,
+    cast,
+    constant,
+    contiguous,
+    dtype_of,
+    moved,
+    namespace,
+    numpy_form_of,
+    take,
+)
 from framelets.engine import buffers
 from framelets.engine.extension import inside
 from framelets.engine.kernels import as_reals, native
@@ -49,33 +60,33 @@ class ToneCurve(NamedTuple):
         nodes *= self.spread / self.unit
         reach = float(nodes[-1]) + 1
         # The curve and its inverse go on in straight lines.
-        far, values = 4 * (evened[-1] + reach), _knots(self.tones[-1])
+        far, values = 4 * (evened[-1] + reach), knots_up_to(self.tones[-1])
         slopes = np.diff(values) / np.diff(evened)
         values = np.hstack([-far * slopes[0], values, values[-1] + far * slopes[-1]])
-        shifted = _knots(math.log1p(evened[-1] + 2 * reach))[:, None] - reach + nodes
+        shifted = knots_up_to(math.log1p(evened[-1] + 2 * reach))[:, None] - reach + nodes
         means = np.interp(shifted, np.hstack([-far, evened, evened[-1] + far]), values) @ weights
         return along(denoised, means / weights.sum(), -reach * self.unit, self.unit, self.black)
 
     def _evened(self) -> Array:
-        knots = _knots(self.tones[-1])
+        knots = knots_up_to(self.tones[-1])
         levels = np.exp(np.interp(np.log1p((knots[1:] + knots[:-1]) / 2), self.tones, self.logs))
         return np.append(0, np.cumsum(np.diff(knots) / levels))
 
 
-def _knots(tone: float) -> Array:
+def knots_up_to(tone: float) -> Array:
     """Return values evenly spaced in tone, up to this one."""
     return np.expm1(np.arange(math.ceil(tone * _KNOTS_TO_A_TONE) + 1) / _KNOTS_TO_A_TONE)
 
 
 def _pieces(values: Array) -> Array:
-    """Return the start and the slope of each line between values at the `_knots`."""
-    knots = _knots(len(values) / _KNOTS_TO_A_TONE)[: len(values)]
+    """Return the start and the slope of each line between values at the knots."""
+    knots = knots_up_to(len(values) / _KNOTS_TO_A_TONE)[: len(values)]
     slopes = np.diff(values) / np.diff(knots)
     return np.column_stack([values[:-1] - slopes * knots[:-1], slopes])
 
 
 def along_definition(x: Array, values: Array, origin: float, unit: float, base: float) -> Array:
-    """Return base + unit · f((x − origin) / unit), where f joins values at the `_knots`.
+    """Return base + unit · f((x − origin) / unit), where f joins values at the knots.
 
     Their spacing spares a search.
     """
@@ -107,6 +118,15 @@ class PlaceMap(NamedTuple):
     shape: Shape
     series: Array
     limits: tuple[float, float]
+
+    def evened(self, stack: Array, origin: Shape, axis: int) -> tuple[Array, Array]:
+        """Return `evened` images, or volumes of slices across an axis, and their levels."""
+        if stack.ndim == 3:
+            return evened(stack, levels := self.levels(origin, stack)), levels
+        xp, slices = namespace(stack), moved(stack, [1 + axis], [1])
+        even, levels = self.evened(xp.reshape(slices, (-1, *slices.shape[2:])), origin, axis)
+        even = moved(xp.reshape(even, slices.shape), [1], [1 + axis])
+        return contiguous(even), xp.expand_dims(levels, axis=axis)
 
     def levels(self, origin: Shape, like: Array) -> Array:
         """Return the levels in the part that starts at `origin` and is as large as some images."""

@@ -11,6 +11,7 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets.restore.frames import Frames, finite_range, working_dtype
 from framelets.restore.noise.patches import live_patches, patch_shape
+from framelets.restore.parts import in_parts
 
 _PATCH_SAMPLES = 49
 _PATCHES_TO_A_SAMPLE = 10  # Fewer give a poor covariance.
@@ -26,14 +27,15 @@ def estimate_sigma(
     Parameters
     ----------
     x : array_like
-        Finite integers or floats, of any shape.
+        Finite integers, floats or complex numbers, of any shape.
     channel_axis, axes : optional
         As for `denoise`. Separate frames share one estimate.
 
     Returns
     -------
     float or numpy.ndarray
-        In the data's own units; with `channel_axis`, one for each channel.
+        In the data's own units; with `channel_axis`, one for each channel. For complex data it
+        is the level in the real part, and in the imaginary one.
 
     Notes
     -----
@@ -49,7 +51,7 @@ def estimate_sigma(
     >>> round(fl.estimate_sigma(ramp + np.random.default_rng(0).normal(0, 10, ramp.shape)))
     10
     """
-    frames = Frames(_checks.array("x", x), channel_axis, axes)
+    frames = Frames(*in_parts(_checks.array("x", x), channel_axis, axes))
     levels = [white_noise_level(channel, frames.ndim) for channel in frames.channels]
     return levels[0] if channel_axis is None else np.array(levels)
 

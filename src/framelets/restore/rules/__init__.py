@@ -8,6 +8,7 @@ from framelets.restore.rules.base import Rule, default_transform
 from framelets.restore.rules.bivariate import Bivariate
 from framelets.restore.rules.gsm.rule import ScaleMixture
 from framelets.restore.rules.learned.rule import Learned, Quick
+from framelets.restore.rules.learned.volumes import LearnedVolumes
 from framelets.restore.rules.threshold import Hard, Soft
 from framelets.transforms.base import Transform
 from framelets.transforms.construction import changed
@@ -29,6 +30,7 @@ def chosen_rule(
     """Check a method and its transform against the data, and settle the defaults.
 
     An untrained rule that is `iterated`, as a prior, does better on the band-limited filters.
+    For volumes it is the default.
     """
     _checks.choice("method", method, ("auto", *RULES))
     if transform is not None and not isinstance(transform, Transform):
@@ -40,7 +42,10 @@ def chosen_rule(
         usual = default_transform if iterated and not kind.is_trained else kind.usual_transform
         return kind(usual(frames.ndim))
 
-    rule = made(RULES.get(method, Learned))
+    kind = RULES.get(method, Learned)
+    if iterated and method == "auto" and frames.ndim == 3:
+        kind = Bivariate
+    rule = made(LearnedVolumes if kind is Learned and frames.ndim == 3 else kind)
     if method != "auto":
         rule.check(frames)
     return rule if rule.suits(frames) else made(Bivariate)

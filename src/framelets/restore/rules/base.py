@@ -47,6 +47,10 @@ class Rule(ABC):
         """Return the rule for a transform that was named."""
         return cls(transform)
 
+    def across(self, axis: int) -> Self:
+        """Return the rule for volumes whose slices lie across an axis. To most it is all one."""
+        return self
+
     @abstractmethod
     def shrunk(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
         """Denoise floats whose squares are well inside their range."""

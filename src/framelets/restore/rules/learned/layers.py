@@ -18,8 +18,10 @@ from framelets.restore.rules.learned.weights import Layer, arranged
 _ALONG = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 POINTS_OF_TAPS = np.kron(_ALONG, _ALONG)
 
+SHIFTED = 8  # In a stack, so many channels come from each of the two slices beside.
+
 _SQUARE = 4
-_LEAST_TASK = 1 << 11  # Points of the grid.
+_LEAST_TASK, _SLAB = 1 << 11, 1 << 16  # Points of the grid.
 
 
 def applied(layer: Layer, inputs: Array) -> Array:
@@ -61,16 +63,31 @@ def by_rows(work: Callable[[tuple[int, int]], None], rows: int, points: int, wor
     threads.run(work, itertools.pairwise(rows * k // count for k in range(count + 1)), workers)
 
 
+def _convolved(x: Array, layer: Layer) -> Array:
+    wide, (_, rows, columns, _) = with_zeros(x, 1, (1, 1)), x.shape
+    near = [wide[:, i : i + rows, j : j + columns, :] for i, j in np.ndindex(3, 3)]
+    return applied(layer, namespace(x).concat(near, axis=3))
+
+
+def _inner(state: Array, layer: Layer) -> Array:
+    xp, inner = namespace(state), _convolved(state, layer)
+    return xp.where(inner > 0, inner, xp.zeros_like(inner))
+
+
 def block_definition(state: Array, first: Layer, second: Layer, workers: int) -> Array:
     """Return state + second(max(first(state), 0)), for two layers on 3 × 3 points."""
-    xp, (_, rows, columns, _) = namespace(state), state.shape
+    result: Array = state + _convolved(_inner(state, first), second)
+    return result
 
-    def near(x: Array) -> Array:
-        wide, shifts = with_zeros(x, 1, (1, 1)), itertools.product(range(3), repeat=2)
-        return xp.concat([wide[:, i : i + rows, j : j + columns, :] for i, j in shifts], axis=3)
 
-    inner = applied(first, near(state))
-    result: Array = state + applied(second, near(xp.where(inner > 0, inner, xp.zeros_like(inner))))
+def stack_block_definition(state: Array, first: Layer, second: Layer, workers: int) -> Array:
+    """Do likewise, but the second layer has some channels from the frames before and after."""
+    xp, inner = namespace(state), _inner(state, first)
+    zeros = xp.zeros_like(inner[:1, ..., :SHIFTED])
+    before = xp.concat([zeros, inner[:-1, ..., :SHIFTED]], axis=0)
+    after = xp.concat([inner[1:, ..., SHIFTED : 2 * SHIFTED], zeros], axis=0)
+    inner = xp.concat([before, after, inner[..., 2 * SHIFTED :]], axis=3)
+    result: Array = state + _convolved(inner, second)
     return result
 
 
@@ -79,6 +96,12 @@ def coarser_definition(state: Array, layer: Layer, bias: Array, workers: int) ->
     cells = cells_of(state)
     inputs = namespace(state).reshape(cells, (*cells.shape[:3], -1))
     result: Array = applied(layer, inputs) + constant(bias, state)
+    return result
+
+
+def mixed_definition(x: Array, layer: Layer, bias: Array, workers: int) -> Array:
+    """Apply a layer at each point, with a further bias."""
+    result: Array = applied(layer, x) + constant(bias, x)
     return result
 
 
@@ -94,20 +117,48 @@ def _at_points(matrix: Array) -> Array:
     return np.vstack([matrix[0], points.reshape(-1, matrix.shape[1])])
 
 
+def _convolve(source: Array, layer: Layer, adds: bool, target: Array, workers: int) -> None:
+    frames, rows, columns, _ = target.shape
+    work = partial(native.convolve, source, arranged(layer, source.dtype, _at_points), adds, target)
+    by_rows(work, frames * -(-rows // _SQUARE), frames * rows * columns, workers)
+
+
 @numpy_form_of(block_definition)
 def block(state: Array, first: Layer, second: Layer, workers: int) -> Array:
     """Compute `block_definition`, natively and in place."""
-    inner, (frames, rows, columns, _) = buffers.empty(state.shape, state.dtype), state.shape
-    for source, layer, target in ((state, first, inner), (inner, second, state)):
-        work = partial(
-            native.convolve,
-            source,
-            arranged(layer, state.dtype, _at_points),
-            target is state,
-            target,
-        )
-        by_rows(work, frames * -(-rows // _SQUARE), frames * rows * columns, workers)
+    _convolve(state, first, False, inner := buffers.empty(state.shape, state.dtype), workers)
+    _convolve(inner, second, True, state, workers)
     return state
+
+
+@numpy_form_of(stack_block_definition)
+def stack_block(state: Array, first: Layer, second: Layer, workers: int) -> Array:
+    """Compute `stack_block_definition`, natively and in place, a few frames at a time."""
+    count = min(max(_SLAB // state[0, ..., 0].size, 2), len(state))
+    inner = buffers.empty((count + 2, *state.shape[1:]), state.dtype)
+    inner[-2] = 0
+    _convolve(state[:1], first, False, inner[-1:], workers)
+    for start in range(0, len(state), count):
+        own, ahead = state[start : start + count], state[start + 1 : start + count + 1]
+        inner[:2], inner[2 + len(ahead) : 2 + len(own)] = inner[-2:], 0
+        if len(ahead):
+            _convolve(ahead, first, False, inner[2 : 2 + len(ahead)], workers)
+        _convolve(inner[: 2 + len(own)], second, True, own, workers)
+    return state
+
+
+@numpy_form_of(mixed_definition)
+def mixed(x: Array, layer: Layer, bias: Array, workers: int) -> Array:
+    """Compute `mixed_definition`, natively."""
+    matrix = arranged(layer, x.dtype).copy()
+    matrix[0] += bias
+    result = buffers.empty((*x.shape[:3], matrix.shape[1]), x.dtype)
+
+    def work(rows: tuple[int, int]) -> None:
+        native.mix_points(x[:, slice(*rows)], matrix, False, result[:, slice(*rows)])
+
+    by_rows(work, x.shape[1], x[..., 0].size, workers)
+    return result
 
 
 def _by_input_row(matrix: Array) -> Array:

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from framelets._arrays import Array
-from framelets.restore.noise.bands import BandNoise
+from framelets.restore.noise.bands import BandNoise, band_levels
 from framelets.restore.rules.base import default_transform
+from framelets.transforms.construction import deepened
 
-TRANSFORM = default_transform(2, "compact")
+TRANSFORM, VOLUME_TRANSFORM = default_transform(2, "compact"), default_transform(3, "compact")
 
 # The share of noise in the finest level is 0.9 if it is white. A camera's colour differences have
 # less than the first number, and less than the second times the luminance's.
@@ -59,6 +60,22 @@ class Levels:
         shares, (most, ratio) = _gains()[1], _CAMERA_SHARES
         first, *later = np.sum(self.relative[:, 0] ** 2 * shares[0], axis=1) / shares.sum()
         return bool(later and max(later) < min(most, ratio * first))
+
+
+def within_slices(noise: BandNoise, axis: int) -> BandNoise:
+    """Return the noise of a volume's slices across an axis."""
+    if noise.spectrum is None:
+        return noise
+    return BandNoise(noise.sigma, band_levels(noise.spectrum.mean(axis), deepened(TRANSFORM), 1))
+
+
+def between_slices(noise: BandNoise, axis: int) -> Array:
+    """Return the correlations of a volume's noise one and two slices apart."""
+    if noise.spectrum is None or noise.spectrum.shape[axis] == 1:
+        return np.zeros(2)
+    powers = np.moveaxis(noise.spectrum, axis, 0).mean(axis=(1, 2))
+    waves = np.cos(2 * np.pi * np.outer([1, 2], np.fft.fftfreq(len(powers))))
+    return np.asarray(waves @ powers / powers.sum() * [1, len(powers) > 2])
 
 
 @functools.cache

@@ -13,6 +13,7 @@ from framelets.restore.rules.bivariate import Bivariate
 from framelets.restore.rules.learned.levels import TRANSFORM, Levels
 from framelets.restore.rules.learned.network import Network
 from framelets.transforms.base import Transform
+from framelets.transforms.construction import changed
 
 # Double precision is spared where the data is at most so many times its noise. Tiny pictures keep
 # it, so that a gradient can be checked against differences.
@@ -24,6 +25,8 @@ class Learned(Rule):
 
     is_trained = True
     name: ClassVar[str] = "learned"
+    trained_on: ClassVar[Transform] = TRANSFORM
+    most_dimensions: ClassVar[int] = 3  # `LearnedVolumes` stands in for the third.
 
     @classmethod
     def usual_transform(cls, ndim: int) -> Transform:
@@ -33,24 +36,23 @@ class Learned(Rule):
     @classmethod
     def on(cls, transform: Transform) -> Self:
         """Take TPCTF(6) to mean its compact filters."""
-        return cls(TRANSFORM if transform == default_transform(2) else transform)
+        is_meant = transform == changed(cls.trained_on, filters="band_limited")
+        return cls(cls.trained_on if is_meant else transform)
 
     def check(self, frames: Frames) -> None:
         """Refuse other data and transforms. An image of one row is a signal, and may pass."""
-        if self.transform not in (
-            TRANSFORM,
-            default_transform(frames.ndim),
-            self.usual_transform(frames.ndim),
-        ):
-            raise ValueError(
-                f'method="{self.name}" is trained for TPCTF(6, levels=4) and no other transform; '
-                'leave transform out, or choose method="bivariate"'
-            )
-        if not frames.ndim <= 2 <= len(frames.named):
+        if frames.ndim > self.most_dimensions or len(frames.named) < 2:
+            kinds = "images and volumes" if self.most_dimensions > 2 else "images"
             advice = "two axes to take it slice by slice, or " if frames.ndim > 2 else ""
             raise ValueError(
-                f'method="{self.name}" is for images, but the data is {frames.ndim}-dimensional; '
+                f'method="{self.name}" is for {kinds}, but the data is {frames.ndim}-dimensional; '
                 f'choose {advice}method="bivariate"'
+            )
+        usual = default_transform(frames.ndim), self.usual_transform(frames.ndim)
+        if self.transform not in (self.trained_on, *usual):
+            raise ValueError(
+                f'method="{self.name}" is trained for TPCTF(6, levels={self.trained_on.levels}) '
+                'and no other transform; leave transform out, or choose method="bivariate"'
             )
 
     def suits(self, frames: Frames) -> bool:
@@ -71,7 +73,7 @@ class Learned(Rule):
         """Denoise the components, each in the unit of its noise."""
         levels = Levels.of(noises)
         network, units = Network(self.network_for(levels), levels, workers), levels.units.tolist()
-        dtype, rests = _precision(stacks, units), []
+        dtype, rests = precision(stacks, units), []
         images = [contiguous(cast(x / unit, dtype)) for x, unit in zip(stacks, units, strict=True)]
         for k, noise in enumerate(noises if network.takes_estimates else ()):
             own = noise._replace(sigma=noise.sigma / units[k])
@@ -86,6 +88,7 @@ class Quick(Learned):
     """With a smaller network, which sees the pixels alone and one component at a time."""
 
     name = "quick"
+    most_dimensions = 2
 
     def takes_together(self, count: int) -> bool:
         """Take one."""
@@ -96,13 +99,14 @@ class Quick(Learned):
         return "quick"
 
 
-def _precision_definition(stacks: list[Array], units: list[float]) -> DType:
+def precision_definition(stacks: list[Array], units: list[float]) -> DType:
+    """Return the type to work in."""
     return dtype_of(stacks[0])
 
 
-@numpy_form_of(_precision_definition)
-def _precision(stacks: list[Array], units: list[float]) -> DType:
-    """Return the type to work in."""
+@numpy_form_of(precision_definition)
+def precision(stacks: list[Array], units: list[float]) -> DType:
+    """Do as `precision_definition`, but spare double precision where it would gain nothing."""
     if stacks[0].dtype == np.float32 or stacks[0][0].size < _LEAST_PIXELS:
         return stacks[0].dtype
     peaks = np.abs([finite_range(each) for each in stacks]).max(axis=1)

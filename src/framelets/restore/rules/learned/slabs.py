@@ -1,0 +1,36 @@
+"""Work on a stack a few slices at a time, so that what it needs on the way stays in the cache."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from framelets._arrays import Array, numpy_form_of
+from framelets.engine import threads
+from framelets.engine.blocks import cuts
+
+Work = Callable[[slice, int], Sequence[Array]]  # It takes some slices, and a number of workers.
+
+SLAB_SIZE = 1 << 17
+
+
+def by_slabs_definition(stack: Array, work: Work, workers: int) -> Sequence[Array]:
+    """Return what the work makes of all the slices: arrays whose first axis counts them."""
+    return work(slice(0, stack.shape[0]), workers)
+
+
+@numpy_form_of(by_slabs_definition)
+def by_slabs(stack: Array, work: Work, workers: int) -> Sequence[Array]:
+    """Compute `by_slabs_definition`, with a thread to each slab."""
+    slabs, results = cuts(len(stack), SLAB_SIZE // math.prod(stack.shape[1:])), dict[int, Array]()
+    if len(slabs) == 1:
+        return work(slabs[0], workers)
+
+    def keep(slab: slice) -> None:
+        for k, part in enumerate(work(slab, -(-workers // len(slabs)))):
+            if k not in results:
+                results.setdefault(k, np.empty((len(stack), *part.shape[1:]), part.dtype))
+            results[k][slab] = part
+
+    threads.run_counted(keep, slabs, workers)
+    return [results[k] for k in range(len(results))]

@@ -1,0 +1,140 @@
+"""Generated films (frame, row, column): layers of pictures in motion. Values are 0 to 255."""
+
+import numpy as np
+import subjects
+import torch
+from scenes import log_uniform
+from scipy import ndimage
+
+_SIDE = 144
+
+
+def _path(rng, count, speed):
+    """A drift that changes its speed, and may shake."""
+    pushes = log_uniform(rng, 0.03, 0.6) * rng.standard_normal((count, 2)).cumsum(0)
+    shakes = rng.choice([0, log_uniform(rng, 0.1, 1)]) * rng.standard_normal((count, 2))
+    path = speed * (0.7 * rng.standard_normal(2) + pushes).cumsum(0) + min(speed, 2) * shakes
+    return path - path.mean(0)
+
+
+def _swells(rng, count, shape, knots):
+    """Smooth fields of about 1."""
+    return subjects.resized(rng.standard_normal((count, knots, knots)), shape)
+
+
+def in_motion(rng, frames, shape, speed):
+    """Move, turn, zoom and bend (frame, channel, row, column), and return so much of it."""
+    count, sides = shape[0], np.array(frames.shape[:1:-1])
+    y, x = (np.float32(np.arange(side) - side // 2) for side in shape[1:])
+    turns = np.exp(_path(rng, count, speed * log_uniform(rng, 1e-3, 0.015)) @ [1, 1j])
+    places = np.complex64(turns)[:, None, None] * (x + 1j * y[:, None])
+    places += np.complex64(_path(rng, count, speed) @ [1, 1j])[:, None, None]
+    if rng.random() < 0.6:
+        bends = _swells(rng, 4, shape[1:], rng.integers(2, 8))
+        amounts = _path(rng, count, min(speed, 2) * log_uniform(rng, 0.1, 1))
+        places += np.tensordot(np.float32(amounts), bends[:2] + 1j * bends[2:], 1)
+    grid = (np.stack([places.real, places.imag], -1) + sides // 2 + 0.5) * 2 / sides - 1
+    frames = torch.from_numpy(np.float32(frames)).expand(count, -1, -1, -1)
+    grid = torch.from_numpy(np.float32(grid))
+    return torch.nn.functional.grid_sample(frames, grid, "bicubic", "reflection", False).numpy()
+
+
+def _picture(rng, pools, shape=(_SIDE, _SIDE)):
+    zooms = rng.choice([(0.7, 1), (1, 2), (2, 6)], p=[0.5, 0.42, 0.08])
+    return subjects.crop(rng, pools, 1, shape, log_uniform(rng, *zooms))[0]
+
+
+def _spots(rng, shape, count):
+    """Particles that wander, and may blink."""
+    width, stride = log_uniform(rng, 0.6, 3), log_uniform(rng, 0.1, 3)
+    heights = log_uniform(rng, 30, 300, count) * (
+        rng.random((shape[0], count)) < rng.choice([1, 1, 0.3])
+    )
+    walks = (
+        rng.uniform(0, side, count) + stride * rng.normal(size=heights.shape).cumsum(0)
+        for side in shape[1:]
+    )
+    down, across = (
+        np.exp(-((np.arange(side) - walk[..., None]) ** 2) / (2 * width**2))
+        for side, walk in zip(shape[1:], walks, strict=True)
+    )
+    return (heights[..., None] * down).mT @ across
+
+
+def _shot(rng, pools, shape):
+    speed = rng.choice([0, log_uniform(rng, 0.05, 1), log_uniform(rng, 1, 8)], p=[0.22, 0.48, 0.3])
+    film = in_motion(rng, _picture(rng, pools)[None, None], shape, speed)[:, 0]
+    for _ in range(rng.choice(4, p=[0.25, 0.4, 0.25, 0.1])):
+        outline = _swells(rng, 1, (_SIDE, _SIDE), rng.integers(4, 14))[0] - rng.uniform(0, 1)
+        layer = np.stack([_picture(rng, pools), outline * log_uniform(rng, 3, 30)])[None]
+        layer = in_motion(rng, layer, shape, log_uniform(rng, 0.2, 8))
+        film = film + (layer[:, 0] - film) * (layer[:, 1] + 0.5).clip(0, 1)
+    if rng.random() < 0.4:  # Shadows, ripples and reflections come and go.
+        other = in_motion(rng, _picture(rng, pools)[None, None], shape, log_uniform(rng, 0.5, 8))[
+            :, 0
+        ]
+        film = film + log_uniform(rng, 0.02, 0.3) * (other - other.mean()) * _swells(
+            rng, 1, shape[1:], 4
+        )
+    if rng.random() < 0.15:
+        film = film * rng.choice([1, 0.2, 0]) + _spots(rng, shape, int(log_uniform(rng, 2, 60)))
+    return film
+
+
+def film(rng, pools, shape):
+    """Return a film, which may have a cut, flicker, and some grain of its own."""
+    frames = _shot(rng, pools, shape)
+    if rng.random() < 0.1:
+        cut = rng.integers(1, shape[0])
+        frames[cut:] = _shot(rng, pools, (shape[0] - cut, *shape[1:]))
+    if rng.random() < 0.5:
+        width = rng.uniform(0, 0.8)
+        grain = ndimage.gaussian_filter(
+            rng.standard_normal(shape, np.float32), (rng.uniform(0, 0.7), width, width)
+        )
+        frames = frames + log_uniform(rng, 0.5, 3) / grain.std() * grain
+    return frames
+
+
+def flickering(rng, frames):
+    gains, offsets = log_uniform(rng, 0.005, 0.15) * rng.standard_normal((2, len(frames), 1, 1))
+    return frames * (1 + gains) + rng.choice([0, 100]) * offsets
+
+
+def flash(rng, shape):
+    """Return a light of height 1 in one frame: spots, a patch, or all of it."""
+    light, kind = np.zeros(shape), rng.random()
+    own = light[rng.integers(shape[0])]
+    if kind < 0.55:
+        own += _spots(rng, (1, *shape[1:]), rng.integers(1, 6))[0] / 100
+    elif kind < 0.85:
+        top, left = rng.integers(shape[1:])
+        own[
+            top : top + int(log_uniform(rng, 2, 40)), left : left + int(log_uniform(rng, 2, 40))
+        ] = 1
+    else:
+        own += 1
+    return light
+
+
+def _plain(rng, shape):
+    """A flat or smooth picture, with a few waves."""
+    y, x = np.ogrid[: shape[0], : shape[1]]
+    picture = (
+        rng.uniform(0, 255)
+        + rng.choice([0, log_uniform(rng, 1, 60)]) * _swells(rng, 1, shape, rng.integers(2, 9))[0]
+    )
+    for _ in range(rng.choice(3, p=[0.5, 0.35, 0.15])):
+        wave = log_uniform(rng, 0.1, 3) * np.exp(2j * np.pi * rng.random())
+        picture = picture + log_uniform(rng, 5, 80) * np.sin(
+            wave.real * x + wave.imag * y + rng.uniform(0, 7)
+        )
+    return picture
+
+
+def album(rng, pools, shape):
+    """Return pictures that have nothing to do with one another."""
+    are_plain = rng.random(shape[0]) < rng.choice([0, 0.3, 1], p=[0.5, 0.25, 0.25])
+    return np.array(
+        [_plain(rng, shape[1:]) if each else _picture(rng, pools, shape[1:]) for each in are_plain]
+    )
