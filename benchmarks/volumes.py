@@ -1,14 +1,17 @@
-"""Memory when streaming a volume from Zarr to Zarr, and speed against bm4d."""
+"""Volumes and films against bm4d, and memory when streaming from Zarr to Zarr."""
 
+import argparse
+import itertools
 import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import zarr
-from measure import once, psnr, race, report
+from measure import once, psnr, race, report, with_noise
 
 import framelets as fl
 
@@ -52,23 +55,56 @@ def streamed(side):
         return seconds, int(status.split("VmHWM:")[1].split()[0]) / 2**20
 
 
-if __name__ == "__main__":
-    import bm4d
-
+def memory():
     (_, small), (seconds, large) = streamed(384), streamed(512)
     cores = len(os.sched_getaffinity(0))
-    report(
-        "512³ uint16: peak memory, GiB",
-        large,
-        "<= 2",
-        f"{seconds:.0f} s on {cores} cores; {small:.2f} GiB at 384³",
-    )
+    detail = f"{seconds:.0f} s on {cores} cores; {small:.2f} GiB at 384³"
+    report("512³ uint16: peak memory, GiB", large, "<= 1", detail)
+
+
+def speed():
+    import bm4d
+
     clean = phantom(*np.ogrid[:128, :128, :128])
-    noisy = clean + SIGMA * np.random.default_rng(0).standard_normal(clean.shape, np.float32)
-    ours = race(2, ours=lambda: fl.denoise(noisy, SIGMA))["ours"]
-    theirs, result = once(lambda: bm4d.bm4d(noisy, SIGMA))
-    detail = (
-        f"ours {ours:.2f} s, {psnr(clean, fl.denoise(noisy, SIGMA)):.2f} dB; "
-        f"bm4d {theirs:.0f} s, {psnr(clean, result):.2f} dB"
+    noisy = with_noise(clean, SIGMA)
+    rules = {
+        name: partial(fl.denoise, noisy, SIGMA, method=name) for name in ("learned", "bivariate")
+    }
+    ours, (theirs, result) = race(3, **rules), once(lambda: bm4d.bm4d(noisy, SIGMA))
+    details = [
+        f"{name} {ours[name]:.2f} s, {psnr(clean, rule()):.2f} dB" for name, rule in rules.items()
+    ]
+    details.append(f"bm4d {theirs:.0f} s, {psnr(clean, result):.2f} dB")
+    report("128³: bm4d's time over ours", theirs / ours["learned"], ">= 100", "; ".join(details))
+
+
+def quality(files):
+    import bm4d
+
+    print("| volume | σ | slice by slice | bivariate | learned | with no sigma | `bm4d` |")
+    for file, sigma in itertools.product(files, (10, SIGMA, 50)):
+        noisy = with_noise(clean := np.ascontiguousarray(np.load(file), np.float32), sigma)
+        results = (
+            fl.denoise(noisy, sigma, axes=(1, 2)),
+            fl.denoise(noisy, sigma, method="bivariate"),
+            fl.denoise(noisy, sigma),
+            fl.denoise(noisy),
+            bm4d.bm4d(noisy, sigma),
+        )
+        figures = " | ".join(f"{psnr(clean, each):.2f}" for each in results)
+        print(f"| {file.stem} | {sigma} | {figures} |", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "files",
+        type=Path,
+        nargs="*",
+        help="clean volumes of 0 to 255, as .npy, to measure quality on",
     )
-    report("128³: bm4d's time over ours", theirs / ours, ">= 30", detail)
+    if files := parser.parse_args().files:
+        quality(files)
+    else:
+        memory()
+        speed()

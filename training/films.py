@@ -102,12 +102,14 @@ def flickering(rng, frames):
 
 
 def flash(rng, shape):
-    """Return a light of height 1 in one frame: spots, a patch, or all of it."""
+    """Return lights of about 1 that last one frame: spots, a patch, or all of it."""
     light, kind = np.zeros(shape), rng.random()
     own = light[rng.integers(shape[0])]
-    if kind < 0.55:
-        own += _spots(rng, (1, *shape[1:]), rng.integers(1, 6))[0] / 100
-    elif kind < 0.85:
+    if kind < 0.7:
+        for frame in rng.integers(shape[0], size=rng.integers(1, 6)):
+            spots = _spots(rng, (1, *shape[1:]), rng.integers(1, 5))[0]
+            light[frame] += spots / max(spots.max(), 30)
+    elif kind < 0.9:
         top, left = rng.integers(shape[1:])
         own[
             top : top + int(log_uniform(rng, 2, 40)), left : left + int(log_uniform(rng, 2, 40))

@@ -101,8 +101,8 @@ def stack(rng, pools):
     clean = subject(rng, pools, kind, shape) / log_uniform(
         rng, *rng.choice(ranges, p=[0.76, 0.17, 0.05, 0.02])
     )
-    light = films.flash(rng, shape) * (rng.random() < (0.25 if kind == "film" else 0.06))
-    clean = clean + log_uniform(rng, 3, 50) * rng.choice([1, 1, -1]) * light
+    light = films.flash(rng, shape) * (rng.random() < (0.3 if kind == "film" else 0.06))
+    clean = clean + log_uniform(rng, 4, 40) * rng.choice([1, 1, -1]) * light
     noise, model = rng.standard_normal(shape, np.float32), BandNoise(1.0)
     if rng.random() < 0.15:
         amplitudes, model = _coloured(int(rng.integers(_SPECTRA)))

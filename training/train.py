@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from soap import Soap
 
-STEPS = {"grey": 50_000, "colour": 26_000, "camera": 10_000, "quick": 20_000, "volume": 20_000}
+STEPS = {"grey": 50_000, "colour": 26_000, "camera": 10_000, "quick": 20_000, "volume": 17_000}
 RATE, DECAY = 2e-3, 0.01
 AVERAGED = 400  # The weights that are kept are a running mean, over about so many steps.
 REPORT_EVERY = 1000
@@ -40,7 +40,7 @@ def save(path, network, mean, optimiser, step):
     torch.save([*(each.state_dict() for each in (network, mean, optimiser)), step], partial)
     partial.replace(path)
     layers = {name: each.detach().half().numpy() for name, each in mean.layers.items()}
-    np.savez(path.with_suffix(".npz"), **layers)
+    np.savez_compressed(path.with_suffix(".npz"), **layers)
 
 
 def main():

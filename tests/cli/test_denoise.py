@@ -172,3 +172,16 @@ def test_noise_options(run, rng):
         "denoise", "a.npy", "--noise", "power.npy", "-o", "b.npy"
     )
     np.testing.assert_allclose(np.load("b.npy"), fl.denoise(x, 6), atol=1e-3)
+
+
+def test_time_stays_apart_unless_it_is_named(run, camera, rng):
+    film = np.float32(camera[100:140, 200:248] + rng.normal(0, 20, (5, 40, 48)))
+    tifffile.imwrite("film.tif", film, imagej=True, metadata={"axes": "TYX"})
+    said = run("denoise", "film.tif", "-o", "apart.tif", "--sigma=20")
+    assert "--axes TYX" in said.splitlines()[1]
+    assert np.array_equal(tifffile.imread("apart.tif"), fl.denoise(film, 20, axes=(1, 2)))
+    for axes in "YX", "TYX":
+        assert "--axes" not in run(
+            "denoise", "film.tif", "-o", f"{axes}.tif", "--sigma=20", "--axes", axes
+        )
+    assert np.array_equal(tifffile.imread("TYX.tif"), fl.denoise(film, 20))

@@ -9,25 +9,26 @@ namespace framelets::INSTRUCTION_SET {
 
 constexpr Index block_reach = block_side + 3;
 
+template <class T>
+using BlockRow = Simd<T, block_side * sizeof(T)>;
+
 // Where a block's cubic interpolation starts along one axis, and Keys' weights.
 template <class T>
 struct Shift {
+    using Vector = typename BlockRow<T>::Vector;
     Index start;
-    std::array<T, 4> weights;
+    Vector weights;
 
     Shift(Index block, T by) {
         by = by > -most_shift ? std::min<T>(by, most_shift) : -most_shift;  // NaN too.
-        const Index whole = Index(by) - (by < T(Index(by)));
-        const T f = by - T(whole), g = 1 - f, bend = f * g / 2;
-        start = block * block_side + whole - 1;
-        weights = {-bend * g, g + bend * (2 - 3 * f), f + bend * (2 - 3 * g), -bend * f};
+        const T whole = std::floor(by), f = by - whole;
+        start = block * block_side + Index(whole) - 1;
+        weights = Vector{-0.5, 1.5, -1.5, 0.5} * f + Vector{1, -2.5, 2, -0.5};
+        weights = (weights * f + Vector{-0.5, 0, 0.5, 0}) * f + Vector{0, 1, 0, 0};
     }
     bool is_within(Index side) const { return start >= 0 && start + block_reach <= side; }
     Index place(Index i, Index side) const { return std::clamp<Index>(start + i, 0, side - 1); }
 };
-
-template <class T>
-using BlockRow = Simd<T, block_side * sizeof(T)>;
 
 // Interpolates a block from the patch at `first`, whose rows are `down` apart.
 template <class T>
@@ -43,6 +44,27 @@ ALWAYS_INLINE inline void interpolate(const T* first, Index down, const Shift<T>
     for (Index i = 0; i < block_side; ++i)
         block[i] = y.weights[0] * lines[i] + y.weights[1] * lines[i + 1] +
                    y.weights[2] * lines[i + 2] + y.weights[3] * lines[i + 3];
+}
+
+// Stores each block's mean of term(place), four blocks at a time.
+template <class T, class Term>
+void mean_row(Index columns, T* means, const Term& term) {
+    using Row = BlockRow<T>;
+    const auto sum = [&](Index column) {
+        const Index at = std::min(column, columns - 1) * block_pixels;
+        return (term(at) + term(at + block_side)) + (term(at + 2 * block_side) + term(at + 3 * block_side));
+    };
+    const auto pairs = [](const auto& a, const auto& b) {
+        const auto both = Row::unzip(a, b);
+        return both.first + both.second;
+    };
+    for (Index j = 0; j < columns; j += block_side) {
+        const auto four = pairs(pairs(sum(j), sum(j + 1)), pairs(sum(j + 2), sum(j + 3))) / block_pixels;
+        if (j + block_side <= columns)
+            Row::store(means + j, four);
+        else
+            for (Index k = j; k < columns; ++k) means[k] = four[k - j];
+    }
 }
 
 template <class T>
@@ -69,16 +91,10 @@ void compare_row(const Comparison<T>& job, Index frame, Index row) {
         for (Index i = 0, at = column * block_pixels; i < block_side; ++i, at += block_side)
             Row::store(changes + at, block[i] - Row::load(own + at));
     }
-    for (Index k = 0; k < job.means.shape[0]; ++k) {
-        const T* const other = k < 2 ? changes : job.probes[k - 2].at(frame, row);
-        T* const means = job.means.at(k, frame, row);
-        for (Index column = 0; column < columns; ++column) {
-            typename Row::Vector sum{};
-            UNROLLED
-            for (Index i = 0, at = column * block_pixels; i < block_side; ++i, at += block_side)
-                sum += k ? Row::load(changes + at) * Row::load(other + at) : Row::load(other + at);
-            means[column] = ((sum[0] + sum[2]) + (sum[1] + sum[3])) * (T(1) / block_pixels);
-        }
+    mean_row<T>(columns, job.means.at(0, frame, row), [=](Index at) { return Row::load(changes + at); });
+    for (Index k = 1; k < job.means.shape[0]; ++k) {
+        const T* const other = k == 1 ? changes : job.probes[k - 2].at(frame, row);
+        mean_row<T>(columns, job.means.at(k, frame, row), [=](Index at) { return Row::load(changes + at) * Row::load(other + at); });
     }
 }
 

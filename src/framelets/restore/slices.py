@@ -4,13 +4,19 @@ import numpy as np
 
 from framelets._arrays import Array, Shape, total
 
-_BOX = 4
-_UNLIKE = 4  # Across slices that have little in common, the data changes so many times more.
+_BOX, _MOST_SAMPLES = 4, 1 << 20
+# Across unlike slices the data changes so many times more than within them: in means, which leave
+# little of white noise, or else sample by sample. And one step changes it nearly as much as four.
+_UNLIKE_MEANS, _UNLIKE_SAMPLES, _SUDDEN = 4, 2, 0.6
 
 
 def usual_axis(shape: Shape) -> int:
-    """Return the first axis, or the last if the volume is much thinner that way."""
-    return 2 if len(shape) == 3 and 2 * shape[2] < min(shape[:2]) else 0
+    """Return the axis along which a volume is thin, or else the first."""
+    return int(np.argmin(shape)) if _is_thin(shape) else 0
+
+
+def _is_thin(shape: Shape) -> bool:
+    return len(shape) == 3 and 2 * min(shape) < sorted(shape)[1]
 
 
 def within(place: Shape, axis: int) -> Shape:
@@ -23,14 +29,29 @@ def slice_axis(sample: Array, shape: Shape) -> int:
 
     Where that is not the usual one, its slices or their noise must be plainly unlike each other.
     """
+    if _is_thin(shape) and usual_axis(shape) == 0:
+        return 0
+    sample = sample[:, :: -(-sample.size // _MOST_SAMPLES)]
     peak = max(-float(sample.min()), float(sample.max())) or 1.0
-    x = (sample * (1 / peak if peak > 1e-300 else 1.0)).astype(np.float32, copy=False)
-    # Means over the other two axes leave little of white noise.
+    x = (sample / peak).astype(np.float32, copy=False)
     rows, slabs = _averaged(x, 3), _averaged(x, 2)
-    boxes = _averaged(rows, 4), _averaged(slabs, 4), _averaged(slabs, 3)
-    changes = [np.mean(np.diff(each, axis=2 + k) ** 2) for k, each in enumerate(boxes)]
-    _, second, most = np.argsort(changes)
-    return int(most) if changes[most] > _UNLIKE * changes[second] else usual_axis(shape)
+    means = _averaged(rows, 4), _averaged(slabs, 4), _averaged(slabs, 3)
+    steps = [_change(x, axis, 1) for axis in range(3)]
+    axis = int(np.argmax(steps))
+    for arrays, changes, factor in (
+        (means, [_change(each, k, 1) for k, each in enumerate(means)], _UNLIKE_MEANS),
+        ([x] * 3, steps, _UNLIKE_SAMPLES),
+    ):
+        stands_out = changes[axis] > factor * np.delete(changes, axis).max()
+        if stands_out and changes[axis] > _SUDDEN * _change(arrays[axis], axis, _BOX):
+            return axis
+    return usual_axis(shape)
+
+
+def _change(x: Array, axis: int, lag: int) -> float:
+    x = np.moveaxis(x, 2 + axis, 0)
+    lag = min(lag, len(x) - 1)
+    return float(np.mean((x[lag:] - x[:-lag]) ** 2))
 
 
 def _averaged(x: Array, axis: int) -> Array:

@@ -8,14 +8,16 @@ import numpy as np
 import scipy
 
 from framelets._arrays import Array, namespace
+from framelets.restore.noise.patches import live_patches, patch_shape
 from framelets.restore.noise.variation import along, knots_up_to
 from framelets.restore.noise.white import white_noise_level
 
 # Under the knee the curve is so much steeper. These make the noise's level 1 to within 5% whatever
-# the signal, and leave it hardly skewed. All is in units of σ.
-_KNEE, _STEEPER = 1.18, 1.16
+# the signal. All is in units of σ.
+_KNEE, _STEEPER = 1.1, 1.45
 _TABLE_UNIT, _TABLE_END, _BRIGHT = 0.05, 2000, 12
 _ROUNDS, _MOST_NEGATIVE = 6, 0.05
+_PATCH, _SCATTER, _LEAST_DARK, _MOST_ERROR = 64, 0.2, 0.1, 0.05
 
 
 class Rice(NamedTuple):
@@ -36,7 +38,8 @@ class Rice(NamedTuple):
     def restored(self, denoised: Array) -> Array:
         """Apply the exact unbiased inverse: from E[f(x) | ν] back to the signal ν itself."""
         origin, table = _inverse_table()
-        return self.sigma * along(denoised, table, origin, _TABLE_UNIT, 0.0)
+        signal: Array = self.sigma * along(denoised, table, origin, _TABLE_UNIT, 0.0)
+        return signal
 
 
 @functools.cache
@@ -62,4 +65,17 @@ def fit_rice(x: Array, ndim: int, sigma: float | None) -> Rice | None:
         sigma = white_noise_level(x, ndim)
         for _ in range(_ROUNDS):
             sigma *= sigma and white_noise_level(Rice(sigma).stabilised(x), ndim)
+        sigma *= sigma and _by_background(x / sigma, ndim)
     return Rice(sigma) if sigma else None
+
+
+def _by_background(x: Array, ndim: int) -> float:
+    """Return the σ, near 1, that the mean of an empty background tells, or else 1.
+
+    It is the surer measure, and a σ that is 2% too low would leave 0.3σ of the bias.
+    """
+    patches = live_patches(x, patch_shape(x.shape[-ndim:], _PATCH), (-math.inf, math.inf))
+    sigmas = patches.mean(axis=1) / math.sqrt(math.pi / 2)
+    dark = sigmas[abs(sigmas - 1) < _SCATTER]
+    found = float(np.median(dark)) if len(dark) > _LEAST_DARK * len(sigmas) else 1.0
+    return found if abs(found - 1) < _MOST_ERROR else 1.0

@@ -1,5 +1,7 @@
 """The networks' native layers, against their definitions and against SciPy."""
 
+from unittest import mock
+
 import array_api_strict as xp
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from scipy import ndimage
 from twins import assert_equal, seeds
 
 from framelets.engine.kernels import native
-from framelets.restore.rules.learned import bands, layers, pixels
+from framelets.restore.rules.learned import bands, layers, motion, pixels
 from framelets.restore.rules.learned.weights import Layer
 
 floats = st.sampled_from(["f4", "f8"])
@@ -48,6 +50,58 @@ def test_layers(rng, network, shape, dtype):
     assert_twins(layers.block, state, Layer(network, "descent0a"), Layer(network, "descent0b"))
 
 
+@given(
+    rng=seeds,
+    depth=st.integers(1, 9),
+    shape=shapes,
+    dtype=floats,
+    slab=st.sampled_from([1, 400, 1 << 16]),
+)
+def test_layers_of_a_stack(rng, depth, shape, dtype, slab):
+    state = state_for(rng, "volume", (depth, shape[1], min(shape[2], 40)), dtype)
+    assert_twins(layers.mixed, state, Layer("volume", "weights"), rng.random(16))
+    with mock.patch.object(layers, "_SLAB", slab):
+        pair = Layer("volume", "descent0a"), Layer("volume", "descent0b")
+        assert_twins(layers.stack_block, state, *pair)
+
+
+@given(
+    rng=seeds,
+    shape=shapes,
+    dtype=floats,
+    reach=st.sampled_from([0, 2, 50, 1e4]),
+    count=st.integers(0, 2),
+)
+def test_blocks(rng, shape, dtype, reach, count):
+    images, sources = rng.standard_normal(shape, dtype), rng.integers(shape[0], size=2)
+    grid = 2, *motion.grid_of(images)[1:]
+    flow, blocks = (
+        reach * rng.standard_normal((2, *grid), dtype),
+        rng.standard_normal((1 + count, *grid, 16), dtype),
+    )
+    ours = motion.compared(images, sources, motion.Flow(*flow), *blocks)
+    theirs = motion.compared(
+        strict(images), sources, motion.Flow(*map(strict, flow)), *map(strict, blocks)
+    )
+    for own, each in zip([*ours[:3], *ours.products], [*theirs[:3], *theirs.products], strict=True):
+        assert_equal(own, each)
+    terms, weights = list(blocks), rng.random((*grid, 1 + count), dtype)
+    assert_equal(
+        motion.blended(terms, weights, shape[1:]),
+        motion.blended(strict(terms), strict(weights), shape[1:]),
+    )
+
+
+def test_blocks_are_moved_exactly_over_a_quadratic():
+    def height(y, x):
+        return y * y - 3 * x * y + x * x / 2 + x
+
+    y, x = np.mgrid[:24, :28].astype(float)
+    blocks = motion.blocks_of(height(y, x)[None], np.zeros(1, int), 1.3, -2.6).changes
+    image = motion.blended([blocks], np.ones((1, 6, 7, 1)), y.shape)[0]
+    np.testing.assert_allclose(image[4:-4, 4:-4], height(y + 1.3, x - 2.6)[4:-4, 4:-4], atol=1e-10)
+
+
 def test_a_block_is_two_correlations(rng):
     pair, state = [Layer("quick", f"ascent0{k}") for k in "ab"], rng.standard_normal((1, 9, 14, 16))
 
@@ -83,6 +137,7 @@ def test_bands(rng, network, shape, dtype, size):
 def test_arrays_that_do_not_match_are_refused():
     state, image, taps = np.ones((1, 2, 2, 8)), np.ones((1, 4, 4)), np.ones((5, 5)).tolist()
     wide, given = np.ones((1, 2, 2, 72)), (taps, [image], [1.0] * 16)
+    shifts, blocks, means = np.ones((2, 1, 1, 1)), np.ones((1, 1, 1, 16)), np.ones((2, 1, 1, 1))
     for message, kernel, *arguments in [
         ("layer does not", native.convolve, state, np.ones((73, 8)), False, state.copy(), (0, 1)),
         ("no such rows", native.convolve, state, np.ones((289, 8)), False, state.copy(), (0, 2)),
@@ -100,6 +155,29 @@ def test_arrays_that_do_not_match_are_refused():
         ("layer does not", native.read_bands, given, np.ones((33, 8)), state, (0, 1)),
         ("half-done", native.write_bands, given, state, np.ones((9, 16)), image, state, (0, 1)),
         ("half-done", native.merge_rows, taps, np.ones((1, 3, 7, 4)), image, (0, 1)),
+        (
+            "states do not",
+            native.convolve,
+            state.repeat(2, 0),
+            np.ones((289, 8)),
+            True,
+            state,
+            (0, 1),
+        ),
+        ("no such image", native.compare_blocks, image, [1], *shifts, blocks, [], blocks, means),
+        (
+            "shifts do not",
+            native.compare_blocks,
+            image,
+            [0],
+            *shifts,
+            blocks,
+            [blocks],
+            blocks,
+            means,
+        ),
+        ("blocks do not", native.compare_blocks, image, [0], *shifts, state, [], blocks, means),
+        ("weights do not", native.blend_blocks, [blocks], np.ones((1, 1, 1, 2)), image),
     ]:
         with pytest.raises(ValueError, match=message):
             kernel(*arguments)

@@ -66,12 +66,12 @@ def test_naming_either_tpctf6_changes_nothing(noisy_camera):
             )
 
 
-def test_auto_takes_it_for_images_alone(camera, noisy_camera):
+def test_auto_takes_it_where_it_fits(camera, noisy_camera):
     ours = fl.denoise(noisy_camera, 25)
     assert np.array_equal(ours, fl.denoise(noisy_camera, 25, method="learned"))
     assert psnr(camera, ours) > psnr(camera, fl.denoise(noisy_camera, 25, method="gsm")) + 0.4
     x = noisy_camera[:32, :32]
-    for each, transform in [(x, fl.TPCTF(4)), (x[0], None), (x.reshape(8, 8, 16), None)]:
+    for each, transform in [(x, fl.TPCTF(4)), (x[0], None), (x.reshape(4, 4, 8, 8), None)]:
         auto, bivariate = (
             fl.denoise(each, 25, method=m, transform=transform) for m in ("auto", "bivariate")
         )
@@ -82,7 +82,8 @@ def test_auto_takes_it_for_images_alone(camera, noisy_camera):
     ("shape", "transform", "message"),
     [
         ((50,), None, "for images"),
-        ((8, 8, 8), None, "slice by slice"),
+        ((4, 4, 8, 8), None, "slice by slice"),
+        ((8, 8, 8), fl.TPCTF(6, levels=4), "levels=3"),
         ((8, 8), fl.DualTree(), "trained for"),
         ((8, 8), fl.TPCTF(6, levels=5), "trained for"),
         ((8, 8), fl.TPCTF(6, undecimated=True), "trained for"),

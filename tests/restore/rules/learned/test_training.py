@@ -10,10 +10,12 @@ import pytest
 import torch
 
 import framelets as fl
-from framelets.restore.noise.bands import BandNoise
+from framelets.restore.noise.bands import BandNoise, band_levels
 from framelets.restore.rules.learned import rule
-from framelets.restore.rules.learned.levels import TRANSFORM, Levels
+from framelets.restore.rules.learned.levels import TRANSFORM, VOLUME_TRANSFORM, Levels
+from framelets.restore.rules.learned.volumes import LearnedVolumes
 from framelets.restore.rules.learned.weights import FOLDER, layers_of
+from framelets.transforms.construction import deepened
 
 TRAINING = Path(__file__).parents[4] / "training"
 NETWORKS = ["grey", "colour", "camera", "quick"]
@@ -38,26 +40,27 @@ def test_equals_the_model_that_was_trained(name, monkeypatch, rng):
     np.testing.assert_allclose(ours, network(x, [noises] * 2).detach(), atol=1e-4)
 
 
-def test_the_gradients_are_those_of_differences(monkeypatch, rng):
-    network, noises = trained("colour", monkeypatch), [[BandNoise(1.0)] * 3]
-    x, weights = rng.standard_normal((2, 3, 1, 90, 83), np.float32)
-    # At the last row and column of the bands, they are only near.
-    weights = torch.tensor(weights) * torch.outer(*map(torch.hann_window, (90, 83)))
+def test_so_does_the_network_for_volumes(monkeypatch, rng):
+    monkeypatch.syspath_prepend(TRAINING)
+    module = importlib.import_module("volume_model")
+    network = module.VolumeNetwork()
+    network.layers.load_state_dict({k: torch.tensor(v) for k, v in layers_of("volume").items()})
+    spectrum = np.outer([3, 2, 1, 2], rng.uniform(1, 2, 16)).reshape(4, 4, 4)
+    noise = BandNoise(1.0, band_levels(spectrum, deepened(VOLUME_TRANSFORM), 1), spectrum)
+    x = rng.standard_normal((7, 37, 50), np.float32) + rng.standard_normal(
+        (37, 50), np.float32
+    ).cumsum(1)
+    ours = LearnedVolumes(VOLUME_TRANSFORM).shrunk([x[None]], [noise], 2)[0][0]
+    given = module.Given.of(x, noise)
+    np.testing.assert_allclose(ours / given.unit, network(given).detach(), atol=1e-3)
+    weights = torch.tensor(rng.standard_normal(x.shape))
+    names = "survey", "weights", "enter0", "descent0a", "ascent1d", "told0"
+    assert_gradients(network, lambda: (network(given).double() * weights).sum(), names)
 
-    def total():
-        return (network(x.cumsum(2) / 2, noises).double() * weights).sum()
 
+def assert_gradients(network, total, names):
     total().backward()
-    for name in (
-        "enter0",
-        "descent0a",
-        "read0-1",
-        "enter1",
-        "up0",
-        "ascent1d",
-        "gains1-2",
-        "leave",
-    ):
+    for name in names:
         layer = network.layers[name]
         step = layer.grad * (3e-3 / layer.grad.norm())
         with torch.no_grad():
@@ -69,35 +72,50 @@ def test_the_gradients_are_those_of_differences(monkeypatch, rng):
         assert float(rise / (step * layer.grad).sum()) == pytest.approx(1, abs=0.03)
 
 
-def test_training_learns_and_resumes_exactly(tmp_path):
+def test_the_gradients_are_those_of_differences(monkeypatch, rng):
+    network, noises = trained("colour", monkeypatch), [[BandNoise(1.0)] * 3]
+    x, weights = rng.standard_normal((2, 3, 1, 90, 83), np.float32)
+    # At the last row and column of the bands, they are only near.
+    weights = torch.tensor(weights) * torch.outer(*map(torch.hann_window, (90, 83)))
+
+    def total():
+        return (network(x.cumsum(2) / 2, noises).double() * weights).sum()
+
+    names = "enter0", "descent0a", "read0-1", "enter1", "up0", "ascent1d", "gains1-2", "leave"
+    assert_gradients(network, total, names)
+
+
+@pytest.mark.parametrize("network", ["grey", "volume"])
+def test_training_learns_and_resumes_exactly(tmp_path, network):
     script = f"""
-import os, sys, pictures, samples, subjects, train
+import os, sys, courses, pictures, samples, stacks, train
 os.chdir({str(tmp_path)!r})
-samples.PIXELS, train.REPORT_EVERY, train.HELD_OUT = 128**2, 3, 3
+samples.PIXELS, train.REPORT_EVERY, courses.HELD_OUT = 128**2, 3, 3
+stacks.VOXELS = 10_000
 pictures.texture = sys.modules["tableaux"].texture = lambda rng, *sides: rng.random(sides[:2], "f4")
 for name, calls in ("whole", [6]), ("cut", [3, 3]):
     for allowed in calls:
         steps, step = iter(range(allowed)), train.Soap.step
         train.Soap.step = lambda self: (next(steps), step(self))
-        sys.argv = ["", ".", "grey", "--steps=6", "--share=0"]
+        sys.argv = ["", ".", "{network}", "--steps=6", "--share=0"]
         try:
             train.main()
         except StopIteration:
             pass
         train.Soap.step = step
-    os.remove("grey.pt")
-    os.rename("grey.npz", name + ".npz")
+    os.remove("{network}.pt")
+    os.rename("{network}.npz", name + ".npz")
 """
     output = subprocess.check_output([sys.executable, "-c", script], cwd=TRAINING, text=True)
     early, late = (float(line.split()[-2]) for line in output.splitlines()[:2])
     assert late > early
     with np.load(tmp_path / "whole.npz") as whole, np.load(tmp_path / "cut.npz") as cut:
-        assert set(whole) == set(layers_of("grey"))
+        assert set(whole) == set(layers_of(network))
         assert all(np.array_equal(whole[name], cut[name]) for name in whole)
 
 
 def test_the_weights_are_small_and_are_read_as_numpy_reads_them():
     assert sum(each.stat().st_size for each in Path(fl.__file__).parent.rglob("*.npz")) < 2e6
-    for name in NETWORKS:
+    for name in [*NETWORKS, "volume"]:
         with np.load(FOLDER / f"{name}.npz") as arrays:
             np.testing.assert_equal(layers_of(name), dict(arrays))

@@ -11,18 +11,20 @@ from framelets.engine.blocks import cuts
 
 Work = Callable[[slice, int], Sequence[Array]]  # It takes some slices, and a number of workers.
 
-SLAB_SIZE = 1 << 17
+SLAB_SIZE = 1 << 18
 
 
-def by_slabs_definition(stack: Array, work: Work, workers: int) -> Sequence[Array]:
+def by_slabs_definition(
+    stack: Array, work: Work, workers: int, size: int = SLAB_SIZE
+) -> Sequence[Array]:
     """Return what the work makes of all the slices: arrays whose first axis counts them."""
     return work(slice(0, stack.shape[0]), workers)
 
 
 @numpy_form_of(by_slabs_definition)
-def by_slabs(stack: Array, work: Work, workers: int) -> Sequence[Array]:
-    """Compute `by_slabs_definition`, with a thread to each slab."""
-    slabs, results = cuts(len(stack), SLAB_SIZE // math.prod(stack.shape[1:])), dict[int, Array]()
+def by_slabs(stack: Array, work: Work, workers: int, size: int = SLAB_SIZE) -> Sequence[Array]:
+    """Compute `by_slabs_definition`, with a thread to each slab of about this size."""
+    slabs, results = cuts(len(stack), size // math.prod(stack.shape[1:])), dict[int, Array]()
     if len(slabs) == 1:
         return work(slabs[0], workers)
 

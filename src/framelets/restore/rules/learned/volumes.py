@@ -23,6 +23,8 @@ from framelets.restore.rules.learned.rule import Learned, precision
 from framelets.restore.rules.learned.slabs import by_slabs
 from framelets.restore.rules.learned.volume_network import improved
 
+_FLOW_SLAB = 1 << 20  # The coarser flows are small, and the calls would outweigh their work.
+
 
 @dataclass(frozen=True)
 class LearnedVolumes(Learned):
@@ -79,7 +81,7 @@ class LearnedVolumes(Learned):
         with progress.part(0.35):
             estimates = by_slabs(slices[0], apart, workers)
         with progress.part(0.05):
-            onward = Flow(*by_slabs(estimates[0][1:, ...], followed, workers))
+            onward = Flow(*by_slabs(estimates[0][1:, ...], followed, workers, _FLOW_SLAB))
         for k, (noise, estimate) in enumerate(zip(noises, estimates, strict=True)):
             noisy, own = scaled(volumes[k], k), noise._replace(sigma=noise.sigma / units[k])
             with progress.part(0.1 / len(volumes)):
