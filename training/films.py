@@ -87,13 +87,14 @@ def film(rng, pools, shape):
     if rng.random() < 0.1:
         cut = rng.integers(1, shape[0])
         frames[cut:] = _shot(rng, pools, (shape[0] - cut, *shape[1:]))
-    if rng.random() < 0.5:
-        width = rng.uniform(0, 0.8)
-        grain = ndimage.gaussian_filter(
-            rng.standard_normal(shape, np.float32), (rng.uniform(0, 0.7), width, width)
-        )
-        frames = frames + log_uniform(rng, 0.5, 3) / grain.std() * grain
-    return frames
+    return grainy(rng, frames, 3) if rng.random() < 0.5 else frames
+
+
+def grainy(rng, frames, most):
+    width = rng.uniform(0, 0.8)
+    white = rng.standard_normal(frames.shape, np.float32)
+    grain = ndimage.gaussian_filter(white, (rng.uniform(0, 0.7), width, width))
+    return frames + log_uniform(rng, 0.5, most) / grain.std() * grain
 
 
 def flickering(rng, frames):
@@ -119,24 +120,33 @@ def flash(rng, shape):
     return light
 
 
-def _plain(rng, shape):
-    """A flat or smooth picture, with a few waves."""
-    y, x = np.ogrid[: shape[0], : shape[1]]
-    picture = (
-        rng.uniform(0, 255)
-        + rng.choice([0, log_uniform(rng, 1, 60)]) * _swells(rng, 1, shape, rng.integers(2, 9))[0]
+def _smooth(rng, pools, shape):
+    swell = _swells(rng, 1, shape, rng.integers(2, 9))[0]
+    return rng.uniform(0, 255) + rng.choice([0, log_uniform(rng, 1, 60)]) * swell
+
+
+def _waves(rng, pools, shape):
+    (y, x), picture = (
+        np.ogrid[: shape[0], : shape[1]],
+        rng.choice([0, 1]) * _smooth(rng, pools, shape),
     )
-    for _ in range(rng.choice(3, p=[0.5, 0.35, 0.15])):
-        wave = log_uniform(rng, 0.1, 3) * np.exp(2j * np.pi * rng.random())
-        picture = picture + log_uniform(rng, 5, 80) * np.sin(
+    for _ in range(rng.choice([1, 1, 2])):
+        wave = rng.uniform(0.1, 3.3) * np.exp(2j * np.pi * rng.random())
+        picture = picture + log_uniform(rng, 10, 80) * np.sin(
             wave.real * x + wave.imag * y + rng.uniform(0, 7)
         )
     return picture
 
 
+def _section(rng, pools, shape):
+    volume = pools["volumes"][rng.integers(len(pools["volumes"]))]
+    return subjects.resized(
+        subjects.part_of(rng, volume[rng.integers(len(volume))], shape)[None, ..., 0], shape
+    )[0]
+
+
 def album(rng, pools, shape):
-    """Return pictures that have nothing to do with one another."""
-    are_plain = rng.random(shape[0]) < rng.choice([0, 0.3, 1], p=[0.5, 0.25, 0.25])
-    return np.array(
-        [_plain(rng, shape[1:]) if each else _picture(rng, pools, shape[1:]) for each in are_plain]
-    )
+    """Return pictures that have nothing to do with one another, most often of one kind."""
+    kinds = rng.choice([_picture, _smooth, _waves, _section], shape[0], p=[0.42, 0.16, 0.22, 0.2])
+    kinds = kinds if rng.random() < 0.25 else [kinds[0]] * shape[0]
+    return np.array([make(rng, pools, shape[1:]) for make in kinds])

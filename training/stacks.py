@@ -18,7 +18,7 @@ from framelets.transforms.construction import deepened
 
 VOXELS = 14 * 48**2
 _VOLUMES, _SPECTRA = 500, 60
-KINDS = {"volume": 0.48, "film": 0.41, "album": 0.11}
+KINDS = {"volume": 0.51, "film": 0.36, "album": 0.13}
 
 
 class Stack(NamedTuple):
@@ -57,7 +57,7 @@ def _part_of_volume(rng, pools, shape):
     steps = np.array([rng.choice([1, 2, 3, 4, 5], p=[0.56, 0.18, 0.12, 0.07, 0.07]), 1, 1])
     order = [0, *rng.permutation([1, 2])] if rng.random() < 0.85 else rng.permutation(3)
     steps = np.minimum(
-        steps[order] * rng.choice([1, 2], p=[0.88, 0.12]), volumes.SIDE // np.array(shape)
+        steps[order] * rng.choice([1, 2], p=[0.8, 0.2]), volumes.SIDE // np.array(shape)
     )
     starts = rng.integers(volumes.SIDE - steps * shape + 1)
     x = np.float32(x.transpose(order)[tuple(map(slice, starts, starts + steps * shape))])
@@ -69,9 +69,25 @@ def _part_of_volume(rng, pools, shape):
     return x if rng.random() < 0.85 else 255 - x
 
 
+def _volume(rng, pools, shape):
+    """It may have fainter things within it, a grain of its own, and a mask with a hard edge."""
+    x = _part_of_volume(rng, pools, shape)
+    if rng.random() < 0.35:
+        x = x * (1 + log_uniform(rng, 0.1, 0.6) * (_part_of_volume(rng, pools, shape) / 128 - 1))
+    x = films.grainy(rng, x, 8) if rng.random() < 0.25 else x
+    if rng.random() < 0.25:
+        field = x if rng.random() < 0.5 else rng.standard_normal(shape)
+        field = ndimage.gaussian_filter(
+            field, log_uniform(rng, 0.7, 3) if field is x else log_uniform(rng, 3, 10)
+        )
+        outside = field < np.quantile(field, rng.uniform(0.15, 0.6))
+        x = np.where(outside, rng.choice([0, 1]) * (x - rng.uniform(20, 100)), x)
+    return x
+
+
 def subject(rng, pools, kind, shape):
     """Return a clean stack, with values of 0 to 255."""
-    make = {"volume": _part_of_volume, "film": films.film, "album": films.album}[kind]
+    make = {"volume": _volume, "film": films.film, "album": films.album}[kind]
     x = make(rng, pools, shape)
     return films.flickering(rng, x) if rng.random() < (0.25 if kind == "film" else 0.05) else x
 

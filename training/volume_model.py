@@ -67,7 +67,7 @@ class VolumeNetwork(UNet):
         self.add("leave", WIDTHS[0], 24, 0.03)
 
     def forward(self, given):
-        """Return the denoised stack, in the given unit."""
+        """Return the denoised stack, in the given unit. The package then restores its flux."""
         (estimate, rest, solid), (_, rows, columns) = given.images, given.images.shape[1:]
         survey = (
             self.mixed("survey", given.features) + given.summary @ self.layers["survey-noise"][1:]

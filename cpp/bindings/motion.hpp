@@ -15,7 +15,8 @@ Blocks<T> blocks_on(std::array<Index, 3> grid, const Array<T, 4>& array) {
 }
 
 template <class T>
-std::vector<Blocks<T>> blocks_on(std::array<Index, 3> grid, const std::vector<Array<T, 4>>& arrays) {
+std::vector<Blocks<T>> blocks_on(std::array<Index, 3> grid,
+                                 const std::vector<Array<T, 4>>& arrays) {
     std::vector<Blocks<T>> all;
     for (const auto& each : arrays) all.push_back(blocks_on(grid, each));
     return all;
@@ -29,10 +30,17 @@ void bind_motion(nb::module_& module) {
            Array<const T, 3> across, Array<const T, 4> own, std::vector<Array<const T, 4>> probes,
            Array<T, 4> changes, Array<T, 4> means) {
             const auto grid = view(down).shape;
-            const Comparison<T> job{view(images), view(down), view(across), sources.data(),
-                                    blocks_on(grid, own), blocks_on(grid, probes), blocks_on(grid, changes), view(means)};
+            const Comparison<T> job{view(images),
+                                    view(down),
+                                    view(across),
+                                    sources.data(),
+                                    blocks_on(grid, own),
+                                    blocks_on(grid, probes),
+                                    blocks_on(grid, changes),
+                                    view(means)};
             require(job.across.shape == grid && Index(sources.size()) == grid[0] &&
-                        job.means.shape == std::array{2 + Index(probes.size()), grid[0], grid[1], grid[2]},
+                        job.means.shape ==
+                            std::array{2 + Index(probes.size()), grid[0], grid[1], grid[2]},
                     "the shifts do not match");
             for (const Index source : sources)
                 require(0 <= source && source < job.images.shape[0], "no such image");
@@ -40,7 +48,8 @@ void bind_motion(nb::module_& module) {
             kernels<T>().network.compare_blocks(job);
         },
         "images"_a.noconvert(), "sources"_a, "down"_a.noconvert(), "across"_a.noconvert(),
-        "own"_a.noconvert(), "probes"_a.noconvert(), "changes"_a.noconvert(), "means"_a.noconvert());
+        "own"_a.noconvert(), "probes"_a.noconvert(), "changes"_a.noconvert(),
+        "means"_a.noconvert());
     module.def(
         "blend_blocks",
         [](std::vector<Array<const T, 4>> terms, Array<const T, 4> weights, Array<T, 3> images) {

@@ -13,9 +13,9 @@
 namespace framelets::INSTRUCTION_SET {
 
 template <class T>
-constexpr NetworkKernels<T> network_kernels{convolve<T>,     mix_points<T>, read_pixels<T>,
-                                            write_pixels<T>, read_bands<T>, write_bands<T>,
-                                            merge_rows<T>, compare_blocks<T>, blend_blocks<T>};
+constexpr NetworkKernels<T> network_kernels{convolve<T>,     mix_points<T>,     read_pixels<T>,
+                                            write_pixels<T>, read_bands<T>,     write_bands<T>,
+                                            merge_rows<T>,   compare_blocks<T>, blend_blocks<T>};
 
 template <class T, class Simd = Wide<T>>
 constexpr Kernels<T> kernels_for{

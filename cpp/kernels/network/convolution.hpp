@@ -65,7 +65,9 @@ NOINLINE void transform_patch(const View<const T, 4>& source, Corner at, T* to, 
     const Index top = at.row - 1, left = at.column - 1, down = source.strides[1];
     const auto run = [&](const auto& is_inside) {
         for (Index k = 0; k < channels; k += Simd::lanes) {
-            const T* const frame = source.at(at.frame) + (k < channel_group ? -beside : k < 2 * channel_group ? beside : 0);
+            const T* const frame = source.at(at.frame) + (k < channel_group       ? -beside
+                                                          : k < 2 * channel_group ? beside
+                                                                                  : 0);
             both_ways<patch_side, patch_side, Vector>(
                 map,
                 [&](Index i, Index j) {
@@ -157,7 +159,8 @@ void convolve_squares(const Convolution<T>& job, const Finish& finish) {
 // The target gets the positive part of the convolution or, if it `adds`, the whole added to it.
 template <class T>
 void convolve(const Convolution<T>& job, bool adds) {
-    const Index channels = job.source.shape[3] | job.target.shape[3] | (job.beside ? channel_group : 0);
+    const Index channels =
+        job.source.shape[3] | job.target.shape[3] | (job.beside ? channel_group : 0);
     with_vectors_for<T>(channels, [&](auto simd) {
         using Simd = decltype(simd);
         using Vector = typename Simd::Vector;

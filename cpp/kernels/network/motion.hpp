@@ -52,14 +52,16 @@ void mean_row(Index columns, T* means, const Term& term) {
     using Row = BlockRow<T>;
     const auto sum = [&](Index column) {
         const Index at = std::min(column, columns - 1) * block_pixels;
-        return (term(at) + term(at + block_side)) + (term(at + 2 * block_side) + term(at + 3 * block_side));
+        return (term(at) + term(at + block_side)) +
+               (term(at + 2 * block_side) + term(at + 3 * block_side));
     };
     const auto pairs = [](const auto& a, const auto& b) {
         const auto both = Row::unzip(a, b);
         return both.first + both.second;
     };
     for (Index j = 0; j < columns; j += block_side) {
-        const auto four = pairs(pairs(sum(j), sum(j + 1)), pairs(sum(j + 2), sum(j + 3))) / block_pixels;
+        const auto four =
+            pairs(pairs(sum(j), sum(j + 1)), pairs(sum(j + 2), sum(j + 3))) / block_pixels;
         if (j + block_side <= columns)
             Row::store(means + j, four);
         else
@@ -91,10 +93,12 @@ void compare_row(const Comparison<T>& job, Index frame, Index row) {
         for (Index i = 0, at = column * block_pixels; i < block_side; ++i, at += block_side)
             Row::store(changes + at, block[i] - Row::load(own + at));
     }
-    mean_row<T>(columns, job.means.at(0, frame, row), [=](Index at) { return Row::load(changes + at); });
+    mean_row<T>(columns, job.means.at(0, frame, row),
+                [=](Index at) { return Row::load(changes + at); });
     for (Index k = 1; k < job.means.shape[0]; ++k) {
         const T* const other = k == 1 ? changes : job.probes[k - 2].at(frame, row);
-        mean_row<T>(columns, job.means.at(k, frame, row), [=](Index at) { return Row::load(changes + at) * Row::load(other + at); });
+        mean_row<T>(columns, job.means.at(k, frame, row),
+                    [=](Index at) { return Row::load(changes + at) * Row::load(other + at); });
     }
 }
 
@@ -124,7 +128,8 @@ void blend_blocks(const std::vector<Blocks<const T>>& terms, View<const T, 4> we
                 }
                 UNROLLED
                 for (Index i = 0; i < block_side; ++i)
-                    Row::store(images.at(frame, row * block_side + i, column * block_side), sums[i]);
+                    Row::store(images.at(frame, row * block_side + i, column * block_side),
+                               sums[i]);
             }
         }
 }

@@ -11,12 +11,15 @@ import numpy as np
 
 from framelets._arrays import Array, namespace, total
 from framelets.engine import progress
+from framelets.engine.fir.streaming import FrameletChain
 from framelets.restore.rules.learned.layers import mixed, stack_block, with_coarser
+from framelets.restore.rules.learned.levels import VOLUME_TRANSFORM
 from framelets.restore.rules.learned.motion import Flow, blended
 from framelets.restore.rules.learned.neighbours import LAGS, neighbours_of
 from framelets.restore.rules.learned.pixels import corrections
 from framelets.restore.rules.learned.slabs import by_slabs
 from framelets.restore.rules.learned.unet import UNet
+from framelets.transforms.construction import deepened, plan_of
 
 _MOST_LOG = 20.0
 
@@ -61,14 +64,28 @@ def improved(
             state[slab, ...], layer, scales, tuple(estimate.shape[1:]), workers
         )
         terms = (gain * part[slab, ...] for gain, part in zip(gains, parts, strict=True))
-        return [estimate[slab, ...] + _gate(trust) * (correction + total(terms))]
+        return [_gate(trust) * (correction + total(terms))]
 
     with progress.part(0.5):
         state, told, *parts = by_slabs(estimate, entered, workers)
     parts = [solid, *parts]
     with progress.part(0.45):
         state = network(workers).states(state, joined, stack_block)[0]
-    return by_slabs(estimate, left, workers)[0]
+    (change,) = by_slabs(estimate, left, workers)
+    change -= _coarsest(change, workers)  # So the estimate's flux is kept.
+    change += estimate
+    return change
+
+
+def _coarsest(x: Array, workers: int) -> Array:
+    """Return what lies in a volume's low-pass array, a level past the transform's own."""
+    chain, x = plan_of(deepened(VOLUME_TRANSFORM), tuple(x.shape)), x[None, None, ...]
+    assert isinstance(chain, FrameletChain)
+    for level in chain.own_levels:
+        x = level.lowpass.analyse(x[0, ...], workers)[0]
+    for level in reversed(chain.own_levels):
+        x = level.lowpass.synthesise([x], False, workers)[None, ...]
+    return x[0, 0, ...]
 
 
 def _weights(logs: Array, odds: Array) -> Array:
