@@ -130,6 +130,9 @@ def stack(rng, pools):
         is_flat = clean > (top := np.quantile(clean, rng.uniform(0.3, 0.95)))
         clean[is_flat], noise[is_flat] = top + rng.choice([0, log_uniform(rng, 1, 30)]), 0
         clean = clean * rng.choice([-1, 1])
+    if rng.random() < 0.02:  # Frames are repeated, noise and all, to change a film's rate.
+        order = np.arange(shape[0]) // rng.choice([1.25, 2, 3, 100])
+        clean, noise, light = (each[order.astype(int)] for each in (clean, noise, light))
     clean = np.float32(clean - clean.mean())
     return Stack(
         clean,

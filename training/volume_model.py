@@ -14,9 +14,9 @@ from framelets.restore.rules.learned.levels import (
     between_slices,
     within_slices,
 )
-from framelets.restore.rules.learned.motion import onward_flow
-from framelets.restore.rules.learned.neighbours import LAGS, neighbours_of
 from framelets.restore.rules.learned.rule import Learned
+from framelets.restore.rules.learned.volumes.motion import onward_flow
+from framelets.restore.rules.learned.volumes.neighbours import LAGS, neighbours_of
 
 WIDTHS, SURVEY_WIDTH = (24, 32, 32), 24
 DOUBLED = ("survey", "ascent0", "ascent1")

@@ -21,7 +21,7 @@ from framelets.restore.noise.plain import plain_noise
 from framelets.restore.noise.rician import Rice
 from framelets.restore.noise.sampling import Sample, sample_of, sample_tiles, stacked
 from framelets.restore.noise.trained.cells import Cells, cells_of
-from framelets.restore.noise.volumes import volume_noise
+from framelets.restore.noise.volumes.stack import volume_noise
 from framelets.restore.slices import slice_axis
 
 

@@ -8,7 +8,7 @@ from framelets.restore.rules.base import Rule, default_transform
 from framelets.restore.rules.bivariate import Bivariate
 from framelets.restore.rules.gsm.rule import ScaleMixture
 from framelets.restore.rules.learned.rule import Learned, Quick
-from framelets.restore.rules.learned.volumes import LearnedVolumes
+from framelets.restore.rules.learned.volumes.rule import LearnedVolumes
 from framelets.restore.rules.threshold import Hard, Soft
 from framelets.transforms.base import Transform
 from framelets.transforms.construction import changed

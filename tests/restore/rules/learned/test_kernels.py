@@ -11,7 +11,8 @@ from scipy import ndimage
 from twins import assert_equal, seeds
 
 from framelets.engine.kernels import native
-from framelets.restore.rules.learned import bands, layers, motion, pixels
+from framelets.restore.rules.learned import bands, layers, pixels
+from framelets.restore.rules.learned.volumes import motion
 from framelets.restore.rules.learned.weights import Layer
 
 floats = st.sampled_from(["f4", "f8"])

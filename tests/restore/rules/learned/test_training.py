@@ -13,7 +13,7 @@ import framelets as fl
 from framelets.restore.noise.bands import BandNoise, band_levels
 from framelets.restore.rules.learned import rule
 from framelets.restore.rules.learned.levels import TRANSFORM, VOLUME_TRANSFORM, Levels
-from framelets.restore.rules.learned.volumes import LearnedVolumes
+from framelets.restore.rules.learned.volumes.rule import LearnedVolumes
 from framelets.restore.rules.learned.weights import FOLDER, layers_of
 from framelets.transforms.construction import deepened
 

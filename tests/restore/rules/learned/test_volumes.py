@@ -13,7 +13,7 @@ from skimage import data
 
 import framelets as fl
 from framelets.restore import tiles
-from framelets.restore.rules.learned import motion, slabs
+from framelets.restore.rules.learned.volumes import motion, slabs
 
 
 def noisy(clean, sigma):

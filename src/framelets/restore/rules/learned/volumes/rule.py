@@ -18,10 +18,10 @@ from framelets.restore.rules.learned.levels import (
     between_slices,
     within_slices,
 )
-from framelets.restore.rules.learned.motion import Flow, onward_flow
 from framelets.restore.rules.learned.rule import Learned, precision
-from framelets.restore.rules.learned.slabs import by_slabs
-from framelets.restore.rules.learned.volume_network import improved
+from framelets.restore.rules.learned.volumes.motion import Flow, onward_flow
+from framelets.restore.rules.learned.volumes.network import Estimates, improved
+from framelets.restore.rules.learned.volumes.slabs import by_slabs
 
 _FLOW_SLAB = 1 << 20  # The coarser flows are small, and the calls would outweigh their work.
 
@@ -92,6 +92,6 @@ class LearnedVolumes(Learned):
             del noisy
             summary = np.hstack([Levels.of([flats[k]]).summary, between_slices(noise, self.axis)])
             with progress.part(0.5 / len(volumes)):
-                clean = improved(estimate, rest, solid, onward, summary, workers)
+                clean = improved(Estimates(estimate, rest, solid, onward), summary, workers)
             results.append(moved(units[k] * cast(clean, dtype_of(volumes[k])), [0], [self.axis]))
         return results

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from framelets._arrays import Array, constant, contiguous, namespace, take
-from framelets.restore.rules.learned.motion import (
+from framelets.restore.rules.learned.volumes.motion import (
     Compared,
     Flow,
     Tracker,
