@@ -16,7 +16,7 @@ from framelets.restore.channels import OPPONENT
 from framelets.restore.noise.bands import BandNoise
 
 HELD_OUT, SIGMA = 40, 25
-APERTURE, FLUX_WEIGHT, FLASH_WEIGHT = 9, 20, 15
+APERTURE, FLUX_WEIGHT, FLASH_WEIGHT, HARM_WEIGHT = 9, 20, 15, 4
 FLOOR = 0.01  # It keeps nearly flat crops from outweighing the others.
 _REPEATS = (0, 101, 307)  # A stack takes longer to make than to learn from, so it comes again.
 
@@ -104,13 +104,15 @@ class Volumes:
         )
 
     def _loss(self, given, clean, kind, flash):
-        result = self.network(given)
+        result, first = self.network(given), given.images[0]
         weights = 1 + FLASH_WEIGHT * flash / (1 + FLASH_WEIGHT * flash.mean((1, 2), keepdim=True))
         squares = (weights * (result - clean).square()).mean((1, 2)) + FLOOR / 2
         # Each slice counts by itself, but a flat one for little more than the others.
         loss = torch.log(squares + squares.mean() / 2).mean()
+        ours, apart = ((x - clean).square().mean((1, 2)) + FLOOR / 10 for x in (result, first))
+        loss = loss + HARM_WEIGHT * torch.log(ours / apart).relu().mean()
         if kind == "album":  # The image rule knows single pictures better.
-            loss = loss + 3 * (result - given.images[0]).square().mean() / squares.mean().detach()
+            loss = loss + 3 * (result - first).square().mean() / squares.mean().detach()
         return loss * min(2 * clean.numel() / stacks.VOXELS, 1)
 
     def loss(self, step):

@@ -149,4 +149,8 @@ def album(rng, pools, shape):
     """Return pictures that have nothing to do with one another, most often of one kind."""
     kinds = rng.choice([_picture, _smooth, _waves, _section], shape[0], p=[0.42, 0.16, 0.22, 0.2])
     kinds = kinds if rng.random() < 0.25 else [kinds[0]] * shape[0]
-    return np.array([make(rng, pools, shape[1:]) for make in kinds])
+    pictures = np.array([make(rng, pools, shape[1:]) for make in kinds])
+    if rng.random() < 0.3:  # Alike in brightness and faint, they are the hardest to tell apart.
+        pictures = pictures - rng.uniform(0.7, 1) * pictures.mean((1, 2), keepdims=True)
+        return 100 + log_uniform(rng, 0.2, 1) * pictures
+    return pictures

@@ -12,16 +12,13 @@ import numpy as np
 
 from framelets._arrays import Array, namespace, total
 from framelets.engine import progress
-from framelets.engine.fir.streaming import FrameletChain
 from framelets.restore.rules.learned.layers import mixed, stack_block, with_coarser
-from framelets.restore.rules.learned.levels import VOLUME_TRANSFORM
 from framelets.restore.rules.learned.pixels import corrections
 from framelets.restore.rules.learned.unet import UNet
 from framelets.restore.rules.learned.volumes.motion import Flow, blended
 from framelets.restore.rules.learned.volumes.neighbours import LAGS, neighbours_of
 from framelets.restore.rules.learned.volumes.slabs import by_slabs
 from framelets.restore.rules.learned.weights import Layer
-from framelets.transforms.construction import deepened, plan_of
 
 _NAME, _MOST_LOG = "volume", 20.0
 
@@ -48,7 +45,7 @@ def improved(given: Estimates, summary: Array, workers: int) -> Array:
     with progress.part(0.45):
         state = UNet(_NAME, summary, workers).states(state, joined, stack_block)[0]
     (change,) = by_slabs(given.apart, partial(_left, state, [given.solid, *means]), workers)
-    change -= _coarsest(change, workers)  # So the flux of the slices' estimate is kept.
+    change -= namespace(change).mean(change, axis=(1, 2), keepdims=True)  # Each keeps its flux.
     change += given.apart
     return change
 
@@ -78,17 +75,6 @@ def _left(state: Array, parts: list[Array], slab: slice, workers: int) -> Sequen
     )
     terms = (gain * part[slab, ...] for gain, part in zip(gains, parts, strict=True))
     return [_gate(trust) * (correction + total(terms))]
-
-
-def _coarsest(x: Array, workers: int) -> Array:
-    """Return what lies in a volume's low-pass array, a level past the transform's own."""
-    chain, x = plan_of(deepened(VOLUME_TRANSFORM), tuple(x.shape)), x[None, None, ...]
-    assert isinstance(chain, FrameletChain)
-    for level in chain.own_levels:
-        x = level.lowpass.analyse(x[0, ...], workers)[0]
-    for level in reversed(chain.own_levels):
-        x = level.lowpass.synthesise([x], False, workers)[None, ...]
-    return x[0, 0, ...]
 
 
 def _weights(logs: Array, odds: Array) -> Array:
