@@ -98,20 +98,31 @@ class Cleaning:
         return [weighted_sum(row, channels) for row in self.recipe.basis]
 
     def _shrunk(self, group: list[int], components: list[Array]) -> list[Array]:
-        """Denoise some components together, each with its noise evened out over place."""
+        """Denoise some components together, each with its noise evened out over place and depth."""
         noises = [
             self.noises[k]._replace(sigma=self.noises[k].sigma * self.strength) for k in group
         ]
-        noisy, levels = [components[k] for k in group], {}
+        noisy, levels = [components[k] for k in group], dict[int, Array]()
         axis = usual_axis(self.shape) if self.recipe.slice_axis is None else self.recipe.slice_axis
         for at, k in enumerate(group):
             place = self.recipe.maps and self.recipe.maps[k]
             if place and noises[at].sigma and place.shape == within(self.shape, axis):
                 noisy[at], levels[at] = place.evened(noisy[at], within(self.origin, axis), axis)
+            if noises[at].sigma and (depths := self._depths(noisy[at], axis)) is not None:
+                means = namespace(depths).mean(noisy[at], axis=(1, 2, 3), keepdims=True)
+                noisy[at], levels[at] = (noisy[at] - means) / depths, levels.get(at, 1) * depths
         clean = list(self.rule.across(axis).denoised(noisy, noises, self.workers))
         for at, own in levels.items():
             clean[at] = components[group[at]] - own * (noisy[at] - clean[at])
         return clean
+
+    def _depths(self, volumes: Array, axis: int) -> Array | None:
+        """Return the relative level of the noise in each of these slices, if it varies."""
+        depths = self.recipe.depths
+        if depths is None or len(self.shape) != 3 or len(depths) != self.shape[axis]:
+            return None
+        own = depths[self.origin[axis] :][: volumes.shape[1 + axis]]
+        return constant(own.reshape(-1, *[1] * (2 - axis)), volumes)
 
     def _channels(self, frame: Array, noisy: list[Array], clean: list[Array]) -> Iterator[Array]:
         """Undo `_components`. A channel that no rule has touched comes back exactly."""

@@ -78,3 +78,42 @@ def test_a_level_that_varies_with_place(film, rng):
     assert psnr(film, fl.denoise(x.transpose(1, 2, 0)).transpose(2, 0, 1)) == pytest.approx(
         ours, abs=0.01
     )
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [np.linspace(5, 35, 16), np.repeat([25, 10], 8), np.where(np.arange(16) == 5, 40, 10)],
+)
+def test_a_level_that_varies_with_depth(film, rng, levels):
+    x = np.float32(film + levels[:, None, None] * rng.standard_normal(film.shape))
+    found = fl.estimate_noise(x)
+    assert "depth" in str(found)
+    ours = psnr(film, fl.denoise(x, noise=pickle.loads(pickle.dumps(found))))
+    assert ours > psnr(film, np.array(list(map(fl.denoise, x, levels)))) + 1
+    assert psnr(film, fl.denoise(x.transpose(1, 2, 0)).transpose(2, 0, 1)) == pytest.approx(
+        ours, abs=0.01
+    )
+    assert fl.denoise(x[:5, :32], noise=found).shape == (5, 32, 96)
+
+
+def test_chunks_get_their_own_depths(camera, rng):
+    clean = np.array([camera[80:112, 180:212]] * 70, float)
+    x = clean + np.linspace(5, 35, 70)[:, None, None] * rng.standard_normal(clean.shape)
+    ours = fl.denoise(da.from_array(x, chunks=32)).compute()
+    assert psnr(clean, ours) == pytest.approx(psnr(clean, fl.denoise(x)), abs=0.1)
+    assert psnr(clean, ours) > psnr(clean, fl.denoise(x, noise="white")) + 5
+
+
+def test_the_depths_of_a_large_volume_are_found_from_a_sample(camera, rng):
+    levels = np.linspace(6, 30, 200, dtype="f4")
+    x = camera[:160, 100:260] + levels[:, None, None] * rng.standard_normal((200, 160, 160), "f4")
+    found = fl.estimate_noise(x)
+    np.testing.assert_allclose(found.sigma * found._recipe.depths, levels, rtol=0.15)
+
+
+def test_neither_texture_nor_fading_passes_for_a_varying_level(film, rng):
+    y, x = np.ogrid[:96, :96]
+    stripes = np.array([k * 10 * np.sin(2 * x + 2.5 * y + k) for k in range(6)])
+    fading = film * np.linspace(1, 0, 16)[:, None, None] ** 3
+    for given in stripes + rng.normal(0, 5, stripes.shape), 5.0 * rng.poisson(fading / 5):
+        assert "depth" not in str(fl.estimate_noise(given))

@@ -42,6 +42,7 @@ class Recipe(NamedTuple):
     maps: Sequence[PlaceMap | None] | None = None
     is_mosaic: bool = False  # Then the one channel's four planes are the channels.
     slice_axis: int | None = None  # The axis of space along which a volume is a stack.
+    depths: Array | None = None  # The relative level in each of its slices.
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +104,7 @@ class Noise:
         if recipe := self._recipe:
             has_tones = any(isinstance(each, ToneCurve) for each in recipe.curves or ())
             causes = ["brightness"] * has_tones + ["place"] * any(recipe.maps or ())
+            causes += ["depth"] * (recipe.depths is not None)
             parts += [f"varying with {' and '.join(causes)}"] * bool(causes)
             parts += ["in a colour mosaic"] * recipe.is_mosaic
         return ", ".join([f"{self.kind} noise", *parts])

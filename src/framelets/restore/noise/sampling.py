@@ -9,7 +9,7 @@ from framelets._arrays import Array, Shape, is_masked, on_host
 from framelets.restore.frames import Frames, Index
 
 _MOST_SAMPLES = 1 << 21
-_TILE_SIDES = {1: 1 << 15, 2: 256, 3: 64}
+_TILE_SIDES = {1: 1 << 15, 2: 256, 3: 32}
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
