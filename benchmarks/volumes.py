@@ -95,6 +95,28 @@ def quality(files):
         print(f"| {file.stem} | {sigma} | {figures} |", flush=True)
 
 
+def thin_stacks(files):
+    """Print the gains over slice by slice, on slices that follow each other or are unrelated."""
+    volumes, rng = [np.load(file) for file in files], np.random.default_rng(0)
+
+    def part(count):
+        volume, shape = volumes[rng.integers(len(volumes))], (count, 64, 64)
+        starts = rng.integers(np.subtract(volume.shape, shape) + 1)
+        return volume[tuple(map(slice, starts, starts + shape))]
+
+    for name, run in ("related", 8), ("unrelated", 1):
+        gains = []
+        for seed, (count, sigma) in enumerate(
+            itertools.product((2, 3, 4, 8) * 10, (10, SIGMA, 50))
+        ):
+            clean = np.concat([part(run) for _ in range(8 // run)])[:count]
+            noisy = with_noise(clean, sigma, seed)
+            ours, apart = (fl.denoise(noisy, sigma, axes=axes) for axes in ((0, 1, 2), (1, 2)))
+            gains.append(psnr(clean, ours) - psnr(clean, apart))
+        detail = f"median {np.median(gains):.2f}, of {len(gains)}"
+        report(f"thin {name} stacks: the least gain, dB", min(gains), ">= -0.05", detail)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -104,6 +126,7 @@ if __name__ == "__main__":
         help="clean volumes of 0 to 255, as .npy, to measure quality on",
     )
     if files := parser.parse_args().files:
+        thin_stacks(files)
         quality(files)
     else:
         memory()

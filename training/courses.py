@@ -16,7 +16,7 @@ from framelets.restore.channels import OPPONENT
 from framelets.restore.noise.bands import BandNoise
 
 HELD_OUT, SIGMA = 40, 25
-APERTURE, FLUX_WEIGHT, FLASH_WEIGHT, HARM_WEIGHT = 9, 20, 15, 4
+APERTURE, FLUX_WEIGHT, FLASH_WEIGHT, HARM_WEIGHT = 9, 20, 15, 6
 FLOOR = 0.01  # It keeps nearly flat crops from outweighing the others.
 _REPEATS = (0, 101, 307)  # A stack takes longer to make than to learn from, so it comes again.
 

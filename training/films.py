@@ -87,6 +87,9 @@ def film(rng, pools, shape):
     if rng.random() < 0.1:
         cut = rng.integers(1, shape[0])
         frames[cut:] = _shot(rng, pools, (shape[0] - cut, *shape[1:]))
+    if rng.random() < 0.06:  # Structured light lays other fringes over each frame.
+        fringes = np.array([_fringes(rng, shape[1:]) for _ in frames])
+        frames = frames * log_uniform(rng, 0.1, 1) + log_uniform(rng, 5, 50) * fringes
     return grainy(rng, frames, 3) if rng.random() < 0.5 else frames
 
 
@@ -125,17 +128,15 @@ def _smooth(rng, pools, shape):
     return rng.uniform(0, 255) + rng.choice([0, log_uniform(rng, 1, 60)]) * swell
 
 
+def _fringes(rng, shape):
+    y, x = np.ogrid[: shape[0], : shape[1]]
+    wave = rng.uniform(0.1, 3.3) * np.exp(2j * np.pi * rng.random())
+    return np.sin(wave.real * x + wave.imag * y + rng.uniform(0, 7))
+
+
 def _waves(rng, pools, shape):
-    (y, x), picture = (
-        np.ogrid[: shape[0], : shape[1]],
-        rng.choice([0, 1]) * _smooth(rng, pools, shape),
-    )
-    for _ in range(rng.choice([1, 1, 2])):
-        wave = rng.uniform(0.1, 3.3) * np.exp(2j * np.pi * rng.random())
-        picture = picture + log_uniform(rng, 10, 80) * np.sin(
-            wave.real * x + wave.imag * y + rng.uniform(0, 7)
-        )
-    return picture
+    waves = (log_uniform(rng, 10, 80) * _fringes(rng, shape) for _ in range(rng.choice([1, 1, 2])))
+    return rng.choice([0, 1]) * _smooth(rng, pools, shape) + sum(waves)
 
 
 def _section(rng, pools, shape):
@@ -147,10 +148,10 @@ def _section(rng, pools, shape):
 
 def album(rng, pools, shape):
     """Return pictures that have nothing to do with one another, most often of one kind."""
-    kinds = rng.choice([_picture, _smooth, _waves, _section], shape[0], p=[0.42, 0.16, 0.22, 0.2])
+    kinds = rng.choice([_picture, _smooth, _waves, _section], shape[0], p=[0.33, 0.14, 0.35, 0.18])
     kinds = kinds if rng.random() < 0.25 else [kinds[0]] * shape[0]
     pictures = np.array([make(rng, pools, shape[1:]) for make in kinds])
-    if rng.random() < 0.3:  # Alike in brightness and faint, they are the hardest to tell apart.
+    if rng.random() < 0.4:  # Alike in brightness and faint, they are the hardest to tell apart.
         pictures = pictures - rng.uniform(0.7, 1) * pictures.mean((1, 2), keepdims=True)
         return 100 + log_uniform(rng, 0.2, 1) * pictures
     return pictures

@@ -18,7 +18,7 @@ from framelets.transforms.construction import deepened
 
 VOXELS = 14 * 48**2
 _VOLUMES, _SPECTRA = 500, 60
-KINDS = {"volume": 0.51, "film": 0.36, "album": 0.13}
+KINDS = {"volume": 0.47, "film": 0.35, "album": 0.18}
 
 
 class Stack(NamedTuple):
@@ -42,7 +42,7 @@ def drawn(folder, seed, share=1.0):
 
 def _shape(rng):
     """Every border is a true one, so the network meets thin stacks and narrow ones too."""
-    depth = int(rng.integers(*rng.choice([(2, 6), (6, 12), (12, 20)], p=[0.14, 0.16, 0.7])))
+    depth = int(rng.integers(*rng.choice([(2, 6), (6, 12), (12, 20)], p=[0.2, 0.16, 0.64])))
     side, kind = min(int(np.sqrt(VOXELS / depth)), 88), rng.random()
     if kind < 0.15:
         return depth, *rng.permutation(

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from soap import Soap
 
-STEPS = {"grey": 50_000, "colour": 26_000, "camera": 10_000, "quick": 20_000, "volume": 17_000}
+STEPS = {"grey": 50_000, "colour": 26_000, "camera": 10_000, "quick": 20_000, "volume": 21_000}
 RATE, DECAY = 2e-3, 0.01
 AVERAGED = 400  # The weights that are kept are a running mean, over about so many steps.
 REPORT_EVERY = 1000

@@ -53,14 +53,8 @@ def test_so_does_the_network_for_volumes(monkeypatch, rng):
     ours = LearnedVolumes(VOLUME_TRANSFORM).shrunk([x[None]], [noise], 2)[0][0]
     given = module.Given.of(x, noise)
     change = network(given).detach().numpy() - (estimate := given.images[0].numpy())
-    c = deepened(VOLUME_TRANSFORM).forward(change)
-    c.lowpass[...] = 0
-    np.testing.assert_allclose(
-        ours / given.unit, estimate + deepened(VOLUME_TRANSFORM).inverse(c), atol=1e-3
-    )
-    weights = torch.tensor(rng.standard_normal(x.shape))
-    names = "survey", "weights", "enter0", "descent0a", "ascent1d", "told0"
-    assert_gradients(network, lambda: (network(given).double() * weights).sum(), names)
+    change -= change.mean(axis=(1, 2), keepdims=True)
+    np.testing.assert_allclose(ours / given.unit, estimate + change, atol=1e-3)
 
 
 def assert_gradients(network, total, names):

@@ -173,3 +173,14 @@ def test_the_gradient_is_that_of_differences(camera, rng):
         (fl.denoise(x.detach() + each * step, 20) * weights).sum() for each in (1e-6, -1e-6)
     )
     assert float((above - below) / 2e-6) == pytest.approx(float((x.grad * step).sum()), rel=1e-4)
+
+
+def test_a_faint_flicker_is_kept_exactly(camera, rng):
+    x = noisy(pan(camera, 8, 0), 25) + rng.normal(0, 1, (8, 1, 1))
+    together, apart = (fl.denoise(x, 25, axes=axes) for axes in ((0, 1, 2), (1, 2)))
+    np.testing.assert_allclose(together.mean(axis=(1, 2)), apart.mean(axis=(1, 2)), atol=1e-3)
+
+
+def test_a_frame_that_is_repeated_with_its_noise_is_no_new_evidence(camera):
+    x = np.repeat(noisy(clean := pan(camera, 1, 0), 25), 8, axis=0)
+    assert psnr(clean, fl.denoise(x, 25)) > psnr(clean[0], fl.denoise(x[0], 25)) - 0.05
