@@ -12,7 +12,7 @@ from subjects import SIDE
 import framelets as fl
 from framelets.restore.channels import mixed
 from framelets.restore.noise.bands import band_noises
-from framelets.restore.noise.model import recipe_of
+from framelets.restore.noise.model import recipe_of, stabilised
 from framelets.restore.noise.trained import allowance
 from framelets.restore.rules.learned.levels import TRANSFORM
 
@@ -56,8 +56,7 @@ def _example(folder, count, seed):
     is_mixed = count == 1 or recipe.basis[0].all()
     if recipe.is_mosaic or not is_mixed or recipe.sigmas.min() < 1e-3 * recipe.sigmas.max() + 1e-6:
         return None
-    curves = zip(recipe.curves or [None] * count, shots, strict=True)
-    shots = mixed(recipe.basis, np.array([c.stabilised(x) if c else x for c, x in curves], "f4"))
+    shots = mixed(recipe.basis, np.float32(stabilised(recipe.curves, shots)))
     shots -= shots.mean(axis=(1, 2, 3), keepdims=True)
     for own, place in zip(shots, recipe.maps or (), strict=False):
         own /= place.levels((0, 0), own[0]) if place else 1

@@ -95,8 +95,7 @@ def general(
 ) -> tuple[Recipe, list[Reading]]:
     """Return the noise as measured, and the components' readings. Only "auto" lets it vary."""
     curves = [each.curve() if is_auto else None for each in channels]
-    pairs = zip(curves, cells.values, strict=True)
-    even = np.stack([curve.stabilised(x) if curve else x for curve, x in pairs])
+    even = model.stabilised(curves, cells.values)
     basis = channel_basis(even.swapaxes(2, 3), np.array([each.sigma for each in channels]))
     is_mixed, components = not np.array_equal(basis, np.eye(len(basis))), channels
     credences = [_credence([each]) if is_auto else 1 for each in channels]

@@ -166,6 +166,12 @@ def check_complex(noise: Noise) -> None:
         )
 
 
+def stabilised(curves: Sequence[Photons | Rice | ToneCurve | None] | None, x: Array) -> Array:
+    """Apply each channel's curve, where it has one."""
+    pairs = zip(curves or [None] * len(x), x, strict=True)
+    return np.stack([curve.stabilised(each) if curve else each for curve, each in pairs])
+
+
 def spectrum_levels(spectra: Array) -> Array:
     """Return the standard deviation that each of some power spectra stands for."""
     return np.asarray(np.sqrt(spectra.reshape(len(spectra), -1).mean(axis=1)))

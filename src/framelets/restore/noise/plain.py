@@ -72,10 +72,7 @@ def _stabilising(x: Array, curves: Sequence[Photons | Rice | None], sigmas: Arra
     """Return the recipe for noise that is white after these curves."""
     if len(x) == 1:
         return Recipe(curves, np.eye(1), sigmas, None)
-    even = np.stack(
-        [fit.stabilised(each) if fit else each for fit, each in zip(curves, x, strict=True)]
-    )
-    return Recipe(curves, channel_basis(even, sigmas), sigmas, None)
+    return Recipe(curves, channel_basis(model.stabilised(curves, x), sigmas), sigmas, None)
 
 
 def _levels(x: Array) -> Array:

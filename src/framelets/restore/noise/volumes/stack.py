@@ -39,7 +39,7 @@ def volume_noise(sample: Sample, axis: int, noise: Noise, workers: int) -> Noise
         if not again or not _recipe(again, x).sigmas.any():
             break
         x, flat, depths = even, again, levels * (1 if depths is None else depths)
-    found = _deepened(flat, _recipe(flat, x), x, axis, workers)
+    found = _deepened(flat, x, axis, workers)
     return model.with_recipe(found, _recipe(found, x)._replace(depths=depths))
 
 
@@ -75,8 +75,9 @@ def _evened(x: Array, levels: Array) -> Array:
     return np.asarray(x + detail * (1 / levels[..., None, None] - 1).astype(x.dtype))
 
 
-def _deepened(flat: Noise, recipe: Recipe, x: Array, axis: int, workers: int) -> Noise:
+def _deepened(flat: Noise, x: Array, axis: int, workers: int) -> Noise:
     """Turn the slices' model into the volume's."""
+    recipe = _recipe(flat, x)
     if not 1 / MOST_SIGMA < recipe.sigmas.max() < MOST_SIGMA:
         return flat
     x = x.astype(working_dtype(x.dtype), copy=False)
@@ -98,9 +99,7 @@ def _deepened(flat: Noise, recipe: Recipe, x: Array, axis: int, workers: int) ->
 
 
 def _components(x: Array, recipe: Recipe) -> Array:
-    pairs = zip(recipe.curves or [None] * len(x), x, strict=True)
-    even = [curve.stabilised(each) if curve else each for curve, each in pairs]
-    return mixed(recipe.basis, np.array(even, float))
+    return mixed(recipe.basis, model.stabilised(recipe.curves, x).astype(float, copy=False))
 
 
 def _surer_white(flat: Noise, x: Array, workers: int) -> Noise:
