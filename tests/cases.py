@@ -32,6 +32,8 @@ TRANSFORMS = {
     "mband4": fl.MBandDualTree(4, shared="haar"),
     "mband3-symmetric": fl.MBandDualTree(3, boundary="symmetric"),
     "mband4-real": fl.MBandDualTree(4, form="real", base=fl.DualTree()),
+    "tpctf5-dilation3": fl.TPCTF(5, dilation=3, levels=2, boundary="symmetric"),
+    "mband3-fir": fl.MBandDualTree(3, base=fl.design.hilbert_pair(3)),
     "packet": fl.DualTreePacket(2),
     "packet-symmetric": fl.DualTreePacket(2, boundary="symmetric", base=fl.DualTree()),
 }

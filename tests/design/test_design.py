@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import pywt
-from helpers import arrays, relative_error
+from helpers import arrays, leaks, relative_error
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -177,17 +177,24 @@ def test_the_balanced_pair_of_two_bands_is_cdf_9_7():
 
 
 @pytest.mark.parametrize(
-    ("m", "order", "lengths", "exponents"),
-    [(3, 5, [15, 15], [1.097, 1.636]), (4, 4, [17, 15], [0.420, 1.916])],
+    ("m", "order", "lengths", "exponents", "taps", "gain"),
+    [(3, 5, [15, 15], [1.097, 1.636], 21, 8.03), (4, 4, [17, 15], [0.420, 1.916], 25, 8.14)],
 )
-def test_balanced_pairs_are_stable(m, order, lengths, exponents):
+def test_balanced_pairs_are_stable_and_complete_well(m, order, lengths, exponents, taps, gain):
     pair = design.balanced_pair(m, analysis_order=order, synthesis_order=order)
     bank = design.complete(*pair)
     assert [len(h.taps) for h in pair[:2]] == lengths
     assert bank.sobolev_exponent() == pytest.approx(exponents, abs=1e-3)
     assert bank.reconstruction_error() < 1e-13
     assert all(sum(bank.symmetry(), ()))
-    assert bank.coding_gain() > design.complete(*pair, lift=False).coding_gain() + 3
+    # What a search over all wavelets of so many taps has found.
+    capped = design.complete(*pair, max_length=taps)
+    assert min(bank.coding_gain(), capped.coding_gain()) > gain
+    assert max(longest(capped)) <= taps
+    x = np.random.default_rng(0).standard_normal(20 * m)
+    c = fl.DWT(bank, levels=1).forward(x)
+    assert sum(each.size for each in arrays(c)) == x.size
+    assert relative_error(c.transform.inverse(c), x) < 1e-12
 
 
 @st.composite
@@ -236,17 +243,28 @@ def test_any_pair_is_completed(problem, balance, rounded):
     assert not (h.symmetry and dual.symmetry) or all(sum(bank.symmetry(), ()))
 
 
-def test_lifting_raises_the_gain_and_balancing_evens_the_lengths():
-    def longest(bank):
-        return [max(len(h.taps) for h in side[1:]) for side in (bank.analysis, bank.synthesis)]
+def longest(bank):
+    return [max(len(h.taps) for h in side[1:]) for side in (bank.analysis, bank.synthesis)]
 
+
+def test_the_search_raises_the_gain_within_its_cap():
     pair = design.regroupings(4, analysis_order=2, synthesis_order=2)[0]
     assert design.complete(*pair, lift=False).coding_gain() < 6
     assert design.complete(*pair).coding_gain() > 8.52
-    assert max(longest(design.complete(*pair, max_length=15))) == 15
-    pair = design.regroupings(3, analysis_order=4, synthesis_order=2)[0]
-    assert longest(design.complete(*pair, lift=False)) == [4, 14]
-    assert longest(design.complete(*pair, balance=True)) == [10, 8]
+    assert max(longest(design.complete(*pair, max_length=15))) <= 15
+
+
+@pytest.mark.parametrize(("m", "dual_order"), [(3, 2), (3, 4), (3, 6), (4, 2)])
+def test_balancing_evens_the_lengths_within_a_decibel(m, dual_order):
+    pair = design.regroupings(m, analysis_order=dual_order, synthesis_order=2)[0]
+    bank, usual = design.complete(*pair, balance=True), spline(m, dual_order, 2)
+    assert_exactly_biorthogonal(bank)
+    assert np.ptp(longest(bank)) <= 2 < np.ptp(longest(usual))
+    assert bank.coding_gain() > max(design.complete(*pair).coding_gain(), usual.coding_gain()) - 1
+    low, high = bank.frame_bounds()
+    assert high / low < 10
+    unlifted = design.complete(*pair, balance=True, lift=False)
+    assert unlifted.coding_gain() > design.complete(*pair, lift=False).coding_gain() - 1
 
 
 def test_theorems_6_to_9_and_proposition_1():
@@ -262,6 +280,77 @@ def test_theorems_6_to_9_and_proposition_1():
     haar_like = design.from_polyphase([[1, z, z], [1, 1, z], [1, 1, 1]], analysis_order=1)  # (4.45)
     for bank in (general, linear_phase, two_bands, delayed, haar_like):
         assert_exactly_biorthogonal(bank)
+
+
+@given(bands, orders, orders)
+@settings(max_examples=20)
+def test_theorem_3_finds_the_synthesis_filters(m, dual_order, order):
+    bank = spline(m, dual_order, order)
+    assert_exactly_biorthogonal(design.from_analysis(bank.analysis))
+    assert design.from_analysis(bank) == bank
+
+
+@pytest.mark.parametrize("name", ["bior4.4", "bior3.5", "sym8"])
+def test_theorem_3_from_floats_gives_pywavelets_filters(name):
+    bank = fl.DWT(pywt.Wavelet(name), levels=1).bank
+    for ours, theirs in zip(design.from_analysis(bank).synthesis, bank.synthesis, strict=True):
+        np.testing.assert_allclose(ours.sampled(64), theirs.sampled(64), atol=1e-10)
+        assert (ours.start, ours.stop) == (theirs.start, theirs.stop)
+
+
+@given(st.integers(2, 4), st.integers(1, 3), st.booleans(), st.integers(0, 99))
+@settings(max_examples=25)
+def test_the_dual_frame_is_the_pseudo_inverse_and_has_the_inverse_bounds(m, spare, real, seed):
+    rng, length = np.random.default_rng(seed), 12 * m
+    taps = rng.normal(size=(m + spare, 6)) + (0 if real else 1j * rng.normal(size=(m + spare, 6)))
+    analysis = [fl.Filter(each, int(rng.integers(-5, 5))) for each in taps]
+    low, high = fl.FilterBank(analysis, dilation=m).frame_bounds()
+    assume(high < 300 * low)
+    bank = design.dual_frame(analysis, dilation=m)
+
+    def matrix(filters, sign):
+        """Rows h[Mn − k], or g[k − Mn], on a circle."""
+        places = sign * (m * np.arange(length // m)[:, None] - np.arange(length)) % length
+        return np.vstack([np.fft.ifft(h.sampled(length))[places] for h in filters])
+
+    expected = np.linalg.pinv(matrix(bank.analysis, 1)).T
+    np.testing.assert_allclose(matrix(bank.synthesis, -1), expected, atol=1e-12)
+    dual = fl.FilterBank([g.adjoint() for g in bank.synthesis], dilation=m)
+    assert dual.frame_bounds() == pytest.approx((1 / high, 1 / low), rel=1e-2)  # (3.4)
+
+
+def test_daubechies_filters_are_2_5_and_those_of_pywavelets():
+    root, (a, b) = math.sqrt(3), design.daubechies(2).synthesis
+    np.testing.assert_allclose(a.taps * 8 / 2**0.5, [1 + root, 3 + root, 3 - root, 1 - root])
+    np.testing.assert_allclose(b.taps * 8 / 2**0.5, [1 - root, root - 3, 3 + root, -1 - root])
+    assert (a.start, b.start) == (-1, -1)
+    for name in pywt.wavelist("db"):
+        ours, theirs = fl.DWT(name).bank, fl.DWT(pywt.Wavelet(name)).bank
+        for h, g in zip(ours.analysis, theirs.analysis, strict=True):
+            np.testing.assert_allclose(h.taps, g.taps, rtol=1e-14)
+            assert h.start == g.start
+
+
+def test_meyers_filter():
+    xi, low = np.linspace(0, np.pi, 200), fl.FilterBank.named("meyer").synthesis[0]
+    x = np.clip(3 * xi / np.pi - 1, 0, 1)
+    nu = x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3)
+    np.testing.assert_allclose(low.response(xi), 2**0.5 * np.cos(np.pi / 2 * nu), atol=1e-13)
+    discrete = fl.Filter(pywt.Wavelet("dmey").rec_lo)
+    np.testing.assert_allclose(abs(discrete.response(xi)), low.response(xi), atol=0.05)
+    assert design.band_limited() == fl.FilterBank.named("band_limited")
+
+
+@given(st.floats(0.05, np.pi / 2), st.integers(1, 8))
+@settings(max_examples=15)
+def test_any_width_and_order_of_3_7_is_orthogonal_and_meets_the_half_shift(width, order):
+    bank = design.band_limited(width=width, order=order)
+    t = fl.DualTree(filters=bank, levels=3, boundary="periodic")
+    assert abs(bank.synthesis[0].response(np.pi / 2 + width * np.array([-1, 0, 1]))) == (
+        pytest.approx([2**0.5, 1, 0])
+    )
+    assert t.frame_bounds(64) == pytest.approx((1, 1))
+    assert leaks(t, 2, 512).max() < 1e-20
 
 
 @pytest.mark.parametrize(("m", "gain"), [(3, 7.9), (4, 8.5), (5, 8.8), (8, 9.3)])
@@ -295,6 +384,16 @@ def test_the_catalogue(m, gain):
         (lambda: design.dual([1, -1], 2, order=1), "share a zero"),
         (lambda: design.dual([1, 2], 2, symmetric=True), "symmetric"),
         (lambda: design.complete([1, 2, 1], [1, 1], 3), "bi-orthogonal"),
+        (lambda: design.from_analysis([[1, 2, 1], [1, -1]]), "monomial"),
+        (lambda: design.from_analysis([[1.0, 2.5, 1], [1, -1]]), "monomial"),
+        (lambda: design.from_analysis([[1.0, 1], [2.0, 2]]), "monomial"),
+        (lambda: design.from_analysis("haar"), "sequence of filters"),
+        (lambda: design.dual_frame([[1, 1], [1, 2, 1], [1, 1]], dilation=2), "no frame"),
+        (lambda: design.dual_frame([[1, 1], [1, -1]], dilation=3), "dilation"),
+        (lambda: design.dual_frame(fl.TPCTF(3).bank), "a Filter or its taps"),
+        (lambda: design.daubechies(39), "order"),
+        (lambda: design.band_limited(width=2), "width"),
+        (lambda: fl.FilterBank.named("db0"), "db1 to db38"),
     ],
 )
 def test_what_cannot_be_designed_is_refused(call, message):

@@ -103,7 +103,7 @@ def test_the_cascade_gives_the_spline_and_daubechies_wavelet():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: named("db2"), "spline3"),
+        (lambda: named("sym2"), "spline3"),
         (lambda: LINEAR_FRAMELETS.coding_gain(), "redundant"),
         (lambda: THREE_BAND.coding_gain(rho=1), "rho"),
         (lambda: THREE_BAND.frame_bounds(levels=6), "from 1 to 5"),

@@ -26,7 +26,9 @@ def test_a_file_inverts_on_its_own(name, tmp_path, rng):
     )
 
 
-@pytest.mark.parametrize("kind", ["tpctf", "dwt", "dualtree", "mband", "packet"])
+@pytest.mark.parametrize(
+    "kind", ["tpctf", "dwt", "dualtree", "mband", "packet", "meyer", "pair", "dilation"]
+)
 def test_version_1_still_opens(kind):
     c = fl.Coefficients.load(FILES / f"coefficients-v1-{kind}.npz")
     np.testing.assert_allclose(c.transform.inverse(c), RAMP, atol=1e-10)

@@ -127,7 +127,7 @@ def test_a_bank_that_nearly_reconstructs_gets_a_warning():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: fl.DWT("db7"), "pywt.Wavelet"),
+        (lambda: fl.DWT("sym7"), "pywt.Wavelet"),
         (lambda: fl.DWT([[1, 1], [1, -1]]), "FilterBank"),
         (lambda: fl.DWT(fl.FilterBank([[1, 1], [1, -1]])), "does not reconstruct"),
         (lambda: fl.DWT(fl.FilterBank([fl.Filter([1]), fl.Filter([1], 10**6 + 1)])), "within"),

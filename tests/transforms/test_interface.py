@@ -122,6 +122,41 @@ def test_bands_describe_the_atoms(t, shape, rng):
 
 
 @every_transform
+@pytest.mark.parametrize("shape", [(1152,), (144, 288)])
+def test_the_lowpass_atom_gives_a_coefficient_in_the_middle(t, shape, rng):
+    t = changed(t, levels=2) if t.levels > 2 else t
+    x, atom = rng.standard_normal(shape), t.atom(shape, -1, "lowpass")
+    lowpass = t.forward(x).lowpass
+    for part in (
+        [atom] if np.iscomplexobj(lowpass) or np.isrealobj(atom) else [atom.real, atom.imag]
+    ):
+        assert abs(lowpass - np.vdot(part, x)).min() < 1e-12
+        peak = np.unravel_index(abs(part).argmax(), shape)
+        assert abs(np.subtract(peak, np.array(shape) // 2)).max() < 20
+    finest = t.atom(shape, 0, "lowpass")
+    assert abs(finest.sum()) / np.linalg.norm(finest) < abs(atom.sum()) / np.linalg.norm(atom)
+
+
+@every_transform
+@pytest.mark.parametrize("shape", [(75,), (12, 9)])
+def test_frame_bounds_are_the_extreme_singular_values(t, shape):
+    size = np.prod(shape)
+    c = t.forward(np.eye(size).reshape(size, *shape), axes=range(1, 1 + len(shape)))
+    columns = [c.lowpass, *(level.swapaxes(0, 1) for level in c.highpasses)]
+    matrix = np.hstack([each.reshape(size, -1) for each in columns])
+    values = np.linalg.eigvalsh((matrix @ matrix.conj().T).real)
+    assert t.frame_bounds(shape) == pytest.approx(values[[0, -1]], rel=1e-5)
+
+
+def test_frame_bounds_of_long_data_are_the_banks():
+    t = fl.DWT("antonini", boundary="periodic")
+    assert t.frame_bounds(4096) == pytest.approx(t.bank.frame_bounds(levels=3), rel=1e-5)
+    assert fl.MBandDualTree(4).frame_bounds((32, 32)) == pytest.approx((1, 1))
+    with pytest.raises(ValueError, match="at most"):
+        t.frame_bounds((2048, 2048))
+
+
+@every_transform
 def test_is_immutable_hashable_and_picklable(t):
     copy = pickle.loads(pickle.dumps(t))
     assert copy == t
@@ -178,3 +213,5 @@ def test_coefficients_that_do_not_fit_are_refused():
         t.adjoint(c.lowpass)
     with pytest.raises(ValueError, match="level"):
         t.atom((16, 16), 2, 0)
+    with pytest.raises(ValueError, match="lowpass"):
+        t.atom((16, 16), 0, "low")

@@ -11,7 +11,7 @@ from helpers import angle_between, arrays, inner, leak, leaks, relative_error, s
 import framelets as fl
 from framelets.filters.trees import Trees
 from framelets.transforms import packet_tree
-from framelets.transforms.dualtree import packet_trees
+from framelets.transforms.extensible import trees_of
 
 BY_NATURE = 1 / 2 - 1 / np.pi
 
@@ -35,7 +35,7 @@ def test_interior_bands_are_analytic_and_in_frequency_order(depth, make):
 
 
 def test_the_lowpass_leaks_by_nature_and_deeper_levels_do_not():
-    assert flattened_leaks(packet_trees(None, None), 3)[0] == pytest.approx(BY_NATURE, abs=0.003)
+    assert flattened_leaks(trees_of(None, None), 3)[0] == pytest.approx(BY_NATURE, abs=0.003)
     assert leaks(fl.MBandDualTree(4), 1).max() < 5e-4
 
 
@@ -51,7 +51,7 @@ def test_theorem_1_other_banks_in_the_second_tree_break_analyticity():
         def split(self, path):
             return self.later if path else self.first
 
-    right = packet_trees(None, None)
+    right = trees_of(None, None)
     wrong = Unshared(*(getattr(right, field.name) for field in dataclasses.fields(right)))
     interior = flattened_leaks(wrong, 4)[1:-1]
     assert np.median(interior) == pytest.approx(0.05, abs=0.01)
@@ -61,7 +61,7 @@ def test_theorem_1_other_banks_in_the_second_tree_break_analyticity():
 
 def test_phase_conditions_11_and_12():
     omega = np.linspace(0.001, np.pi - 0.001, 2000)
-    first, second = fl.MBandDualTree(4)._pair(1)
+    first, second = fl.MBandDualTree(4).banks()
     for k, (h, g) in enumerate(zip(first.synthesis, second.synthesis, strict=True)):
         theta = np.pi / 2 - omega / 2 if k else 1.5 * omega - np.pi * (omega >= np.pi / 2)
         error = np.angle(g.response(omega) / h.response(omega) * np.exp(1j * theta))
@@ -81,6 +81,95 @@ def test_band_limited_trees_are_exactly_analytic_tight_and_in_order(M, radix, rn
     c = t.forward(x)
     assert inner(c, c).real == pytest.approx(np.sum(x**2), rel=1e-12)
     assert relative_error(t.inverse(c), x) < 1e-13
+
+
+def test_the_equivalent_banks_are_4():
+    (h, dual), f = fl.MBandDualTree(2).banks(), fl.FilterBank.named("db3")
+    omega, t = np.linspace(0, np.pi, 50), fl.MBandDualTree(4, shared=f)
+    for own, bank in zip((h, dual), t.banks(), strict=True):
+        (h0, h1), (f0, f1) = own.synthesis, f.synthesis
+        products = [(h0, h0), (h0, h1), (h1, f1), (h1, f0)]  # In frequency order.
+        for (a, b), ours in zip(products, bank.synthesis, strict=True):
+            expected = a.response(omega) * b.response(2 * omega)
+            np.testing.assert_allclose(ours.response(omega), expected, atol=1e-13)
+
+
+@pytest.mark.parametrize("M", [3, 8])
+def test_the_first_level_is_that_of_its_banks(M, rng):
+    t, x = fl.MBandDualTree(M, levels=1), rng.standard_normal(20 * M)
+    first, second = (
+        fl.DWT(bank, levels=1, boundary="periodic").forward(x).highpasses[0]
+        for bank in t.banks(first_level=True)
+    )
+    expected = (first - 1j * second) / np.sqrt(2)
+    np.testing.assert_allclose(t.forward(x).highpasses[0], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("r", [2, 3, 4, 5])
+def test_a_designed_pair_is_orthogonal_and_its_wavelets_are_hilbert_transforms(r):
+    pair, spectra = fl.design.hilbert_pair(r), []
+    omega = np.linspace(0.01, 8 * r * np.pi, 4000)
+    for bank in pair:
+        rows = np.zeros((8, r, 16 * r))
+        for shift, (k, h) in itertools.product(range(8), enumerate(bank.synthesis)):
+            rows[shift, k, np.arange(h.start, h.stop) + r * (shift + 4)] = h.taps
+        rows = rows.reshape(8 * r, -1)
+        np.testing.assert_allclose(rows @ rows.T, np.eye(8 * r), atol=1e-13)
+        assert min(bank.vanishing_moments().analysis) >= 2
+        assert min(bank.sobolev_exponent()) > 1
+        # The infinite products (5).
+        phi = np.prod([bank.synthesis[0].response(omega / r**j) / r**0.5 for j in range(2, 30)], 0)
+        spectra.append(np.array([h.response(omega / r) * phi for h in bank.synthesis[1:]]))
+    first, second = spectra
+    wrong, right = (np.sum(abs(first + sign * second) ** 2, axis=1) for sign in (-1j, 1j))
+    assert max(wrong / (wrong + right)) < 1e-3
+
+
+@pytest.mark.parametrize(("M", "r"), [(3, 3), (9, 3), (27, 3), (4, 4), (16, 4), (5, 5), (8, 2)])
+def test_a_given_pair_extends_to_an_analytic_tight_fir_transform(M, r, rng):
+    t = fl.MBandDualTree(M, base=fl.design.hilbert_pair(r))
+    assert t.radix == r
+    assert all(bank.is_fir for bank in (*t.banks(), *t.banks(first_level=True)))
+    assert leaks(t, 0, 32 * M**2)[:-1].max() < 4e-3
+    assert leaks(t, 1, 32 * M**2).max() < 1e-3
+    peaks = [abs(np.fft.fft(t.atom(40 * M, 0, band))).argmax() for band in range(M - 2)]
+    assert [peak // 20 for peak in peaks] == list(range(1, M - 1))
+    x = rng.standard_normal(3 * M**2)
+    assert relative_error(t.adjoint(t.forward(x)), x) < 1e-13
+
+
+def test_a_band_limited_pair_can_be_given_too(rng):
+    pair, x = fl.MBandDualTree(3).banks(), rng.standard_normal(162)
+    ours, usual = fl.MBandDualTree(9, base=pair).forward(x), fl.MBandDualTree(9).forward(x)
+    for a, b in zip(arrays(ours), arrays(usual), strict=True):
+        np.testing.assert_allclose(a, b, atol=1e-12)
+
+
+@pytest.mark.parametrize("r", [2, 3, 4])
+def test_a_pair_is_found_whatever_its_order_signs_and_starts(r):
+    first, second = fl.design.hilbert_pair(r)
+    bare = [fl.FilterBank([h.taps * (-1) ** k for k, h in enumerate(first.analysis)])]
+    bare.append(fl.FilterBank([h.taps for h in second.analysis]))
+    for base in (bare, (second, first)):
+        assert leaks(fl.MBandDualTree(r**2, base=base), 1).max() < 1e-3
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: fl.MBandDualTree(9, base=("spline3", "spline3")),
+        lambda: fl.MBandDualTree(3, base=[fl.design.hilbert_pair(3)[0]] * 2),
+        lambda: fl.MBandDualTree(4, base=fl.DualTree(filters=("db4", "db4"))),
+        lambda: fl.DualTreePacket(2, base=("meyer", "meyer")),
+    ],
+)
+def test_what_is_no_hilbert_pair_gets_one_warning_and_still_inverts(make, rng):
+    with pytest.warns(UserWarning, match="no Hilbert pair") as caught:
+        t = make()
+    assert caught[0].filename == __file__
+    x = rng.standard_normal((30, 20))
+    assert relative_error(t.inverse(t.forward(x)), x) < 1e-12
+    assert fl.denoise(x, 1, transform=t).std() < x.std()
 
 
 @pytest.mark.parametrize(("form", "redundancy"), [("real", 2), ("complex", 4)])
@@ -155,6 +244,10 @@ def test_the_best_basis_is_the_cheapest_of_all_trees(shape, depth, name, rng):
         (lambda: fl.MBandDualTree(1), "M must"),
         (lambda: fl.MBandDualTree(8, radix=4), "radix"),
         (lambda: fl.MBandDualTree(3, base=fl.DualTree()), "radix of 2"),
+        (lambda: fl.MBandDualTree(8, base=fl.design.hilbert_pair(3)), "power of 2 and 8"),
+        (lambda: fl.MBandDualTree(9, base=("spline3", "haar")), "3-band"),
+        (lambda: fl.DualTreePacket(base=fl.design.hilbert_pair(3)), "radix of 3"),
+        (lambda: fl.design.hilbert_pair(7), "bands"),
         (lambda: fl.MBandDualTree(9, shared="haar"), "3-band"),
         (lambda: fl.MBandDualTree(4, base="qshift_b"), "base must"),
         (lambda: fl.MBandDualTree(4, form="both"), "form"),

@@ -6,7 +6,7 @@ from math import comb, pi, sin
 
 import numpy as np
 import pytest
-from helpers import angle_between, arrays, inner, relative_error, stripe_angle
+from helpers import angle_between, arrays, inner, psnr, relative_error, stripe_angle
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -17,6 +17,8 @@ PARAMETERS = {
     4: ([0, 291 / 256, pi], [35 / 128, 27 / 64, 1 / 2]),
     5: ([1, 2.1, pi], [0.5, 0.3, 0.6]),
     6: ([0, 119 / 128, (pi + 119 / 128) / 2, pi], [35 / 128, 81 / 128, 115 / 256, 115 / 256]),
+    7: ([0.6, 1.4, 2.2, pi], [0.4, 0.3, 0.5, 0.4]),  # For dilation 3.
+    8: ([0, 0.5, 1.4, 2.2, pi], [0.2, 0.25, 0.3, 0.3, 0.2]),  # For 4.
 }
 
 
@@ -35,15 +37,15 @@ def chi(xi, left, right, e_left, e_right, m):
     return sin(pi / 2 * p((xi - right + e_right) / (2 * e_right)))
 
 
-def transition(length, bump, m):
-    """The matrix of 2^(-1/2)·T_u of section 2.1 on periodic sequences, from u's taps."""
+def transition(length, bump, m, M):
+    """The matrix of M^(-1/2)·T_u of section 2.1 on periodic sequences, from u's taps."""
     xi, k = 2 * pi * np.arange(length) / length, np.arange(length)
     response = [sum(chi(w + turn, *bump, m) for turn in (-2 * pi, 0)) for w in xi]
     taps = np.exp(1j * np.outer(k, xi)) @ response / length
-    return np.sqrt(2) * np.array([np.conj(taps[(k - 2 * n) % length]) for n in range(length // 2)])
+    return np.sqrt(M) * np.array([np.conj(taps[(k - M * n) % length]) for n in range(length // M)])
 
 
-def slow_level(v, n, m):
+def slow_level(v, n, m, M=2):
     points, widths = PARAMETERS[n]
     first = 1 - n % 2
     a = (-points[first], points[first], widths[first], widths[first])
@@ -53,8 +55,10 @@ def slow_level(v, n, m):
         filters.append((-points[i + 1], -points[i], widths[i + 1], widths[i]))
 
     def apply(product):
-        matrices = [transition(side, bump, m) for side, bump in zip(v.shape, product, strict=True)]
-        return (functools.reduce(np.kron, matrices) @ v.ravel()).reshape([s // 2 for s in v.shape])
+        matrices = [
+            transition(side, bump, m, M) for side, bump in zip(v.shape, product, strict=True)
+        ]
+        return (functools.reduce(np.kron, matrices) @ v.ravel()).reshape([s // M for s in v.shape])
 
     products = itertools.product(filters, repeat=v.ndim)
     return apply([a] * v.ndim), [
@@ -76,6 +80,58 @@ def test_equals_the_definition(n, order, shape, real, rng):
         for band in expected:
             assert min(np.abs(band - each).max() for each in ours) < 1e-12
     np.testing.assert_allclose(c.lowpass, v, atol=1e-12)
+
+
+@pytest.mark.parametrize(("n", "M"), [(7, 3), (8, 4)])
+def test_other_dilations_equal_the_definition(n, M, rng):
+    own = dict(zip(["breakpoints", "widths"], PARAMETERS[n], strict=True))
+    v = rng.standard_normal((M**2, 2 * M**2))
+    c = fl.TPCTF(n, levels=2, dilation=M, **own).forward(v)
+    for stored in c.highpasses:
+        v, expected = slow_level(v, n, 1, M)
+        ours = np.concatenate([stored, stored.conj()]) / np.sqrt(2)
+        assert len(ours) == len(expected)
+        assert max(abs(band - ours).max(axis=(1, 2)).min() for band in expected) < 1e-12
+    np.testing.assert_allclose(c.lowpass, v, atol=1e-12)
+
+
+@given(st.integers(2, 16), st.integers(0, 8), st.booleans(), st.integers(1, 5))
+def test_every_dilation_is_tight(M, spare, undecimated, count):
+    t = fl.TPCTF(M + 1 + M % 2 + spare, dilation=M, levels=2, undecimated=undecimated)
+    x = np.random.default_rng(0).standard_normal(count * M**2)
+    assert relative_error(t.adjoint(t.forward(x)), x) < 1e-12
+    for bank in (t.bank, t.split_bank):
+        assert bank.frame_bounds() == pytest.approx((1, 1))
+
+
+@given(st.integers(2, 9), st.integers(1, 9), st.integers(1, 3000))
+def test_deep_levels_at_most_double_a_side(M, levels, side):
+    c = fl.TPCTF(M + 3, dilation=M, levels=levels).forward(np.ones(side))
+    assert M * (c.highpasses[0].shape[1] - 1) < 2 * side
+    np.testing.assert_allclose(c.transform.inverse(c), 1)
+
+
+@pytest.mark.parametrize("method", ["auto", "hard", "gsm"])
+def test_another_dilation_denoises_nearly_as_well(method, portrait, rng):
+    noisy = portrait[:150, :150] + 25 * rng.standard_normal((150, 150), np.float32)
+    ours, usual = (
+        psnr(portrait[:150, :150], fl.denoise(noisy, 25, method=method, transform=t))
+        for t in (fl.TPCTF(7, dilation=3), fl.TPCTF(7))
+    )
+    assert ours > max(usual - 0.6, 27)
+
+
+@pytest.mark.parametrize("n", [3, 4, 6])
+def test_the_banks_are_truly_named_and_hold_the_papers_filters(n):
+    t, xi, (points, widths) = fl.TPCTF(n), np.linspace(-1.7, 1.7, 60), PARAMETERS[n]
+    assert (t.bank.name, t.split_bank.name) == (f"CTF{n - 1 + n % 2}", f"CTF{n}")
+    assert t.split_bank.analysis[2 - n % 2 :] == t.bank.analysis[1:]
+    if n % 2 == 0:  # (4.9)
+        for h, sign in zip(t.split_bank.analysis, (1, -1), strict=False):
+            expected = [chi(sign * w, *points[:2], *widths[:2], 1) for w in xi]
+            np.testing.assert_allclose(h.response(xi) / np.sqrt(2), expected, atol=1e-14)
+    compact = fl.TPCTF(n, filters="compact").split_bank
+    assert (len(compact.analysis), compact.frame_bounds()) == (n, pytest.approx((1, 1)))
 
 
 @pytest.mark.parametrize(
@@ -156,6 +212,12 @@ def test_a_symmetric_boundary_mirrors_the_data(rng):
         (4, {"breakpoints": [0, np.nan, pi]}, "finite"),
         (4, {"widths": [0.1, -0.1, 0.1]}, "positive"),
         (4, {"widths": [0.8, 0.4, 0.4]}, r"\(4\.8\)"),
+        (4, {"dilation": 3}, "at least 5"),
+        (5, {"dilation": 1}, "dilation"),
+        (6, {"dilation": 3, "filters": "compact"}, "dilation"),
+        (5, {"dilation": 3, "breakpoints": [1.1, 2, pi]}, "under π/3"),
+        (5, {"dilation": 3, "breakpoints": [0.3, 0.9, pi]}, "2π/3 apart"),
+        (5, {"dilation": 3, "widths": [0.3, 0.5, 0.5]}, r"\(4\.3\)"),
         # The three sets that the paper prints.
         (3, {"widths": [69 / 128] * 2}, r"\(4\.3\)"),
         (4, {"breakpoints": [0, 291 / 128, pi]}, r"\(4\.3\)"),

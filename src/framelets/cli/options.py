@@ -7,11 +7,12 @@ from typing import Annotated
 import typer
 
 import framelets as fl
-from framelets.filters.catalogue import NAMES
+from framelets.filters.catalogue import LISTED, NAMES
 from framelets.restore.rules import METHODS
 
 TRANSFORM_NAMES = (
-    "tpctfN (such as tpctf4), tpctfN:compact, tpctfN:BANK, dualtree, mbandM, packet, or dwt:BANK"
+    "tpctfN (such as tpctf4), tpctfN:compact, tpctfN:BANK, tpctfNxM (with dilation M), dualtree, "
+    "mbandM, packet, or dwt:BANK"
 )
 
 EXPECTED_ERRORS = (OSError, ValueError, TypeError, ModuleNotFoundError, MemoryError)
@@ -45,7 +46,7 @@ def bank_named(name: str) -> fl.FilterBank:
     if name in NAMES:
         return fl.FilterBank.named(name)
     if not is_bank(name):
-        raise ValueError(f"{name!r} is neither a file nor one of the banks {', '.join(NAMES)}")
+        raise ValueError(f"{name!r} is neither a file nor one of the banks {LISTED}")
     return fl.FilterBank.load(name)
 
 
@@ -55,6 +56,8 @@ def transform_named(name: str, option: str = "--transform") -> fl.Transform:
         filters = "band_limited" if match[2] is None else match[2]
         is_word = filters in ("band_limited", "compact")
         return fl.TPCTF(int(match[1] or 6), filters=filters if is_word else bank_named(filters))
+    if match := re.fullmatch(r"tp-?ctf-?([0-9]{1,6})x([0-9]{1,6})", name.lower()):
+        return fl.TPCTF(int(match[1]), dilation=int(match[2]), levels=4 if match[2] == "2" else 2)
     if match := re.fullmatch(r"m-?band-?([0-9]{1,6})?", name.lower()):
         return fl.MBandDualTree(int(match[1] or 4))
     if re.fullmatch(r"dual-?tree|dt-?cwt", name.lower()):

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from flint import fmpq, fmpq_mat
 
 from framelets import _checks
 from framelets.design._dual import equations
+from framelets.design._lattice import latticed, traded
 from framelets.design._laurent import Laurent, box
-from framelets.design._lifting import Wavelets, lifted
+from framelets.design._lifting import Wavelets, lifted, longest
 from framelets.design._limits import checked_bands, checked_filter
 from framelets.design._matrices import floats, synthesis_filters, with_even_norms
 from framelets.design._spline import assembled
@@ -21,6 +23,8 @@ from framelets.filters.smoothness import regular_part
 
 _BIORTHOGONAL = 1e-8
 _MOST_LENGTH = 1024
+_WORTH_OF_BALANCE, _WORTH_OF_A_TAP = 1, 0.01  # In dB of coding gain.
+_EVEN_STARTS = 3
 # Vectors of polynomials are independent if their values at a point are.
 _POINT = fmpq(1009, 997)
 
@@ -43,13 +47,14 @@ def complete(
     bands : int
         M, from 2 to 16.
     lift : bool, default True
-        Improve the shortest wavelets for coding gain (AR(1), ρ = 0.95) by lifting.
+        Improve the shortest wavelets for coding gain (AR(1), ρ = 0.95): by lifting, and if
+        they are symmetric by a lattice too.
     balance : bool, default False
-        Keep the analysis and synthesis wavelets about as long as each other, at some
-        cost in gain.
+        Make the analysis and synthesis wavelets as even in length as they can be within
+        1 dB of the best gain that is found.
     max_length : int, optional
-        The length past which lifting does not grow a wavelet. By default that of the longest
-        wavelet before lifting, plus 2M unless `balance` is set.
+        The length past which the search does not grow a wavelet. By default it is 2M more
+        than that of the longest wavelet at the start.
 
     Returns
     -------
@@ -59,9 +64,11 @@ def complete(
     Examples
     --------
     >>> pair = fl.design.regroupings(3, analysis_order=4, synthesis_order=2)[0]
-    >>> bank = fl.design.complete(*pair, balance=True, lift=False)
+    >>> bank = fl.design.complete(*pair, balance=True)
     >>> [len(h.taps) for h in bank.analysis], [len(g.taps) for g in bank.synthesis]
-    ([13, 10, 10], [5, 8, 8])
+    ([13, 16, 16], [5, 14, 14])
+    >>> round(bank.coding_gain(), 1)
+    8.0
     """
     given = checked_filter("analysis", analysis), checked_filter("synthesis", synthesis)
     bands = checked_bands(bands)
@@ -72,30 +79,51 @@ def complete(
     if bands == 2:  # (4.27) leaves no freedom.
         return FilterBank(*biorthogonal(*given))
 
-    starts = [_shortest(*pair, bands), [(h, g) for g, h in _shortest(*pair[::-1], bands)]]
+    banks = [
+        assembled(given, sorted((with_even_norms(*each) for each in found), key=_frequency), exact)
+        for found in _completions(pair, bands, lift, balance, max_length)
+    ]
+    gains = {bank: bank.coding_gain() for bank in banks}
+    if not balance:
+        return max(gains, key=gains.__getitem__)
+
+    def rank(bank: FilterBank) -> tuple[int, float]:
+        first, second = (
+            max(len(h.taps) for h in side[1:]) for side in (bank.analysis, bank.synthesis)
+        )
+        return abs(first - second), _WORTH_OF_A_TAP * (first + second) - gains[bank]
+
+    least = max(gains.values()) - _WORTH_OF_BALANCE
+    return min((bank for bank, gain in gains.items() if gain >= least), key=rank)
+
+
+def _completions(
+    pair: tuple[Laurent, Laurent], bands: int, lift: bool, balance: bool, max_length: int | None
+) -> Iterator[Wavelets]:
+    """Yield the wavelets to choose from. Balancing only adds to them."""
+    shortest = [with_even_norms(*each) for each in _shortest(*pair, bands)]
+    yield shortest
     if not lift and not balance:
-        starts = starts[:1]
-    banks = []
-    for start in starts:
-        wavelets = [with_even_norms(*each) for each in start]
-        cap = max_length or max(_longest(wavelets)) + (0 if balance else 2 * bands)
-        for found in lifted(wavelets, bands, cap) if lift else [wavelets]:
-            even = [with_even_norms(*each) for each in found]
-            banks.append(assembled(given, sorted(even, key=_frequency), exact))
-    if balance:
-        banks = [bank for bank in banks if _imbalance(bank) == min(map(_imbalance, banks))]
-    return max(banks, key=FilterBank.coding_gain)
+        return
+    opposite = [with_even_norms(h, g) for g, h in _shortest(*pair[::-1], bands)]
+    is_symmetric = all(h.symmetry for h, _ in shortest)
+    between = sorted(traded(shortest, bands), key=_unevenness) if is_symmetric else []
+    yield from [opposite, *between[:_EVEN_STARTS]] if balance else []
+    if not lift:
+        return
+    for start in (shortest, opposite):
+        own = max(longest(start))
+        for cap in [max_length] if max_length else [own + 2 * bands, own][: 1 + balance]:
+            yield from lifted(start, bands, cap)
+    if is_symmetric:
+        cap = max_length or max(longest(shortest)) + 2 * bands
+        for start in (shortest, *between[: _EVEN_STARTS if balance or max_length else 1]):
+            yield from latticed(start, bands, cap)
 
 
-def _imbalance(bank: FilterBank) -> int:
-    analysis, synthesis = (
-        max(len(h.taps) for h in side[1:]) for side in (bank.analysis, bank.synthesis)
-    )
-    return abs(analysis - synthesis)
-
-
-def _longest(wavelets: Wavelets) -> list[int]:
-    return [max(map(len, side)) for side in zip(*wavelets, strict=True)]
+def _unevenness(wavelets: Wavelets) -> tuple[int, int]:
+    analysis, synthesis = longest(wavelets)
+    return abs(analysis - synthesis), analysis + synthesis
 
 
 def _frequency(wavelet: tuple[Laurent, Laurent]) -> float:

@@ -19,11 +19,16 @@ from framelets.design._matrices import floats
 
 Wavelets = list[tuple[Laurent, Laurent]]
 
-_RHO = 0.95
+RHO = 0.95
 _REACH = 2  # Positions.
 _MOST_SWEEPS = 40
 _LEAST_GAIN = 1e-4  # In the logarithm of the product of variances.
 _MOST_BITS = 40
+
+
+def longest(wavelets: Wavelets) -> list[int]:
+    """Return the most taps of an analysis wavelet, and of a synthesis wavelet."""
+    return [max(map(len, side)) for side in zip(*wavelets, strict=True)]
 
 
 def lifted(wavelets: Wavelets, bands: int, cap: int) -> list[Wavelets]:
@@ -32,10 +37,10 @@ def lifted(wavelets: Wavelets, bands: int, cap: int) -> list[Wavelets]:
     The descent can stall. Long steps taken early use up room that better ones need later,
     yet sometimes only they lead anywhere.
     """
-    shortest, longest = sorted(max(map(len, side)) for side in zip(*wavelets, strict=True))
+    short, long = sorted(longest(wavelets))
     gradual = wavelets
-    for limit in sorted({min(cap, each) for each in (shortest, shortest + bands, longest, cap)}):
-        gradual = _descended(gradual, bands, limit, min(max(longest, limit), cap))
+    for limit in sorted({min(cap, each) for each in (short, short + bands, long, cap)}):
+        gradual = _descended(gradual, bands, limit, min(max(long, limit), cap))
     return [gradual, _descended(wavelets, bands, cap, cap)]
 
 
@@ -44,7 +49,7 @@ def _descended(wavelets: Wavelets, bands: int, limit: int, room: int) -> Wavelet
     analysis, synthesis = map(list, zip(*wavelets, strict=True))
     caps = sorted([limit, room], reverse=max(map(len, analysis)) > max(map(len, synthesis)))
     size = max(room, *map(len, analysis))
-    correlation = toeplitz(_RHO ** np.arange(size))
+    correlation = toeplitz(RHO ** np.arange(size))
     symmetric = all(h.symmetry for h in analysis)
     for _ in range(_MOST_SWEEPS):
         improved = False

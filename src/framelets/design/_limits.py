@@ -24,14 +24,15 @@ def checked_orders(analysis_order: int, synthesis_order: int) -> tuple[int, int]
     )
 
 
-def checked_filter(name: str, value: Any) -> Filter:
-    """Return a real filter. Bare taps start at index 0."""
+def checked_filter(name: str, value: Any, real: bool = True) -> Filter:
+    """Return a filter that is not too long. Bare taps start at index 0."""
     try:
         h = value if isinstance(value, Filter) else Filter(value)
     except TypeError:
         raise TypeError(f"{name} must be a Filter or its taps, not {reprlib.repr(value)}") from None
-    if h.taps.dtype.kind == "c" or max(len(h.taps), abs(h.start)) > MAX_TAPS:
+    if (real and not h.is_real) or max(len(h.taps), abs(h.start)) > MAX_TAPS:
         raise ValueError(
-            f"{name} must be real, with a length and a start of at most {MAX_TAPS}, not {h!r}"
+            f"{name} must {'be real, with' if real else 'have'} a length and a start of at most "
+            f"{MAX_TAPS}, not {h!r}"
         )
     return h

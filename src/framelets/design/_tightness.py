@@ -1,7 +1,7 @@
-"""Banks of real filters that are tight frames with dilation 2, found numerically.
+"""Banks of real filters that are tight frames, found numerically.
 
 A bank is a table with a row of taps for each filter. It is tight if, at each lag d, the products
-h[i] · h[i + d] of all filters add up to δ(d) over the even i, and over the odd i too.
+h[i] · h[i + d] of all filters add up to δ(d) over the i of each phase modulo the dilation.
 """
 
 import math
@@ -25,11 +25,13 @@ class Family(NamedTuple):
 
     fixed: Array
     basis: Array
+    dilation: int = 2
 
     @classmethod
-    def of(cls, fixed: Array, conditions: Sequence[Array]) -> "Family":
+    def of(cls, fixed: Array, conditions: Sequence[Array], dilation: int = 2) -> "Family":
         """Let each filter differ from `fixed` by any taps that its matrix of conditions clears."""
-        return cls(fixed, linalg.block_diag(*(linalg.null_space(m, 1e-10) for m in conditions)))
+        basis = linalg.block_diag(*(linalg.null_space(m, 1e-10) for m in conditions))
+        return cls(fixed, basis, dilation)
 
     def bank(self, x: Array) -> Array:
         """Return the bank at these coordinates."""
@@ -40,31 +42,33 @@ class Family(NamedTuple):
         return np.asarray((bank - self.fixed).ravel() @ self.basis)
 
     def errors(self, x: Array) -> tuple[Array, Array]:
-        """Return the error of each equation, by parity and then lag, and their Jacobian."""
+        """Return the error of each equation, by phase and then lag, and their Jacobian."""
         bank = self.bank(x)
         length = bank.shape[1]
         lags, taps = np.ogrid[:length, :length]
         padded = np.pad(bank, ((0, 0), (0, length)))  # Negative indices find zeros too.
         ahead, behind = (padded[:, taps + sign * lags].swapaxes(0, 1) for sign in (1, -1))
         errors, slopes = [], []
-        for parity in (0, 1):
-            own = ahead * (taps % 2 == parity)
+        for phase in range(self.dilation):
+            own = ahead * (taps % self.dilation == phase)
             errors.append((own * bank).sum(axis=(1, 2)) - (lags[:, 0] == 0))
-            slopes.append(own + behind * ((taps - lags) % 2 == parity)[:, None])
-        return np.concatenate(errors), np.reshape(slopes, (2 * length, -1)) @ self.basis
+            slopes.append(own + behind * ((taps - lags) % self.dilation == phase)[:, None])
+        return np.concatenate(errors), np.reshape(slopes, (-1, bank.size)) @ self.basis
 
     def curvature(self, weights: Array) -> Array:
         """Return the Hessian of a weighted sum of the errors, with respect to all taps."""
         count, length = self.fixed.shape
         i, j = np.ogrid[:length, :length]
-        one = weights.reshape(2, length)[np.minimum(i, j) % 2, abs(i - j)]
+        one = weights.reshape(-1, length)[np.minimum(i, j) % self.dilation, abs(i - j)]
         return np.kron(np.eye(count), one * (1 + np.eye(length)))
 
 
-def tightened(family: Family, x: Array) -> Array:
+def tightened(family: Family, x: Array, damping: float = 2) -> Array:
     """Return the point of least errors that Levenberg and Marquardt's steps pass.
 
     The errors may rise on the way. Insisting that they fall would crawl along curved valleys.
+    Their size to the power `damping` holds the steps back: with less than 2 they are more, but
+    do not magnify rounding.
     """
     least, best = math.inf, x
     for _ in range(_MOST_STEPS):
@@ -73,8 +77,9 @@ def tightened(family: Family, x: Array) -> Array:
             least, best = size, x
         if not _ROUNDING < size < 1e6:
             break
-        left, values, right = np.linalg.svd(slopes, full_matrices=False)
-        x = x - (values / (values**2 + size**2) * (errors @ left)) @ right
+        # The default driver can fail here, where many singular values are zero.
+        left, values, right = linalg.svd(slopes, full_matrices=False, lapack_driver="gesvd")
+        x = x - (values / (values**2 + size**damping) * (errors @ left)) @ right
     return best
 
 
@@ -85,6 +90,7 @@ def descent(
     bound: float,
     will_do: Callable[[Array], bool],
     rng: np.random.Generator,
+    damping: float = 2,
 ) -> Iterator[Array]:
     """Yield banks that will do near a local minimum of hᵀ · cost · h, unless it is over `bound`.
 
@@ -115,7 +121,8 @@ def descent(
         stages.append(x)
     for stage in reversed(stages):
         for kick in _KICKS:
-            near = tightened(family, stage + rng.normal(0, kick / math.sqrt(len(x)), len(x)))
+            moved = stage + rng.normal(0, kick / math.sqrt(len(x)), len(x))
+            near = tightened(family, moved, damping)
             if will_do(family.bank(near)):
                 yield family.bank(near)
                 if spent(near) < _NEAR_ENOUGH * spent(x):

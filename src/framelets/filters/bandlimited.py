@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from framelets._arrays import Array
 from framelets.filters.base import AnyFilter
 
+MAX_BUMP_ORDER = 64
+
 
 @dataclass(frozen=True)
 class Bump(AnyFilter):
@@ -55,6 +57,7 @@ class Subband(AnyFilter):
     index: int
     radix: int
     width: float
+    order: int = 1
 
     def response(self, frequencies: ArrayLike) -> Array:
         """Return the real response at `frequencies`."""
@@ -65,7 +68,7 @@ class Subband(AnyFilter):
         elif self.index == self.radix - 1:
             right = 2 * np.pi - left
         omega = np.abs(_wrapped(frequencies))
-        bump = Bump(left, right, self.width, self.width)
+        bump = Bump(left, right, self.width, self.width, self.order)
         return np.asarray(np.sqrt(self.radix) * bump.response(omega))
 
 

@@ -120,7 +120,9 @@ class FilterBank:
         >>> fl.FilterBank.named("spline4")
         <FilterBank 'spline4': 4 channels, dilation 4>
         """
-        return _named(_checks.choice("name", name, catalogue.NAMES))
+        if not isinstance(name, str) or name not in catalogue.NAMES:
+            raise ValueError(f"name must be one of {catalogue.LISTED}, not {reprlib.repr(name)}")
+        return _named(name)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "FilterBank":
@@ -336,14 +338,14 @@ def as_bank(argument: str, value: BankLike) -> FilterBank:
             name=value.name,
         )
     raise (ValueError if isinstance(value, str) else TypeError)(
-        f"{argument} must be a FilterBank, a pywt.Wavelet or one of {', '.join(catalogue.NAMES)}, "
+        f"{argument} must be a FilterBank, a pywt.Wavelet or one of {catalogue.LISTED}, "
         f"not {reprlib.repr(value)}"
     )
 
 
-def from_atoms(atoms: Sequence[AnyFilter]) -> FilterBank:
+def from_atoms(atoms: Sequence[AnyFilter], name: str = "") -> FilterBank:
     """Return the orthogonal bank with these synthesis filters."""
-    return FilterBank([atom.adjoint() for atom in atoms], atoms)
+    return FilterBank([atom.adjoint() for atom in atoms], atoms, name=name)
 
 
 def moved(bank: FilterBank, samples: Iterable[int]) -> FilterBank:

@@ -11,12 +11,13 @@ from framelets.filters import kingsbury
 from framelets.filters.bandlimited import Phase, Subband
 from framelets.filters.base import AnyFilter
 from framelets.filters.compact import COMPACT, compact_table, framelet_filters
+from framelets.filters.daubechies import MAX_ORDER, daubechies_filter
 from framelets.filters.fir import Filter
 from framelets.filters.splines import SPLINES
 
 Filters = tuple[Sequence[AnyFilter], Sequence[AnyFilter]]  # Analysis, and synthesis.
 
-_BAND_LIMITED_WIDTH = 189 / 256
+BAND_LIMITED_WIDTH = 189 / 256
 
 
 def orthogonal(lowpass: Filter) -> Filters:
@@ -51,10 +52,17 @@ def _han_zhao() -> Filters:
     )
 
 
-def _band_limited() -> Filters:
+def band_limited(width: float = BAND_LIMITED_WIDTH, order: int = 1) -> Filters:
     """Return a⁰ = a¹ of (3.7)."""
-    low, high = (Subband(index, 2, _BAND_LIMITED_WIDTH) for index in range(2))
+    low, high = (Subband(index, 2, width, order) for index in range(2))
     atoms = low, high.then(Phase(1))
+    return [atom.adjoint() for atom in atoms], atoms
+
+
+def _daubechies(order: int) -> Filters:
+    """Return (2.5) for any order, with PyWavelets' sign of the high-pass filter."""
+    low = daubechies_filter(order)
+    atoms = low, low.adjoint().modulated().delayed(1).scaled((-1) ** order)
     return [atom.adjoint() for atom in atoms], atoms
 
 
@@ -87,8 +95,11 @@ MAKERS: dict[str, Callable[[], Filters]] = {
     **{name: functools.partial(_kingsbury_biorthogonal, name) for name in kingsbury.BIORTHOGONAL},
     **{name: functools.partial(_qshift, name) for name in kingsbury.QSHIFT},
     "han_zhao": _han_zhao,
-    "band_limited": _band_limited,
+    "band_limited": band_limited,
+    "meyer": functools.partial(band_limited, math.pi / 6, 4),
     **{f"spline{bands}": functools.partial(_spline, bands) for bands in SPLINES},
     **{f"compact{n}": functools.partial(_compact, n) for n in COMPACT},
+    **{f"db{order}": functools.partial(_daubechies, order) for order in range(1, MAX_ORDER + 1)},
 }
 NAMES = tuple(MAKERS)
+LISTED = ", ".join([*NAMES[:-MAX_ORDER], f"db1 to db{MAX_ORDER}"])  # For messages.

@@ -56,37 +56,47 @@ def ctf_bank(
     breakpoints: tuple[float, ...] | None = None,
     widths: tuple[float, ...] | None = None,
     order: int = 1,
+    dilation: int = 2,
 ) -> CTFBank:
-    """Return CTF_n, filling in what is not given and checking that the frame is tight."""
-    if breakpoints is None:
-        breakpoints = _default_breakpoints(n)
-    breakpoints = _checked_breakpoints(n, breakpoints)
+    """Return CTF_n, filling in what is not given and checking that the frame is tight.
+
+    For a dilation M (section 6.1), 2π/M takes the place of π in (4.3): no filter may alias.
+    """
+    if n <= dilation + 1 - n % 2:
+        raise ValueError(
+            f"n must be at least {dilation + 1 + dilation % 2} for dilation={dilation}, not {n}: "
+            f"fewer filters, each narrower than 2π/{dilation}, cannot cover all frequencies"
+        )
+    usual = _default_breakpoints(n, dilation)
+    breakpoints = _checked_breakpoints(n, usual if breakpoints is None else breakpoints, dilation)
     if widths is None:
-        tabled = n in _TABLED_WIDTHS and breakpoints == _default_breakpoints(n)
-        widths = _TABLED_WIDTHS[n] if tabled else _fitting_widths(breakpoints)
-    _check_widths(breakpoints, widths)
+        tabled = dilation == 2 and n in _TABLED_WIDTHS and breakpoints == usual
+        widths = _TABLED_WIDTHS[n] if tabled else _fitting_widths(breakpoints, dilation)
+    _check_widths(breakpoints, widths, dilation)
     return CTFBank(breakpoints, widths, order)
 
 
-def _default_breakpoints(n: int) -> tuple[float, ...]:
-    if n in _TABLED_BREAKPOINTS:
+def _default_breakpoints(n: int, dilation: int) -> tuple[float, ...]:
+    if dilation == 2 and n in _TABLED_BREAKPOINTS:
         return _TABLED_BREAKPOINTS[n]
     s = (n - 1) // 2
-    evenly = (*(_C1 + (math.pi - _C1) * step / s for step in range(s)), math.pi)  # (4.6)
+    # With few filters to spare, equal bands leave the most room for the transitions.
+    first = max(_C1 * 2 / dilation, math.pi / (2 * s + 1))
+    evenly = (*(first + (math.pi - first) * step / s for step in range(s)), math.pi)  # (4.6)
     return evenly if n % 2 else (0.0, *evenly)
 
 
-def _fitting_widths(breakpoints: tuple[float, ...]) -> tuple[float, ...]:
+def _fitting_widths(breakpoints: tuple[float, ...], dilation: int) -> tuple[float, ...]:
     """Return wide transitions that meet (3.6), (4.3) and (4.8)."""
-    even = breakpoints[0] == 0
+    even, period = breakpoints[0] == 0, 2 * math.pi / dilation
     points = breakpoints[even:]
-    room = [min(right - left, math.pi - right + left) / 2 for left, right in pairwise(points)]
-    first = min(points[0] / 2, math.pi / 2 - points[0])
+    room = [min(right - left, period - right + left) / 2 for left, right in pairwise(points)]
+    first = min(points[0] / 2, period / 2 - points[0])
     widths = tuple(map(min, pairwise([first, *room, math.inf])))
-    return (min(_EPSILON0, (points[0] - widths[0]) / 2), *widths) if even else widths
+    return (min(_EPSILON0 * 2 / dilation, (points[0] - widths[0]) / 2), *widths) if even else widths
 
 
-def _checked_breakpoints(n: int, points: tuple[float, ...]) -> tuple[float, ...]:
+def _checked_breakpoints(n: int, points: tuple[float, ...], dilation: int) -> tuple[float, ...]:
     count, even = n // 2 + 1, n % 2 == 0
     if (
         len(points) != count
@@ -98,22 +108,29 @@ def _checked_breakpoints(n: int, points: tuple[float, ...]) -> tuple[float, ...]
             f"breakpoints for n={n} must be {count} numbers that rise from "
             f"{'0' if even else 'above 0'} to π, not {points}"
         )
-    if points[even] >= math.pi / 2:
-        raise ValueError(f"breakpoints break (4.3): c₁ = {points[even]:.4g} must be under π/2")
+    if points[even] >= math.pi / dilation:
+        raise ValueError(
+            f"breakpoints break (4.3): c₁ = {points[even]:.4g} must be under π/{dilation}"
+        )
+    if (widest := max(right - left for left, right in pairwise(points))) >= 2 * math.pi / dilation:
+        raise ValueError(
+            f"breakpoints break (4.3): two are {widest:.4g} apart, "
+            f"but must be under 2π/{dilation} apart"
+        )
     return (*points[:-1], math.pi)
 
 
-def _check_widths(points: tuple[float, ...], widths: tuple[float, ...]) -> None:
+def _check_widths(points: tuple[float, ...], widths: tuple[float, ...], dilation: int) -> None:
     if len(widths) != len(points) or min(widths) <= 0:
         raise ValueError(
             f"widths must be {len(points)} positive numbers, one for each break point, not {widths}"
         )
     first = int(points[0] == 0)
-    limit = min(points[first], math.pi / 2 - points[first])
+    limit = min(points[first], math.pi / dilation - points[first])
     if widths[first] > limit + _ROUNDING:
         raise ValueError(
             f"widths break (4.3): ε₁ = {widths[first]:.4g} must be at most "
-            f"min(c₁, π/2 − c₁) = {limit:.4g}"
+            f"min(c₁, π/{dilation} − c₁) = {limit:.4g}"
         )
     if first and widths[0] >= points[1] - widths[1]:
         raise ValueError(
@@ -121,7 +138,8 @@ def _check_widths(points: tuple[float, ...], widths: tuple[float, ...]) -> None:
             f"c₁ − ε₁ = {points[1] - widths[1]:.4g}"
         )
     for (left, right), pair in zip(pairwise(points), pairwise(widths), strict=True):
-        for equation, room in (("3.6", right - left), ("4.3", math.pi - right + left)):
+        spare = 2 * math.pi / dilation - right + left
+        for equation, room in (("3.6", right - left), ("4.3", spare)):
             if sum(pair) > room + _ROUNDING:
                 raise ValueError(
                     f"widths break ({equation}): those at {left:.4g} and {right:.4g} "

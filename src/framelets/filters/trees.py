@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from framelets.filters.bandlimited import Phase, Subband
 from framelets.filters.bank import FilterBank, from_atoms, moved
+from framelets.filters.base import AnyFilter
 from framelets.filters.catalogue import orthogonal
+from framelets.filters.hilbert import Pair, half_sample_delay, second_tree_phase
 
-Pair = tuple[FilterBank, FilterBank]
 Path = tuple[int, ...]
 
 
@@ -75,32 +76,45 @@ def one_sample_apart(bank: FilterBank) -> Pair:
     return bank, moved(bank, [1, 1])
 
 
+@functools.lru_cache(maxsize=64)
+def half_a_sample_apart(first: str | FilterBank) -> Pair:
+    """Return the pair that meets the half-shift condition (2.8), from its first bank or name."""
+    if isinstance(first, str):  # (3.2) is qshift_06, printed to eight digits.
+        first = FilterBank.named("qshift_06" if first == "han_zhao" else first)
+    if first.is_fir:
+        return first, FilterBank(*orthogonal(first.synthesis[0].adjoint().delayed(1)))  # (3.3)
+    return first, _filtered(first, [second_tree_phase(k, 2) for k in (0, 1)])  # (3.7) and (2.10)
+
+
 @functools.cache
-def half_a_sample_apart(name: str) -> Pair:
-    """Return the named pair that meets the half-shift condition (2.8)."""
-    # (3.2) is qshift_06, printed to eight digits.
-    bank = FilterBank.named("qshift_06" if name == "han_zhao" else name)
-    if name == "band_limited":
-        low, high = bank.synthesis  # The second tree is (3.7) and (2.10).
-        return bank, from_atoms([low.then(Phase(0.5)), high.then(Phase(-0.5, hilbert=1))])
-    return bank, FilterBank(*orthogonal(bank.synthesis[0].adjoint().delayed(1)))  # (3.3)
+def band_limited_pair(radix: int) -> Pair:
+    """Return two r-band banks that are exactly a Hilbert pair."""
+    first = from_atoms(
+        [
+            Subband(k, radix, math.pi / (2 * radix)).then(Phase((radix - 1) / 2, hilbert=-(k % 2)))
+            for k in range(radix)
+        ]
+    )
+    return first, _filtered(first, [second_tree_phase(k, radix) for k in range(radix)])
 
 
-def band_limited_trees(radix: int, shared: FilterBank | None) -> Trees:
-    """Return an r-band dual tree whose high-pass bands are exactly analytic."""
-    middle = (radix - 1) / 2
-    first_tree = [
-        Subband(k, radix, math.pi / (2 * radix)).then(Phase(middle, hilbert=-(k % 2)))
-        for k in range(radix)
-    ]
-    # Bayram and Selesnick's phases (11) and (12), for any r.
-    second_tree = [
-        atom.then(Phase(-0.5, hilbert=1) if k else Phase(middle))
-        for k, atom in enumerate(first_tree)
-    ]
-    bank = from_atoms(first_tree)
-    prefiltered = from_atoms([atom.then(Phase(0.5)) for atom in second_tree])
-    return Trees((bank, prefiltered), (bank, from_atoms(second_tree)), shared or bank, True)
+@functools.lru_cache(maxsize=16)
+def delayed_trees(pair: Pair, shared: FilterBank | None, bands: int) -> Trees:
+    """Return the trees of an r-band Hilbert pair, for a first level of so many bands.
+
+    The second tree reads the data half a sample late, which g(n − 1) does only for two bands.
+    """
+    delay = half_sample_delay(bands) if all(bank.is_fir for bank in pair) else Phase(0.5)
+    root = pair[0], _filtered(pair[1], [delay] * pair[1].dilation)
+    return Trees(root, pair, shared or pair[0], analytic_root=True)
+
+
+def _filtered(bank: FilterBank, phases: Sequence[AnyFilter]) -> FilterBank:
+    """Pass each channel's atoms through an all-pass filter."""
+    return FilterBank(
+        [h.then(phase.adjoint()) for h, phase in zip(bank.analysis, phases, strict=True)],
+        [g.then(phase) for g, phase in zip(bank.synthesis, phases, strict=True)],
+    )
 
 
 @functools.lru_cache(maxsize=64)

@@ -10,7 +10,7 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets.filters.bank import BankLike, as_bank
 from framelets.plot import _canvas
-from framelets.transforms.base import Transform, scaling_atom
+from framelets.transforms.base import Transform
 from framelets.transforms.construction import deepened
 
 _FREQUENCY = "ω (radians a sample)"
@@ -49,7 +49,7 @@ def responses(
         length = 64 * _checked_scale(t) * max(16 // _checked_scale(t), 1)
         bands = [band for level in t.bands(1) for band in level]
         _canvas.check_count(len(bands))
-        spectra = [np.fft.fft(scaling_atom(t, length))]
+        spectra = [np.fft.fft(t.atom(length, -1, "lowpass"))]
         spectra += [np.fft.fft(t.atom(length, band.level, band.index)) for band in bands]
         curves = [abs(each) / abs(each).max() for each in spectra]
         labels = ["low-pass", *(f"level {band.level}" for band in bands)]
@@ -148,6 +148,6 @@ def _deep_atoms(source: Transform) -> tuple[Array, Array]:
         t = deeper
     length, bands = 32 * scale, [level for level in t.bands(1) if level][-1]
     atoms = np.array(
-        [scaling_atom(t, length), *(t.atom(length, band.level, band.index) for band in bands)]
+        [t.atom(length, -1, "lowpass"), *(t.atom(length, band.level, band.index) for band in bands)]
     )
     return (np.arange(length) - length // 2) / scale, atoms * scale / abs(atoms[0].real.sum())

@@ -14,8 +14,9 @@ from framelets._arrays import Array
 from framelets._atomic import atomic_writer
 from framelets._npy import read_member
 from framelets.filters import bank_file
+from framelets.filters.bandlimited import Subband
 from framelets.filters.bank import FilterBank
-from framelets.filters.catalogue import NAMES
+from framelets.filters.catalogue import NAMES, band_limited
 from framelets.transforms.bound import Bound
 from framelets.transforms.construction import Construction
 
@@ -43,7 +44,14 @@ def _plain(value: object) -> Any:
             return {"bank": bank_file.to_fields(value)}
         if value.name in NAMES and value == FilterBank.named(value.name):
             return value.name
-        raise ValueError("a band-limited bank can be saved only if it is the catalogue's")
+        if isinstance(low := value.synthesis[0], Subband):
+            options = {"width": low.width, "order": low.order}
+            if value == FilterBank(*band_limited(**options)):
+                return {"band_limited": options}
+        raise ValueError(
+            "a band-limited bank can be saved only if it is the catalogue's, "
+            "or from fl.design.band_limited"
+        )
     if isinstance(value, tuple):
         return list(map(_plain, value))
     if dataclasses.is_dataclass(value):
@@ -64,6 +72,10 @@ def _rebuilt(value: Any) -> Any:
         return value
     if "bank" in value:
         return FilterBank(**bank_file.to_arguments(value["bank"]))
+    if "band_limited" in value:
+        from framelets.design import band_limited as checked  # It is slow to import.
+
+        return checked(**value["band_limited"])
     kind = _TRANSFORMS[_checks.choice("transform", value["transform"], _TRANSFORMS)]
     return kind(**{name: _rebuilt(option) for name, option in value["options"].items()})
 

@@ -1,5 +1,6 @@
 """The interface of every transform, and its coefficients."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,10 +13,10 @@ from numpy.typing import ArrayLike, DTypeLike
 from framelets import _arrays, _checks, _libraries
 from framelets._arrays import Array, DType, Shape
 from framelets.engine.threads import worker_count
-from framelets.transforms import archive
+from framelets.transforms import archive, frame_bounds
 from framelets.transforms.bands import Bands
 from framelets.transforms.bound import Bound, Direction
-from framelets.transforms.construction import Construction, bands_of, traits_of
+from framelets.transforms.construction import Construction, bands_of, cut, traits_of
 
 
 @dataclass(eq=False, repr=False)
@@ -215,41 +216,69 @@ class Transform(Construction):
         """
         return bands_of(self, _checks.integer("ndim", ndim, 1, 32))
 
-    def atom(self, shape: int | Sequence[int], level: int, band: int) -> Array:
+    def atom(self, shape: int | Sequence[int], level: int, band: int | Literal["lowpass"]) -> Array:
         """Return the function that a coefficient in the middle of a band is the product with.
 
         Parameters
         ----------
         shape : int or sequence of int
             The data's shape.
-        level, band : int
-            Indices into `Coefficients.highpasses`; level 0 is the finest.
+        level : int
+            An index into `Coefficients.highpasses`; level 0 is the finest.
+        band : int or "lowpass"
+            An index into that level, or the low-pass array that the level leaves.
 
         Returns
         -------
         numpy.ndarray
             The atom, complex if the band is. For real ``x`` the coefficient is
-            ``np.vdot(atom, x)``, and the atom's norm is the band's noise gain.
+            ``np.vdot(atom, x)``, and the atom's norm is the band's noise gain. Of a dual
+            tree's low-pass atom, the real part is the first tree's along every axis, and the
+            imaginary part the second's.
 
         Examples
         --------
         >>> atom = fl.TPCTF(6).atom((128, 128), level=2, band=0)
         >>> atom.shape, atom.dtype
         ((128, 128), dtype('complex128'))
+        >>> fl.DWT("haar").atom(8, level=1, band="lowpass").round(3)
+        array([0. , 0. , 0. , 0. , 0.5, 0.5, 0.5, 0.5])
         """
-        sides = _checks.shape(shape)
-        bound = Bound(self, sides, tuple(range(len(sides))), np.dtype(float))
-        c = packed(bound, [np.zeros(each) for each, _ in bound.stored()])
-        described = self.bands(len(sides))[_checks.axis("level", level, self.levels)]
+        sides, level = _checks.shape(shape), _checks.axis("level", level, self.levels)
+        if isinstance(band, str):
+            _checks.choice("band", band, ["lowpass"])
+            return _lowpass_atom(cut(self, level + 1), sides)
+        described = self.bands(len(sides))[level]
         chosen = described[_checks.axis("band", band, len(described))]
         middle = (band, *(side // 2 // chosen.stride for side in sides))
-        c.highpasses[level][middle] = 1
-        atom: Array = self.adjoint(c)
-        if chosen.is_complex:
-            c.highpasses[level] = 1j * c.highpasses[level]
-            # Re⟨i, c⟩ = Im c, and c holds the atom's conjugate.
-            atom = atom - 1j * self.adjoint(c)
-        return atom
+        return _atom_at(self, sides, 1 + level, middle, chosen.is_complex)
+
+    def frame_bounds(self, shape: int | Sequence[int]) -> tuple[float, float]:
+        """Return A and B with A·‖x‖² ≤ Σ|c|² ≤ B·‖x‖², over all that `forward` stores.
+
+        Parameters
+        ----------
+        shape : int or sequence of int
+            That of the real data, of at most 2²⁰ samples. The bounds hardly depend on it once
+            the sides are several times the coarsest stride.
+
+        Returns
+        -------
+        tuple of float
+            To about five digits. Padding and margins count, as they repeat samples; so a tight
+            frame has 1 and 1 with a periodic boundary and sides that divide evenly.
+
+        Examples
+        --------
+        >>> np.round(fl.DualTree().frame_bounds((64, 64)), 2)
+        array([0.91, 1.1 ])
+        """
+        sides = _checks.shape(shape)
+        if math.prod(sides) > frame_bounds.MAX_SAMPLES:
+            raise ValueError(
+                f"shape must have at most {frame_bounds.MAX_SAMPLES:,} samples, not {sides}"
+            )
+        return frame_bounds.extreme_eigenvalues(lambda x: self.adjoint(self.forward(x)), sides)
 
     def as_operator(
         self,
@@ -310,12 +339,30 @@ def unpacked(c: Coefficients) -> tuple[Bound, list[Array]]:
     return bound, bound.checked([c.lowpass, *c.highpasses])
 
 
-def scaling_atom(transform: Transform, length: int) -> Array:
-    """Return the middle low-pass atom of a signal: tree 1 + i · tree 2 if there are two."""
-    c, trees = transform.forward(np.zeros(length)), traits_of(transform).trees
-    parts: list[Array] = []
-    for tree in range(trees):
-        c.lowpass = np.zeros(c.lowpass.shape)
-        c.lowpass[len(c.lowpass) // (2 * trees) * trees + tree] = 1
-        parts.append(transform.adjoint(c))
-    return parts[0] + 1j * parts[1] if trees == 2 else parts[0]
+def _atom_at(
+    transform: Transform, shape: Shape, array: int, place: Shape, is_complex: bool
+) -> Array:
+    """Return the atom of a coefficient in the low-pass array, number 0, or in a level's."""
+    bound = Bound(transform, shape, tuple(range(len(shape))), np.dtype(float))
+    arrays = [np.zeros(*each) for each in bound.stored()]
+    arrays[array][place] = 1
+    atom: Array = transform.adjoint(packed(bound, arrays))
+    if not is_complex:
+        return atom
+    arrays[array][place] = 1j
+    # Re⟨i, c⟩ = Im c, and c holds the atom's conjugate.
+    return np.asarray(atom - 1j * transform.adjoint(packed(bound, arrays)))
+
+
+def _lowpass_atom(transform: Transform, shape: Shape) -> Array:
+    traits, coarsest = traits_of(transform), transform.bands(1)[-1][0]
+    if traits.trees == 1:
+        middle = tuple(side // 2 // coarsest.stride for side in shape)
+        return _atom_at(transform, shape, 0, middle, traits.bands == "complex")
+    # Real bands come from trees that alternate along the last axis alone.
+    alternates = np.append([traits.bands != "real"] * (len(shape) - 1), 1).astype(int)
+    start = np.array(shape) // 2 // coarsest.scale * (1 + alternates)
+    first, second = (
+        _atom_at(transform, shape, 0, tuple(start + tree * alternates), False) for tree in (0, 1)
+    )
+    return np.asarray(first + 1j * second)

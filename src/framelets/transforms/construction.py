@@ -49,6 +49,9 @@ class Construction(ABC):
     def _with(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 
+    def _cut(self, levels: int) -> Self:
+        return self._with(levels=levels)
+
 
 _Same = TypeVar("_Same", bound=Construction)
 
@@ -81,6 +84,11 @@ def bands_of(transform: Construction, ndim: int) -> Bands:
 def changed(transform: _Same, **changes: object) -> _Same:
     """Return the transform with other values in some fields."""
     return transform._with(**changes)
+
+
+def cut(transform: _Same, levels: int) -> _Same:
+    """Return a transform whose low-pass array is what this one has after so many levels."""
+    return transform._cut(levels)
 
 
 def deepened(transform: _Same) -> _Same:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +15,8 @@ from framelets.engine.fir.mirror import Ends, mirrors_itself
 from framelets.engine.plan import Plan
 from framelets.filters import kingsbury
 from framelets.filters.bank import FilterBank, from_atoms, moved
-from framelets.filters.trees import Pair, Trees, half_a_sample_apart, interleaved, one_sample_apart
+from framelets.filters.hilbert import Pair
+from framelets.filters.trees import half_a_sample_apart, interleaved, one_sample_apart
 from framelets.transforms.archive import savable
 from framelets.transforms.bands import Band, Bands
 from framelets.transforms.banks import real_critical
@@ -24,7 +24,7 @@ from framelets.transforms.construction import Traits, changed, plan_of, settle
 from framelets.transforms.tpctf import TPCTF
 from framelets.transforms.twotrees import TwoTrees
 
-FILTERS = (*kingsbury.QSHIFT, "han_zhao", "band_limited")
+FILTERS = (*kingsbury.QSHIFT, "han_zhao", "band_limited", "meyer")
 
 
 @savable
@@ -36,10 +36,11 @@ class DualTree(TwoTrees):
     ----------
     levels : int, default 4
         The number of levels.
-    filters : str or pair of FilterBank, default "qshift_b"
+    filters : str, FilterBank or pair of FilterBank, default "qshift_b"
         The two trees' banks after the first level, half a sample apart: Kingsbury's
-        "qshift_06", "qshift_a" to "qshift_d" or "qshift_32", Han and Zhao's "han_zhao"
-        (3.2) or "band_limited" (3.7), or your own.
+        "qshift_06", "qshift_a" to "qshift_d" or "qshift_32"; Han and Zhao's "han_zhao"
+        (3.2); their (3.7) as "band_limited", "meyer" or one bank from `design.band_limited`;
+        or your own two.
     first_stage : str, FilterBank, pywt.Wavelet or TPCTF, optional
         The first level: any 2-band bank, which the trees use one sample apart, such as
         Kingsbury's "antonini", "legall", "near_sym_a" and "near_sym_b"; or "half_shift",
@@ -74,11 +75,16 @@ class DualTree(TwoTrees):
         filters, first = self.filters, self.first_stage
         if isinstance(filters, Sequence) and not isinstance(filters, str) and len(filters) == 2:
             filters = tuple(real_critical("each of filters", bank, 2) for bank in filters)
+        elif isinstance(filters, FilterBank) and not filters.is_fir:
+            real_critical("filters", filters, 2)
         else:
             _checks.choice("filters", filters, FILTERS)
         if first is None:
-            first = filters if filters in ("han_zhao", "band_limited") else "near_sym_b"
+            has_own = not isinstance(filters, tuple) and filters not in kingsbury.QSHIFT
+            first = filters if has_own else "near_sym_b"
         if isinstance(first, TPCTF):
+            if first.dilation != 2:
+                raise ValueError(f"first_stage must have dilation 2, not {first.dilation}")
             first = changed(first, levels=1, undecimated=True, boundary="periodic")
         elif not (isinstance(first, str) and first == "half_shift"):
             first = real_critical("first_stage", first, 2)
@@ -125,19 +131,7 @@ class DualTree(TwoTrees):
 
 def later_pair(tree: DualTree) -> Pair:
     """Return the two trees' banks after the first level."""
-    return half_a_sample_apart(tree.filters) if isinstance(tree.filters, str) else tree.filters
-
-
-def packet_trees(base: DualTree | None, shared: FilterBank | None) -> Trees:
-    """Return the banks that extend a 2-band dual tree to packets."""
-    if base is None:
-        base = DualTree(first_stage="qshift_b")
-    if not isinstance(base, DualTree) or not isinstance(base.first_stage, FilterBank):
-        raise TypeError(
-            f"base must be a DualTree whose first stage is a bank, not {reprlib.repr(base)}"
-        )
-    later = later_pair(base)
-    return Trees(one_sample_apart(base.first_stage), later, shared or later[0])
+    return tree.filters if isinstance(tree.filters, tuple) else half_a_sample_apart(tree.filters)
 
 
 def _nearest(band: Band, candidates: Sequence[Band]) -> int:

@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from framelets._arrays import Array, Shape, namespace
 from framelets.engine.extension import Boundary
 from framelets.engine.fir.split import Split
 from framelets.engine.plan import Plan
-from framelets.filters.trees import Pair, Trees, band_limited_trees
+from framelets.filters.hilbert import Pair
+from framelets.filters.trees import Trees
 from framelets.transforms.archive import savable
 from framelets.transforms.atoms import (
     Atoms,
@@ -26,7 +27,7 @@ from framelets.transforms.atoms import (
 from framelets.transforms.bands import Band, Bands, Factor, described_level
 from framelets.transforms.banks import real_critical
 from framelets.transforms.construction import Family, Traits, settle
-from framelets.transforms.dualtree import DualTree, packet_trees
+from framelets.transforms.extensible import checked_base, replaced, trees_of
 from framelets.transforms.twotrees import TwoTrees
 
 _MAX_BANDS = 64
@@ -44,11 +45,11 @@ class MBandDualTree(TwoTrees):
     levels : int, default 2
         The number of levels.
     radix : int, optional
-        r, by default the least that M is a power of. For r = 2 the filters are those of
-        `base`. For r ≥ 3 they are band-limited, and the bands are exactly analytic.
-    base : DualTree, optional
-        The 2-band dual tree whose filters to use. The default has Kingsbury's orthogonal
-        "qshift_b" at every stage, which makes the transform a tight frame.
+        r: by default the number of bands of `base`, or else the least that M is a power of.
+    base : DualTree or pair of FilterBank, optional
+        The r-band dual tree to extend: FIR or band-limited banks that are a Hilbert pair, as
+        from `design.hilbert_pair`. Others get a warning. The default is a tight frame:
+        Kingsbury's "qshift_b" for r = 2, and for r ≥ 3 band-limited and exactly analytic.
     shared : FilterBank, str or pywt.Wavelet, optional
         The r-band bank f that both trees use where they are already a Hilbert pair.
         The default is the first tree's.
@@ -81,7 +82,7 @@ class MBandDualTree(TwoTrees):
     _: KW_ONLY
     levels: int = 2
     radix: int | None = None
-    base: DualTree | None = None
+    base: Any = None
     shared: Any = None
     form: Literal["complex", "real"] = "complex"
     boundary: Boundary = "periodic"
@@ -89,29 +90,58 @@ class MBandDualTree(TwoTrees):
     def __post_init__(self) -> None:
         count = _checks.integer("M", self.M, 2, _MAX_BANDS)
         radices = [r for r in range(2, count + 1) if r ** round(math.log(count, r)) == count]
-        radix = radices[0] if self.radix is None else _checks.integer("radix", self.radix, 2)
-        if radix not in radices:
+        radix = None if self.radix is None else _checks.integer("radix", self.radix, 2)
+        if radix not in (None, *radices):
             raise ValueError(
                 f"radix must be one of {radices}, which M={count} is a power of, not {radix}"
             )
-        if radix > 2 and self.base is not None:
-            raise ValueError(f"base is a 2-band dual tree, so it needs a radix of 2, not {radix}")
+        if (base := checked_base(self.base, radix)) is not None:
+            radix = base[0].dilation if isinstance(base, tuple) else 2
+            if radix not in radices:
+                raise ValueError(
+                    f"base has {radix} bands, so it needs a radix of {radix}, "
+                    f"but M={count} is a power of {' and '.join(map(str, radices))} only"
+                )
+        radix = radix or radices[0]
         _checks.choice("form", self.form, ("complex", "real"))
         shared = None if self.shared is None else real_critical("shared", self.shared, radix)
-        settle(self, M=count, radix=radix, shared=shared)
-        self._trees()
+        settle(self, M=count, radix=radix, shared=shared, base=base)
+
+    def banks(self, *, first_level: bool = False) -> Pair:
+        """Return the M-band banks (4) that the two trees' cascades are equivalent to.
+
+        Parameters
+        ----------
+        first_level : bool, default False
+            Return those of the first level, in which the second tree is delayed, and not
+            those of all later levels.
+
+        Returns
+        -------
+        tuple of FilterBank
+            One for each tree, in frequency order. The paper's filters, the atoms, are their
+            `synthesis` filters if the banks are orthogonal.
+
+        Examples
+        --------
+        >>> first, second = fl.MBandDualTree(4).banks(first_level=True)
+        >>> first
+        <FilterBank: 4 channels, dilation 4>
+        >>> np.round(first.frequency_separation(second), 2)
+        array([0.18, 0.  , 0.  , 0.18])
+        """
+        return self._pair(0 if _checks.flag("first_level", first_level) else 1)
+
+    def _with(self, **changes: Any) -> Self:
+        return replaced(self, self.base, **changes)
 
     def _traits(self) -> Traits:
         family: Family = "m-band" if self.M > 2 else "wavelet"
         return Traits(family, "real" if self.form == "real" else "paired", trees=2)
 
-    def _trees(self) -> Trees:
-        if self.radix and self.radix > 2:
-            return band_limited_trees(self.radix, self.shared)
-        return packet_trees(self.base, self.shared)
-
     def _pair(self, level: int) -> Pair:
-        return _flattened(self._trees(), self.M, first=level == 0)
+        trees = trees_of(self.base, self.shared, self.radix or 2, self.M)
+        return _flattened(trees, self.M, first=level == 0)
 
     def _level(self, index: int, shape: Shape) -> Plan:
         if self.form == "complex":

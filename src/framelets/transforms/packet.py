@@ -17,7 +17,8 @@ from framelets.engine.fir.lines import Line
 from framelets.engine.fir.split import Split
 from framelets.engine.plan import Plan
 from framelets.engine.threads import worker_count
-from framelets.filters.trees import Pair, Trees, interleaved
+from framelets.filters.hilbert import Pair
+from framelets.filters.trees import Trees, interleaved
 from framelets.transforms import atoms
 from framelets.transforms.archive import savable
 from framelets.transforms.bands import Bands, Factor, described_level
@@ -25,7 +26,7 @@ from framelets.transforms.banks import real_critical
 from framelets.transforms.base import Transform
 from framelets.transforms.bound import Bound
 from framelets.transforms.construction import Traits, changed, settle
-from framelets.transforms.dualtree import DualTree, packet_trees
+from framelets.transforms.extensible import checked_base, replaced, trees_of
 from framelets.transforms.packet_tree import (
     Node,
     all_at,
@@ -56,7 +57,7 @@ class DualTreePacket(Transform):
         The nodes to keep, by default all at the full depth. A node is a string of its
         splits, "0" for low-pass and "1" for high-pass, or a tuple of one string an axis.
     base, shared, boundary : optional
-        As for `MBandDualTree`.
+        As for `MBandDualTree`, with two bands.
 
     Notes
     -----
@@ -76,7 +77,7 @@ class DualTreePacket(Transform):
     depth: int = 3
     _: KW_ONLY
     leaves: Any = None
-    base: DualTree | None = None
+    base: Any = None
     shared: Any = None
     boundary: Boundary = "periodic"
     levels: int = field(init=False, repr=False)
@@ -89,8 +90,8 @@ class DualTreePacket(Transform):
             depth=depth,
             leaves=None if self.leaves is None else checked_leaves(self.leaves, depth),
             shared=None if self.shared is None else real_critical("shared", self.shared, 2),
+            base=checked_base(self.base, 2),
         )
-        packet_trees(self.base, self.shared)
 
     def best_basis(
         self,
@@ -143,6 +144,13 @@ class DualTreePacket(Transform):
 
         return changed(self, leaves=cheapest(("",) * len(chosen), data)[1])
 
+    def _with(self, **changes: Any) -> Self:
+        return replaced(self, self.base, **changes)
+
+    def _cut(self, levels: int) -> Self:
+        depth = depth_of(next(filter(is_lowpass, self.leaves))) if self.leaves else self.depth
+        return self._with(depth=min(depth, levels), leaves=None)
+
     def _traits(self) -> Traits:
         return Traits("packet", trees=2)
 
@@ -150,7 +158,7 @@ class DualTreePacket(Transform):
         return _Plan(self, shape)
 
     def _describe(self, ndim: int) -> Bands:
-        trees = packet_trees(self.base, self.shared)
+        trees = trees_of(self.base, self.shared)
 
         @functools.cache
         def below(path: str) -> list[atoms.Atoms]:
@@ -193,7 +201,7 @@ class _Plan(Plan):
 
     def __init__(self, transform: DualTreePacket, shape: Shape) -> None:
         self._transform, self.shape, ndim, depth = transform, shape, len(shape), transform.depth
-        self._trees: Trees = packet_trees(transform.base, transform.shared)
+        self._trees: Trees = trees_of(transform.base, transform.shared)
         self._splits: dict[tuple[int, bool, tuple[Pair, ...]], Split] = {}
         if transform.leaves is None:  # Counted, not listed: there may be far too many.
             counts, low = [0] * (depth - 1) + [2 ** (depth * ndim) - 1], depth

@@ -1,4 +1,4 @@
-"""Tensor product complex tight framelets: Han and Zhao, sections 2.1 and 4."""
+"""Tensor product complex tight framelets: Han and Zhao, sections 2.1, 4 and 6.1."""
 
 import functools
 import itertools
@@ -19,7 +19,9 @@ from framelets.engine.fir.mirror import Ends
 from framelets.engine.fir.streaming import FrameletChain
 from framelets.engine.fourier.pyramid import Pyramid
 from framelets.engine.plan import MAX_BANDS, Plan
+from framelets.filters.bandlimited import MAX_BUMP_ORDER
 from framelets.filters.bank import FilterBank
+from framelets.filters.base import AnyFilter
 from framelets.filters.compact import COMPACT, complex_filters
 from framelets.filters.ctf import CTFBank, ctf_bank
 from framelets.transforms.archive import savable
@@ -29,7 +31,7 @@ from framelets.transforms.banks import complex_framelets
 from framelets.transforms.base import Transform
 from framelets.transforms.construction import Traits, settle
 
-_MAX_ORDER = 64
+_MAX_DILATION = 64
 
 
 @savable
@@ -60,6 +62,9 @@ class TPCTF(Transform):
         Half the width ε of the transition at each break point.
     order : int, default 1
         The order m of the bumps (3.6); a higher one has smoother corners.
+    dilation : int, default 2
+        M, up to 64, by which each level of band-limited filters is decimated. `n` must be
+        more than M, and if even more than M + 1.
 
     References
     ----------
@@ -88,13 +93,15 @@ class TPCTF(Transform):
     widths: Sequence[float] | None = None
     order: int = 1
     filters: Any = "band_limited"
+    dilation: int = 2
 
     def __post_init__(self) -> None:
         settle(
             self,
             n=_checks.integer("n", self.n, 3, MAX_BANDS),
             undecimated=_checks.flag("undecimated", self.undecimated),
-            order=_checks.integer("order", self.order, 1, _MAX_ORDER),
+            order=_checks.integer("order", self.order, 1, MAX_BUMP_ORDER),
+            dilation=_checks.integer("dilation", self.dilation, 2, _MAX_DILATION),
             **{
                 name: _checks.finite_numbers(name, getattr(self, name))
                 for name in ("breakpoints", "widths")
@@ -116,8 +123,10 @@ class TPCTF(Transform):
                 f'filters="compact" is for n = 3, 4 and 6, not {self.n}; '
                 "fl.design.tight_framelet(n) makes a bank for any n up to 8"
             )
-        if (self.breakpoints, self.widths, self.order) != (None, None, 1):
-            raise ValueError('breakpoints, widths and order are for filters="band_limited" alone')
+        if (self.breakpoints, self.widths, self.order, self.dilation) != (None, None, 1, 2):
+            raise ValueError(
+                'dilation, breakpoints, widths and order are for filters="band_limited" alone'
+            )
 
     @property
     def _is_band_limited(self) -> bool:
@@ -125,22 +134,40 @@ class TPCTF(Transform):
 
     @property
     def bank(self) -> FilterBank:
-        """The one-dimensional bank: a, and then each bᵖ followed by its bⁿ."""
+        """The one-dimensional bank: a, and then each bᵖ followed by its bⁿ.
+
+        For even `n` that is CTF of n − 1 filters, as a is not yet split: see `split_bank`.
+        """
         if isinstance(self.filters, FilterBank):
             return self.filters
         if not self._is_band_limited:
             return FilterBank.named(f"compact{self.n}")
         own = self._bank()
-        atoms = [own.lowpass, *own.filters[2 - self.n % 2 :]]
-        return FilterBank(
-            [atom.scaled(math.sqrt(2)) for atom in atoms], dilation=2, name=f"CTF{self.n}"
-        )
+        return self._scaled([own.lowpass, *own.filters[2 - self.n % 2 :]])
+
+    @property
+    def split_bank(self) -> FilterBank:
+        """CTF_n, whose n filters make the bands: for even `n`, `bank` with aᵖ and aⁿ for a.
+
+        Examples
+        --------
+        >>> fl.TPCTF(6).bank, fl.TPCTF(6).split_bank
+        (<FilterBank 'CTF5': 5 channels, dilation 2>, <FilterBank 'CTF6': 6 channels, dilation 2>)
+        """
+        if self._is_band_limited:
+            return self._scaled(self._bank().filters)
+        filters = complex_filters(self.bank.analysis, self.n)
+        return FilterBank(filters, dilation=2, name=f"CTF{self.n}")
+
+    def _scaled(self, bumps: Sequence[AnyFilter]) -> FilterBank:
+        filters = [each.scaled(math.sqrt(self.dilation)) for each in bumps]
+        return FilterBank(filters, dilation=self.dilation, name=f"CTF{len(filters)}")
 
     def _bank(self) -> CTFBank:
         breakpoints, widths = (
             None if given is None else tuple(given) for given in (self.breakpoints, self.widths)
         )
-        return ctf_bank(self.n, breakpoints, widths, self.order)
+        return ctf_bank(self.n, breakpoints, widths, self.order, self.dilation)
 
     def _traits(self) -> Traits:
         return Traits("framelet")
@@ -158,6 +185,7 @@ class TPCTF(Transform):
             depth=self.levels,
             boundary=self.boundary,
             undecimated=self.undecimated,
+            dilation=self.dilation,
         )
 
     def _fir_plan(self, shape: Shape) -> Plan:
@@ -177,7 +205,7 @@ class TPCTF(Transform):
         is_fir = not self._is_band_limited
         measured = self._fir_factors() if is_fir else map(self._factors, range(self.levels))
         for level, factors in enumerate(measured):
-            scale = 2 ** (level + 1)
+            scale = self.dilation ** (level + 1)
             stride = 1 if self.undecimated else scale
             described.append(
                 described_level(
@@ -207,13 +235,15 @@ class TPCTF(Transform):
         ]
 
     def _factors(self, level: int) -> list[Factor]:
-        """Measure the multilevel filters (2.1), which vanish outside ±π / 2^level."""
-        bank = self._bank()
+        """Measure the multilevel filters (2.1), which vanish outside ±π / M^level."""
+        bank, scale = self._bank(), float(self.dilation**level)
         xi, step = np.linspace(-np.pi, np.pi, 2048 + 64 * self.n, endpoint=False, retstep=True)
-        # The low-pass filter vanishes past π/2, so (2.1) has no other copies of this interval.
-        earlier = math.prod(bank.lowpass.response(xi / 2**k) for k in range(1, level + 1))
+        # The low-pass filter vanishes past π/M, so (2.1) has no other copies of this interval.
+        earlier = math.prod(
+            bank.lowpass.response(xi / float(self.dilation**k)) for k in range(1, level + 1)
+        )
         return [
-            Factor.of(earlier * bump.response(xi), xi / 2**level, float(step) / 2**level)
+            Factor.of(earlier * bump.response(xi), xi / scale, float(step) / scale)
             for bump in bank.filters
         ]
 

@@ -4,7 +4,8 @@ from abc import abstractmethod
 
 from framelets._arrays import Shape
 from framelets.engine.plan import Plan
-from framelets.filters.trees import Pair, interleaved
+from framelets.filters.hilbert import Pair
+from framelets.filters.trees import interleaved
 from framelets.transforms.atoms import cascade_factors, complex_factor, highpass_products, quadrants
 from framelets.transforms.bands import Bands, described_level
 from framelets.transforms.cascade import Cascade

@@ -73,7 +73,8 @@ def edit_dense(pyramid: Pyramid, x: Array, editor: DenseEditor, workers: int) ->
             xi, step = 2 * np.pi * np.arange(length) / length, length // decimated
             a = pyramid.lowpass.response(xi).astype(x.dtype)
             own, parents = (
-                np.array([b.response(k * xi) for b in pyramid.filters], x.dtype) for k in (1, 2)
+                np.array([b.response(k * xi) for b in pyramid.filters], x.dtype)
+                for k in (1, pyramid.dilation)
             )
             axes.append(DenseAxis(own, a * parents, noise[axis]))
             folds.append((a[None], step, axis))

@@ -21,7 +21,7 @@ _MAX_CACHED_SIDE = 1 << 14
 
 @dataclass
 class Pyramid(Plan):
-    """A tight frame with dilation 2, for real data. The filters' responses are real.
+    """A tight frame for real data. The filters' responses are real.
 
     `products` lists the `band_count` bands, one of each conjugate pair, as an index into
     `filters` for each axis.
@@ -35,22 +35,12 @@ class Pyramid(Plan):
     depth: int
     boundary: Boundary
     undecimated: bool
+    dilation: int
     _cached: dict[DType, list[FourierLevel]] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
-        # A side stops halving once it is down to one sample, so that deep levels cost nothing.
-        most = 0 if self.undecimated else self.depth
-        extended = [
-            extended_length(
-                side, 2 ** min(most, (side - 1).bit_length()), self.boundary, len(self.shape)
-            )
-            for side in self.shape
-        ]
         # The shape of the extended data, and that of each level's bands.
-        self.grids = [
-            tuple(max(side >> min(level, most), 1) for side in extended)
-            for level in range(self.depth + 1)
-        ]
+        self.grids: list[Shape] = list(zip(*map(self._lengths, self.shape), strict=True))
         self.shapes = [self.grids[-1], *((self.band_count, *grid) for grid in self.grids[1:])]
 
     def analyse(self, x: Array, workers: int) -> list[Array]:
@@ -88,6 +78,18 @@ class Pyramid(Plan):
         del tier
         return real_signal_of(spectrum, self.shape, workers)[None]
 
+    def _lengths(self, side: int) -> list[int]:
+        """Extend a side so that each level divides it, until one sample stands for it all.
+
+        Filters narrower than 2π/M do not alias on M samples or fewer, so deep levels cost nothing.
+        """
+        most, step = 0 if self.undecimated else self.depth, self.dilation
+        for depth in range(most + 1):
+            length = extended_length(side, step**depth, self.boundary, len(self.shape))
+            if length <= step ** (depth + 1):
+                break
+        return [max(length // step ** min(level, most), 1) for level in range(self.depth + 1)]
+
     def _levels(self, dtype: DType) -> list[FourierLevel]:
         if dtype in self._cached:
             return self._cached[dtype]
@@ -105,7 +107,7 @@ class Pyramid(Plan):
         return levels
 
     def _axis(self, level: int, dtype: DType, length: int, decimated: int) -> Axis:
-        dilation = 2**level if self.undecimated else 1
+        dilation = pow(self.dilation, level, length) if self.undecimated else 1
         xi = 2 * np.pi * (np.arange(length) * dilation % length) / length
         windows = np.array([each.response(xi) for each in (*self.filters, self.lowpass)], dtype)
         return Axis(windows[:-1], windows[-1], length // decimated)

@@ -1,0 +1,208 @@
+"""Better symmetric wavelets by a lattice, which reaches banks that symmetric lifting cannot.
+
+A stage mixes the wavelets that share a centre and a symmetry by a constant matrix. Then it turns
+pairs of a symmetric and an antisymmetric one into their sum and difference, a position apart. That
+makes both sides M taps longer, unless their ends cancel. Like lifting, it keeps the bank exact.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+from scipy import linalg, optimize
+
+from framelets._arrays import Array
+from framelets.design._laurent import Laurent
+from framelets.design._lifting import RHO, Wavelets, longest
+from framelets.design._matrices import floats, with_even_norms
+
+Pairs = list[tuple[int, int]]  # A symmetric and an antisymmetric channel.
+
+_TRIES = 6
+_MOST_STAGES = 8
+_MOST_STEPS = 150
+_ROUNDING_LOSS = 1e-3  # In the logarithm of the product of variances, for each channel.
+
+
+def _aligned(wavelets: Wavelets, bands: int) -> Wavelets:
+    """Move the wavelets by whole positions, so that their centres are equal or M/2 apart."""
+    first = min(h.twice_centre for h, _ in wavelets)
+    moves = (bands * ((h.twice_centre - first) // (2 * bands)) for h, _ in wavelets)
+    return [(h.delayed(-by), g.delayed(by)) for (h, g), by in zip(wavelets, moves, strict=True)]
+
+
+def _mixed(wavelets: Wavelets, matrix: fmpq_mat) -> Wavelets:
+    def products(rows: list[list[fmpq]], side: int) -> Iterator[Laurent]:
+        for row in rows:
+            terms = zip(wavelets, row, strict=True)
+            yield sum((each[side] * weight for each, weight in terms if weight), Laurent())
+
+    dual = matrix.inv().transpose()
+    return list(zip(products(matrix.tolist(), 0), products(dual.tolist(), 1), strict=True))
+
+
+def _turned(wavelets: Wavelets, pairs: Pairs, bands: int) -> Wavelets:
+    """Multiply each pair by [[1 + z, 1 − z], [1 − z, 1 + z]] / 2, which is paraunitary."""
+    result = list(wavelets)
+    for i, j in pairs:
+        sides = [
+            ((s + t) * fmpq(1, 2), (s - t).delayed(step) * fmpq(1, 2))
+            for s, t, step in zip(wavelets[i], wavelets[j], (bands, -bands), strict=True)
+        ]
+        (a, b), (c, d) = sides
+        result[i], result[j] = (a + b, c + d), (a - b, c - d)
+    return _aligned(result, bands)
+
+
+def traded(wavelets: Wavelets, bands: int) -> Iterator[Wavelets]:
+    """Yield banks whose longest synthesis wavelets are cut back, as the analysis ones grow."""
+    while True:
+        wavelets = _aligned(wavelets, bands)
+        order = sorted(range(len(wavelets)), key=lambda k: len(wavelets[k][1]))
+        for top in (k for k in order if len(wavelets[k][1]) == longest(wavelets)[1]):
+            if shorter := _cut_back(wavelets, order[: order.index(top) + 1], bands):
+                yield (wavelets := [with_even_norms(*each) for each in shorter])
+                break
+        else:
+            return
+
+
+def _cut_back(wavelets: Wavelets, channels: list[int], bands: int) -> Wavelets | None:
+    """Cancel the ends of the last channel's synthesis wavelet by the others', if they can."""
+    h, g = map(list, zip(*wavelets, strict=True))
+    edge = g[channels[-1]]
+    moves = {k: bands * ((edge.stop - g[k].stop) // bands) for k in channels}
+    gaps = {k: g[k].twice_centre + 2 * by - edge.twice_centre for k, by in moves.items()}
+    channels = [k for k in channels if gaps[k] >= 0]  # Or the mirror image would stick out.
+    ends = fmpq_mat([[g[k][edge.stop - 1 - n - moves[k]] for k in channels] for n in range(bands)])
+    kernel, nullity = ends.numer_denom()[0].nullspace()
+    vector = next((row for row in kernel.transpose().tolist()[:nullity] if row[-1]), None)
+    if vector is None:
+        return None
+    weights = {k: weight for k, weight in zip(channels, vector, strict=True) if weight}
+    targets = {g[k].symmetry: k for k in weights if not gaps[k]}
+    for k in targets.values():
+        h[k], g[k] = h[k] * fmpq(1, weights[k]), g[k] * fmpq(weights[k])
+    for k in weights.keys() - targets.values():
+        i = targets[edge.symmetry if gaps[k] else g[k].symmetry]
+        step = Laurent([fmpq(weights[k])], moves[k])
+        if gaps[k]:
+            step += step.mirrored(2 * moves[k] - gaps[k]) * (edge.symmetry * g[k].symmetry)
+        g[i], h[k] = g[i] + g[k] * step, h[k] - h[i] * step
+    pairs = [(targets[1], targets[-1])] if len(targets) == 2 else []
+    return _turned(list(zip(h, g, strict=True)), pairs, bands)
+
+
+class _Stage(NamedTuple):
+    pairs: Pairs  # Turned first,
+    free: Array  # and then mixed by a matrix that has these entries.
+
+
+def _stages(wavelets: Wavelets, bands: int, cap: int) -> Iterator[_Stage]:
+    """Yield stages until a wavelet would pass the cap. The shorter wavelets are turned first."""
+    signs = np.array([h.symmetry for h, _ in wavelets])
+    centres = np.array([h.twice_centre for h, _ in wavelets])
+    lengths, pairs = np.array([list(map(len, each)) for each in wavelets]), Pairs()
+    while lengths.max() <= cap:
+        together = (centres[:, None] - centres) % (2 * bands) == 0
+        free = together & (signs[:, None] == signs)
+        lengths = np.array([lengths[row].max(axis=0) for row in free])
+        yield _Stage(pairs, free)
+        options = (
+            list(zip(*(np.flatnonzero(row & (signs == s)).tolist() for s in (1, -1)), strict=False))
+            for row in together
+        )
+        pairs = min(filter(None, options), key=lambda each: lengths[each].max(), default=[])
+        if not pairs:
+            return
+        for pair in map(list, pairs):
+            lengths[pair], centres[pair] = lengths[pair].max(axis=0) + bands, centres[pair] + bands
+
+
+class _Lattice:
+    """The lattice in floats, on the wavelets' real amplitudes, which a turn rotates by Mω/2."""
+
+    def __init__(self, wavelets: Wavelets, bands: int, cap: int) -> None:
+        omega = np.pi * (np.arange(cap) + 0.5) / cap
+        # The source's spectrum with the lags that no wavelet spans left out, so the sum is exact.
+        lags = np.arange(1, cap)
+        self._weights = np.ones((2, 1, cap)) / cap
+        self._weights[0] *= 1 + 2 * np.cos(np.outer(omega, lags)) @ RHO**lags
+        self._rotation = np.exp(0.5j * bands * omega)
+        self._amplitudes = np.empty((2, len(wavelets), cap))
+        for k, side in itertools.product(range(len(wavelets)), (0, 1)):
+            h = wavelets[k][side]
+            phases = np.outer(omega, np.arange(len(h)) - (len(h) - 1) / 2) * (2 * side - 1)
+            self._amplitudes[side, k] = (np.cos if h.symmetry > 0 else np.sin)(phases) @ floats(h)
+
+    def _rotate(self, x: Array, pairs: Pairs, rotation: Array) -> Array:
+        if pairs:
+            s, t = np.transpose(pairs)
+            x, turned = x.copy(), (x[:, s] + 1j * x[:, t]) * rotation
+            x[:, s], x[:, t] = turned.real, turned.imag
+        return x
+
+    def cost(self, stages: Sequence[_Stage], matrices: Array) -> tuple[float, Array]:
+        """Return the logarithm of the product of variances and energies, and its gradient."""
+        both = np.stack([matrices, np.linalg.inv(matrices).transpose(0, 2, 1)], axis=1)
+        x, passed = self._amplitudes, []
+        for stage, pair in zip(stages, both, strict=True):
+            passed.append(x := pair @ self._rotate(x, stage.pairs, self._rotation))
+        energies = abs(np.sum(self._weights * x * x, axis=2, keepdims=True))
+        back, slopes = 2 * self._weights * x / energies, np.empty_like(matrices)
+        for k in reversed(range(len(stages))):
+            own, dual = back @ passed[k].transpose(0, 2, 1)
+            slopes[k] = (own - dual.T) @ both[k, 1]
+            back = both[k].transpose(0, 2, 1) @ back
+            back = self._rotate(back, stages[k].pairs, self._rotation.conj())
+        return float(np.log(energies).sum()), slopes
+
+    def descended(self, stages: Sequence[_Stage], matrices: Array) -> tuple[float, Array]:
+        """Return the cost and the matrices at a local minimum."""
+        free, found = np.array([stage.free for stage in stages]), matrices.copy()
+
+        def value(entries: Array) -> tuple[float, Array]:
+            found[free] = entries
+            cost, slopes = self.cost(stages, found)
+            return cost, slopes[free]
+
+        options = {"maxiter": _MOST_STEPS, "ftol": 1e-6}
+        try:
+            best = optimize.minimize(value, found[free], (), "L-BFGS-B", True, options=options)
+            return value(best.x)[0], found
+        except np.linalg.LinAlgError:
+            return math.inf, matrices
+
+
+def latticed(wavelets: Wavelets, bands: int, cap: int) -> Iterator[Wavelets]:
+    """Yield the best bank that is found with each number of stages that fits `cap` taps."""
+    wavelets, rng = _aligned(wavelets, bands), np.random.default_rng(0)
+    cap, size = min(cap, max(longest(wavelets)) + (_MOST_STAGES - 1) * bands), len(wavelets)
+    lattice = _Lattice(wavelets, bands, cap)
+    stages, best = list[_Stage](), np.empty((0, size, size))
+    for stage in itertools.islice(_stages(wavelets, bands, cap), _MOST_STAGES):
+        stages.append(stage)
+        starts = []
+        for attempt in range(_TRIES if len(stages) > 1 else 2):
+            start = np.concatenate([best, np.eye(size)[None]])
+            first = max(len(stages) - 2 - attempt // 2, 0)
+            for matrix, each in zip(start[first:], stages[first:], strict=True):
+                matrix[:] = linalg.polar(each.free * rng.normal(size=(size, size)))[0] @ matrix
+            starts.append(start * np.array([each.free for each in stages]))
+        cost, best = min((lattice.descended(stages, each) for each in starts), key=lambda a: a[0])
+        for bits in range(2, 40):
+            scale = 2.0 ** (bits - np.frexp(abs(best).max(axis=(1, 2), keepdims=True))[1])
+            whole = np.rint(best * scale)
+            if abs(np.linalg.det(whole)).min() > 0.5 and (
+                lattice.cost(stages, whole)[0] < cost + size * _ROUNDING_LOSS
+            ):
+                break
+        else:
+            continue
+        found = wavelets
+        for each, matrix in zip(stages, whole.astype(int).tolist(), strict=True):
+            found = _mixed(_turned(found, each.pairs, bands), fmpq_mat(matrix))
+        yield [with_even_norms(*each) for each in found]

@@ -1,0 +1,35 @@
+"""The extreme eigenvalues of a frame operator, by Lanczos's method.
+
+They end a continuous spectrum. ARPACK would wait for eigenvectors, which there take far longer.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from framelets._arrays import Array, Shape
+
+MAX_SAMPLES = 1 << 20
+
+_MOST_STEPS, _STEPS_A_CHECK = 3000, 50
+_TOLERANCE = 1e-6
+
+
+def extreme_eigenvalues(apply: Callable[[Array], Array], shape: Shape) -> tuple[float, float]:
+    """Return those of a symmetric operator that has no negative one, from the inside."""
+    x, previous = np.random.default_rng(0).standard_normal(shape), np.zeros(shape)
+    x /= np.linalg.norm(x)
+    diagonal, beside, ends = list[float](), [0.0], np.zeros(2)
+    for step in range(1, _MOST_STEPS + 1):
+        y = apply(x) - beside[-1] * previous
+        diagonal.append(float(np.sum(x * y)))
+        y -= diagonal[-1] * x
+        beside.append(float(np.linalg.norm(y)))
+        is_exhausted = beside[-1] <= 1e-12 * max(diagonal)
+        if is_exhausted or step % _STEPS_A_CHECK == 0:
+            before, ends = ends, scipy.linalg.eigvalsh_tridiagonal(diagonal, beside[1:-1])[[0, -1]]
+            if is_exhausted or np.allclose(before, ends, _TOLERANCE, 1e-14 * ends[1]):
+                break
+        previous, x = x, y / beside[-1]
+    return max(float(ends[0]), 0.0), float(ends[1])
