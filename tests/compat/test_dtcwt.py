@@ -1,12 +1,13 @@
 """The stand-in against the real dtcwt."""
 
 import inspect
+from operator import attrgetter
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import real_dtcwt
+from oracle import assert_alike, compare, real_dtcwt
 
 import framelets as fl
 from framelets.compat import dtcwt
@@ -14,25 +15,6 @@ from framelets.compat import dtcwt
 BIORT = ["antonini", "legall", "near_sym_a", "near_sym_b"]
 QSHIFT = [f"qshift_{name}" for name in ["06", "a", "b", "c", "d", "32"]]
 filters = st.tuples(st.sampled_from(BIORT), st.sampled_from(QSHIFT))
-
-
-def assert_alike(ours, theirs, atol=1e-10):
-    if isinstance(theirs, tuple):
-        assert isinstance(ours, tuple)
-        for a, b in zip(ours, theirs, strict=True):
-            assert_alike(a, b, atol)
-    elif theirs is None:
-        assert ours is None
-    else:
-        np.testing.assert_allclose(ours, theirs, rtol=0, atol=atol, strict=True)
-
-
-def compare(function):
-    ours = function(dtcwt)
-    with real_dtcwt() as real:
-        theirs = function(real)
-    single = any(each.dtype == np.float32 for each in theirs if isinstance(each, np.ndarray))
-    assert_alike(ours, theirs, 1e-3 if single else 1e-10)
 
 
 def there_and_back(name, arguments, shape, dtype, levels, gains):
@@ -72,8 +54,46 @@ def test_3d(names, sides, mode, dtype, levels):
 
 
 def test_coeffs():
-    compare(lambda package: tuple(map(package.coeffs.biort, BIORT)))
-    compare(lambda package: tuple(map(package.coeffs.qshift, QSHIFT)))
+    compare(lambda package: tuple(map(package.coeffs.biort, [*BIORT, "near_sym_b_bp"])))
+    compare(lambda package: tuple(map(package.coeffs.qshift, [*QSHIFT, "qshift_b_bp"])))
+
+
+@pytest.mark.parametrize("biort", ["near_sym_a", "near_sym_b_bp"])
+@pytest.mark.parametrize("qshift", ["qshift_c", "qshift_b_bp"])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_band_pass_filters(biort, qshift, dtype):
+    there_and_back("Transform2d", (biort, qshift), (37, 26), dtype, 3, (6, 3))
+    there_and_back("Transform3d", (biort, qshift), (8, 4, 12), dtype, 2, None)
+
+
+@pytest.mark.parametrize("lengths", [(2, 2, 2, 2), (4, 4, 4, 4), (6, 2, 2, 6)])
+def test_first_level_filters_of_even_length(lengths, rng):
+    biort = tuple(rng.random(length) for length in lengths)
+    there_and_back("Transform3d", (biort,), (8, 6, 10), "f8", 1, None)
+
+
+@pytest.mark.parametrize("shape", [(20,), (14, 9), (8, 6, 4)])
+def test_first_level_filters_without_symmetry(shape, rng):
+    biort = tuple(rng.random(length) for length in (3, 5, 5, 3))
+    there_and_back(f"Transform{len(shape)}d", (biort,), shape, "f8", 2, None)
+
+
+@pytest.mark.parametrize("shape", [(20,), (14, 9), (8, 6, 4)])
+@pytest.mark.parametrize("levels", [0, 2])
+def test_masked_and_complex_arrays(shape, levels, rng):
+    x, y = rng.random((2, *shape))
+
+    def function(package):
+        transform = getattr(package, f"Transform{len(shape)}d")()
+        masked, both = (
+            transform.forward(each, levels, True)
+            for each in (np.ma.masked_greater(x, 0.8), x + 1j * y)
+        )
+        edited = [np.ma.masked_where(abs(each) > 0.2, each) for each in masked.highpasses]
+        rebuilt = transform.inverse(package.Pyramid(both.lowpass, edited))
+        return masked.highpasses, both.lowpass, both.highpasses, both.scales, rebuilt
+
+    compare(function)
 
 
 def test_filters_as_tuples_with_other_signs():
@@ -102,7 +122,10 @@ def test_signatures():
     def parameters(package):
         classes = [package.Transform1d, package.Transform2d, package.Transform3d]
         functions = [getattr(package.compat, name) for name in sorted(package.compat.__all__)]
-        functions += [package.Pyramid, *classes]
+        functions += [package.Pyramid, *classes, package.push_backend]
+        for module in ("sampling", "utils", "numpy.lowlevel"):
+            names = attrgetter(module)(dtcwt).__all__
+            functions += attrgetter(*names)(attrgetter(module)(package))
         functions += [getattr(each, name) for each in classes for name in ("forward", "inverse")]
         return [
             [(p.name, p.default) for p in inspect.signature(f).parameters.values()]
@@ -142,7 +165,9 @@ def test_dualtree_has_the_magnitudes_of_dtcwt(biort, qshift, rng):
         (lambda: dtcwt.Transform2d().forward(np.ones((4, 4, 4))), "2 axes"),
         (lambda: dtcwt.Transform3d(ext_mode=8).forward(np.ones((8, 8, 10))), "multiples of 4"),
         (lambda: dtcwt.Transform3d(ext_mode=5), "ext_mode"),
-        (lambda: dtcwt.Transform2d("near_sym_b_bp"), "one of"),
+        (lambda: dtcwt.Transform2d("near_sym_a_bp"), "one of"),
+        (lambda: dtcwt.Transform1d("near_sym_b_bp").forward(np.ones(8)), "for images"),
+        (lambda: dtcwt.Transform3d([[1, 1]] * 4).forward(np.ones((4, 4, 4))), "one level"),
         (lambda: dtcwt.Transform2d([[1, 1]] * 4).forward(np.eye(4)), "odd length"),
         (lambda: dtcwt.compat.dtwaveifm2(np.eye(4), [np.ones((3, 2, 6))]), "does not fit"),
         (

@@ -112,7 +112,7 @@ def _pseudo_inverted(filters: list[Filter], step: int, rounding: float) -> Filte
         if values.min() <= _SINGULAR * values.max():
             break
         adjoint = left / values[:, None] @ right  # Of the pseudo-inverse.
-        table = np.fft.ifft(adjoint.conj(), axis=0)[:, :, ::-1].transpose(1, 0, 2)
+        table: Array = np.fft.ifft(adjoint.conj(), axis=0)[:, :, ::-1].transpose(1, 0, 2)
         table = np.roll(table, count // 2, axis=1).reshape(len(filters), -1)
         table = table.real if all(h.is_real for h in filters) else table
         floor = rounding * np.sqrt(values.max() / values.min()) * abs(table).max(axis=1)
@@ -144,5 +144,5 @@ def _polyphase(filters: list[Filter], step: int, count: int) -> Array:
     table = np.zeros((count, len(filters), step), complex)
     for channel, h in enumerate(filters):
         positions, phases = divmod(np.arange(h.start, h.stop), step)
-        np.add.at(table, (positions % count, channel, phases), h.taps)
+        np.add.at(table[:, channel], (positions % count, phases), h.taps)
     return np.fft.fft(table, axis=0)

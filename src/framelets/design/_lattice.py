@@ -8,7 +8,7 @@ makes both sides M taps longer, unless their ends cancel. Like lifting, it keeps
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq, fmpq_mat
@@ -169,7 +169,7 @@ class _Lattice:
             cost, slopes = self.cost(stages, found)
             return cost, slopes[free]
 
-        options = {"maxiter": _MOST_STEPS, "ftol": 1e-6}
+        options: Any = {"maxiter": _MOST_STEPS, "ftol": 1e-6}
         try:
             best = optimize.minimize(value, found[free], (), "L-BFGS-B", True, options=options)
             return value(best.x)[0], found

@@ -1,6 +1,7 @@
 """Daubechies' orthogonal low-pass filters, by spectral factorisation."""
 
 import math
+from typing import Any
 
 from framelets.filters.fir import Filter
 
@@ -17,7 +18,8 @@ def daubechies_filter(order: int) -> Filter:
     flattening = flint.fmpz_poly([math.comb(order - 1 + k, k) for k in range(order)])
     with flint.ctx.workprec(_BITS):
         zeros = [flint.acb(-1)] * order
-        for y, _ in flattening.complex_roots():
+        roots: list[Any] = flattening.complex_roots()
+        for y, _ in roots:
             # This root of z + 1/z = 2 − 4y lies inside the unit circle.
             zeros.append((1 - 2 * y) * (1 - (1 - (1 - 2 * y) ** -2).sqrt()))
         taps = [each.real for each in flint.acb_poly.from_roots(zeros).coeffs()[::-1]]

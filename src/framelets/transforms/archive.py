@@ -44,10 +44,9 @@ def _plain(value: object) -> Any:
             return {"bank": bank_file.to_fields(value)}
         if value.name in NAMES and value == FilterBank.named(value.name):
             return value.name
-        if isinstance(low := value.synthesis[0], Subband):
-            options = {"width": low.width, "order": low.order}
-            if value == FilterBank(*band_limited(**options)):
-                return {"band_limited": options}
+        low = value.synthesis[0]
+        if isinstance(low, Subband) and value == FilterBank(*band_limited(low.width, low.order)):
+            return {"band_limited": {"width": low.width, "order": low.order}}
         raise ValueError(
             "a band-limited bank can be saved only if it is the catalogue's, "
             "or from fl.design.band_limited"

@@ -20,7 +20,8 @@ def extreme_eigenvalues(apply: Callable[[Array], Array], shape: Shape) -> tuple[
     """Return those of a symmetric operator that has no negative one, from the inside."""
     x, previous = np.random.default_rng(0).standard_normal(shape), np.zeros(shape)
     x /= np.linalg.norm(x)
-    diagonal, beside, ends = list[float](), [0.0], np.zeros(2)
+    diagonal, beside = list[float](), [0.0]
+    ends: Array = np.zeros(2)
     for step in range(1, _MOST_STEPS + 1):
         y = apply(x) - beside[-1] * previous
         diagonal.append(float(np.sum(x * y)))

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framelets import _checks
-from framelets._arrays import Array
+from framelets._arrays import Array, is_masked
 from framelets.compat.dtcwt import _levels, coeffs
-from framelets.compat.dtcwt._levels import Filters
+from framelets.compat.dtcwt._levels import Filters, Level
+from framelets.compat.dtcwt.defaults import DEFAULT_BIORT, DEFAULT_QSHIFT
+from framelets.compat.dtcwt.utils import asfarray
 from framelets.transforms.construction import MAX_LEVELS
 
 
@@ -38,25 +40,20 @@ class Pyramid:
         highpasses: Iterable[ArrayLike | None],
         scales: Iterable[ArrayLike] | None = None,
     ) -> None:
-        self.lowpass = _floats(lowpass)
+        self.lowpass = asfarray(lowpass)
         self.highpasses: tuple[Any, ...] = tuple(
-            None if level is None else _floats(level) for level in highpasses
+            None if level is None else asfarray(level) for level in highpasses
         )
-        self.scales = None if scales is None else tuple(map(_floats, scales))
+        self.scales = None if scales is None else tuple(map(asfarray, scales))
 
 
-def _floats(values: ArrayLike) -> Array:
-    array = np.asarray(values)
-    return array if array.dtype.kind in "fc" else array.astype(float)
-
-
-def _real(name: str, values: ArrayLike, most_axes: int) -> Array:
-    array = _floats(_checks.array(name, values))
-    if array.dtype.kind == "c" or array.ndim > most_axes:
-        raise ValueError(
-            f"{name} must be real, with {most_axes} axes at most, not {array.dtype} {array.shape}"
-        )
-    return array.astype(np.float32 if array.itemsize <= 4 else np.float64, copy=False)
+def _samples(name: str, values: ArrayLike, most_axes: int) -> Array:
+    """Return floats in single or double precision. As in dtcwt, a mask is ignored."""
+    array = asfarray(_checks.array(name, np.asarray(values) if is_masked(values) else values))
+    if array.ndim > most_axes:
+        raise ValueError(f"{name} must have {most_axes} axes at most, not the shape {array.shape}")
+    precision = np.float32 if array.real.itemsize <= 4 else np.float64
+    return array.astype(np.result_type(precision, 1j if array.dtype.kind == "c" else 1), copy=False)
 
 
 class _Transform:
@@ -66,27 +63,43 @@ class _Transform:
     _band_count: ClassVar[int]
     ext_mode = 4
 
-    def __init__(self, biort: Filters = "near_sym_a", qshift: Filters = "qshift_a") -> None:
+    def __init__(self, biort: Filters = DEFAULT_BIORT, qshift: Filters = DEFAULT_QSHIFT) -> None:
         self.biort = coeffs.biort(biort) if isinstance(biort, str) else biort
         self.qshift = coeffs.qshift(qshift) if isinstance(qshift, str) else qshift
 
+    def _levels(self, count: int) -> list[Level]:
+        first = _levels.first_level(self.biort, self._ndim)
+        if first.spare and count > 1:
+            raise ValueError(_levels.EVEN_LENGTHS)
+        return [first, *[_levels.later_level(self.qshift, self._ndim)] * count][:count]
+
     def _forward(self, x: Array, nlevels: int, include_scale: bool) -> Pyramid:
-        first, later = _levels.first_bank(self.biort), _levels.later_bank(self.qshift)
         highpasses, scales = [], []
-        for level in range(_checks.integer("nlevels", nlevels, 0, MAX_LEVELS)):
+        levels = self._levels(_checks.integer("nlevels", nlevels, 0, MAX_LEVELS))
+        for level, own in enumerate(levels):
             # A side that does not divide repeats its samples at both ends.
             pads = [
                 self.ext_mode // 4 * bool(side % self.ext_mode) for side in x.shape[-self._ndim :]
             ]
             if level and any(pads):
                 x = np.pad(x, [(pad, pad) for pad in [0] * (x.ndim - self._ndim) + pads], "edge")
-            x, bands = _levels.analyse(later if level else first, x, self._ndim)
+            if x.dtype.kind == "c":  # As in dtcwt, the two parts' bands are added up.
+                parts = (own.analyse(part, self._ndim) for part in (x.real, x.imag))
+                x, bands = (real + 1j * imaginary for real, imaginary in zip(*parts, strict=True))
+            else:
+                x, bands = own.analyse(x, self._ndim)
             highpasses.append(bands)
             scales.append(x)
         return Pyramid(x if highpasses else x.copy(), highpasses, scales if include_scale else None)
 
     def _inverse(self, x: Array, highpasses: list[Any], gain_mask: ArrayLike | None) -> Array:
-        first, later = _levels.first_bank(self.biort), _levels.later_bank(self.qshift)
+        if x.dtype.kind == "c":  # The bands give only a real part.
+            zeros = [None if each is None else np.zeros_like(each) for each in highpasses]
+            parts = self._inverse(x.real, highpasses, gain_mask), self._inverse(x.imag, zeros, None)
+            return np.asarray(parts[0] + 1j * parts[1])
+        levels = self._levels(len(highpasses))
+        if levels and levels[0].spare:
+            x = x[:-1, :-1, :-1]
         wanted = self._band_count, len(highpasses)
         gains = (
             np.ones(wanted) if gain_mask is None else np.atleast_2d(np.asarray(gain_mask, float))
@@ -108,7 +121,7 @@ class _Transform:
                 raise ValueError(
                     f"the shape of highpasses[{level}] does not fit the coarser levels"
                 )
-            x = _levels.synthesise(later if level else first, x, bands, gains[:, level], self._ndim)
+            x = levels[level].synthesise(x, bands, gains[:, level], self._ndim)
         return x
 
 
@@ -132,7 +145,7 @@ class Transform1d(_Transform):
 
     def forward(self, X: ArrayLike, nlevels: int = 3, include_scale: bool = False) -> Pyramid:
         """Transform `X`, whose length must be even."""
-        x = _real("X", X, 2)
+        x = _samples("X", X, 2)
         if len(x) % 2:
             raise ValueError(f"the length of X must be a multiple of 2, not {len(x)}")
         rows = self._forward(np.atleast_2d(x.T), nlevels, include_scale)
@@ -141,10 +154,12 @@ class Transform1d(_Transform):
 
     def inverse(self, pyramid: Pyramid, gain_mask: ArrayLike | None = None) -> Array:
         """Invert `pyramid`, with a gain for each level. One column comes back as a vector."""
-        lowpass = np.atleast_2d(_real("lowpass", pyramid.lowpass, 2).T)
+        lowpass = np.atleast_2d(_samples("lowpass", pyramid.lowpass, 2).T)
         highpasses = [np.atleast_2d(np.transpose(each))[..., None] for each in pyramid.highpasses]
         x = self._inverse(lowpass, highpasses, None if gain_mask is None else np.ravel(gain_mask))
-        return np.asarray(x[0] if len(x) == 1 else x.T, float) if highpasses else x.T
+        if not highpasses:
+            return x.T
+        return np.asarray(x[0] if len(x) == 1 else x.T, np.result_type(x, float))
 
 
 class Transform2d(_Transform):
@@ -167,14 +182,14 @@ class Transform2d(_Transform):
 
     def forward(self, X: ArrayLike, nlevels: int = 3, include_scale: bool = False) -> Pyramid:
         """Transform `X`. An odd side repeats its last sample, and comes back so."""
-        x = np.atleast_2d(_real("X", X, 2))
+        x = np.atleast_2d(_samples("X", X, 2))
         if x.shape[0] % 2 or x.shape[1] % 2:
             x = np.pad(x, [(0, side % 2) for side in x.shape], "edge")
         return self._forward(x, nlevels, include_scale)
 
     def inverse(self, pyramid: Pyramid, gain_mask: ArrayLike | None = None) -> Array:
         """Invert `pyramid`, with the gain ``gain_mask[direction, level]`` for each band."""
-        lowpass = np.atleast_2d(_real("lowpass", pyramid.lowpass, 2))
+        lowpass = np.atleast_2d(_samples("lowpass", pyramid.lowpass, 2))
         return self._inverse(lowpass, list(pyramid.highpasses), gain_mask)
 
 
@@ -199,7 +214,7 @@ class Transform3d(_Transform):
     _ndim, _band_count = 3, 28
 
     def __init__(
-        self, biort: Filters = "near_sym_a", qshift: Filters = "qshift_a", ext_mode: int = 4
+        self, biort: Filters = DEFAULT_BIORT, qshift: Filters = DEFAULT_QSHIFT, ext_mode: int = 4
     ) -> None:
         super().__init__(biort, qshift)
         if ext_mode not in (4, 8):
@@ -214,7 +229,7 @@ class Transform3d(_Transform):
         discard_level_1: bool = False,
     ) -> Pyramid:
         """Transform `X`. With `discard_level_1`, the finest level is None."""
-        x = np.atleast_3d(_real("X", X, 3))
+        x = np.atleast_3d(_samples("X", X, 3))
         if any(side % (self.ext_mode // 2) for side in x.shape):
             raise ValueError(
                 f"the sides of X must be multiples of {self.ext_mode // 2} for "
@@ -229,5 +244,5 @@ class Transform3d(_Transform):
 
     def inverse(self, pyramid: Pyramid) -> Array:
         """Invert `pyramid`. A finest level of None counts as zero."""
-        lowpass = np.atleast_3d(_real("lowpass", pyramid.lowpass, 3))
+        lowpass = np.atleast_3d(_samples("lowpass", pyramid.lowpass, 3))
         return self._inverse(lowpass, list(pyramid.highpasses), None)

@@ -15,12 +15,12 @@ def biort(name: str) -> tuple[Array, ...]:
 
     Parameters
     ----------
-    name : {"antonini", "legall", "near_sym_a", "near_sym_b"}
+    name : {"antonini", "legall", "near_sym_a", "near_sym_b", "near_sym_b_bp"}
 
     Returns
     -------
     tuple of numpy.ndarray
-        h0o, g0o, h1o and g1o.
+        h0o, g0o, h1o and g1o; and for "_bp" the band-pass h2o and g2o.
 
     Examples
     --------
@@ -28,10 +28,11 @@ def biort(name: str) -> tuple[Array, ...]:
     >>> dtcwt.coeffs.biort("legall")[1].ravel()
     array([0.25, 0.5 , 0.25])
     """
-    _check(name, kingsbury.BIORTHOGONAL)
-    h0, g0 = (np.array(half + half[-2::-1], float) for half in kingsbury.BIORTHOGONAL[name])
+    plain, bandpass = _parts(name, kingsbury.BIORTHOGONAL)
+    halves = (*kingsbury.BIORTHOGONAL[plain], *bandpass * 2)
+    h0, g0, *others = (np.array(half + half[-2::-1], float) for half in halves)
     h1, g1 = (taps * (-1.0) ** (np.arange(len(taps)) - len(taps) // 2) for taps in (g0, h0))
-    return tuple(taps[:, None] for taps in (h0, g0, h1, g1))
+    return tuple(taps[:, None] for taps in (h0, g0, h1, g1, *others))
 
 
 def qshift(name: str) -> tuple[Array, ...]:
@@ -39,12 +40,12 @@ def qshift(name: str) -> tuple[Array, ...]:
 
     Parameters
     ----------
-    name : {"qshift_06", "qshift_a", "qshift_b", "qshift_c", "qshift_d", "qshift_32"}
+    name : {"qshift_06", "qshift_a", "qshift_b", "qshift_c", "qshift_d", "qshift_32", "qshift_b_bp"}
 
     Returns
     -------
     tuple of numpy.ndarray
-        h0a, h0b, g0a, g0b, h1a, h1b, g1a and g1b.
+        h0a, h0b, g0a, g0b, h1a, h1b, g1a and g1b; and for "_bp" h2a, h2b, g2a and g2b.
 
     Examples
     --------
@@ -52,16 +53,20 @@ def qshift(name: str) -> tuple[Array, ...]:
     >>> dtcwt.coeffs.qshift("qshift_b")[0].shape
     (14, 1)
     """
-    _check(name, kingsbury.QSHIFT)
-    low = np.array(kingsbury.QSHIFT[name])
-    high = low[::-1] * (-1.0) ** np.arange(len(low))
-    return tuple(taps[::step, None].copy() for taps in (low, high) for step in (1, -1, -1, 1))
+    plain, bandpass = _parts(name, kingsbury.QSHIFT)
+    low = np.array(kingsbury.QSHIFT[plain])
+    filters = low, low[::-1] * (-1.0) ** np.arange(len(low)), *map(np.array, bandpass)
+    return tuple(taps[::step, None].copy() for taps in filters for step in (1, -1, -1, 1))
 
 
 class _UnknownNameError(ValueError, FileNotFoundError):
     """``dtcwt`` looks for a file of that name, so its users may catch either."""
 
 
-def _check(name: str, names: Collection[str]) -> None:
+def _parts(name: str, plain: Collection[str]) -> tuple[str, list[tuple[float, ...]]]:
+    """Return the name without "_bp", and the band-pass filter if it had that."""
+    names = [*plain, *(f"{each}_bp" for each in kingsbury.BANDPASS if each in plain)]
     if not isinstance(name, str) or name not in names:
         raise _UnknownNameError(f"name must be one of {', '.join(names)}, not {name!r}")
+    stem = name.removesuffix("_bp")
+    return stem, [] if name in plain else [kingsbury.BANDPASS[stem]]

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from framelets._arrays import Array
 from framelets.compat.dtcwt._levels import Filters
 from framelets.compat.dtcwt._transforms import Pyramid, Transform1d, Transform2d, Transform3d
+from framelets.compat.dtcwt.defaults import DEFAULT_BIORT, DEFAULT_QSHIFT
 
 __all__ = [
     "dtwaveifm",
@@ -38,8 +39,8 @@ def _unpacked(pyramid: Pyramid) -> tuple[Any, ...]:
 def dtwavexfm(
     X: ArrayLike,
     nlevels: int = 3,
-    biort: Filters = "near_sym_a",
-    qshift: Filters = "qshift_a",
+    biort: Filters = DEFAULT_BIORT,
+    qshift: Filters = DEFAULT_QSHIFT,
     include_scale: bool = False,
 ) -> tuple[Any, ...]:
     """Call `Transform1d.forward`."""
@@ -49,8 +50,8 @@ def dtwavexfm(
 def dtwaveifm(
     Yl: ArrayLike,
     Yh: Iterable[ArrayLike | None],
-    biort: Filters = "near_sym_a",
-    qshift: Filters = "qshift_a",
+    biort: Filters = DEFAULT_BIORT,
+    qshift: Filters = DEFAULT_QSHIFT,
     gain_mask: ArrayLike | None = None,
 ) -> Array:
     """Call `Transform1d.inverse`."""
@@ -60,8 +61,8 @@ def dtwaveifm(
 def dtwavexfm2(
     X: ArrayLike,
     nlevels: int = 3,
-    biort: Filters = "near_sym_a",
-    qshift: Filters = "qshift_a",
+    biort: Filters = DEFAULT_BIORT,
+    qshift: Filters = DEFAULT_QSHIFT,
     include_scale: bool = False,
 ) -> tuple[Any, ...]:
     """Call `Transform2d.forward`."""
@@ -71,8 +72,8 @@ def dtwavexfm2(
 def dtwaveifm2(
     Yl: ArrayLike,
     Yh: Iterable[ArrayLike | None],
-    biort: Filters = "near_sym_a",
-    qshift: Filters = "qshift_a",
+    biort: Filters = DEFAULT_BIORT,
+    qshift: Filters = DEFAULT_QSHIFT,
     gain_mask: ArrayLike | None = None,
 ) -> Array:
     """Call `Transform2d.inverse`."""
@@ -82,8 +83,8 @@ def dtwaveifm2(
 def dtwavexfm3(
     X: ArrayLike,
     nlevels: int = 3,
-    biort: Filters = "near_sym_a",
-    qshift: Filters = "qshift_a",
+    biort: Filters = DEFAULT_BIORT,
+    qshift: Filters = DEFAULT_QSHIFT,
     include_scale: bool = False,
     ext_mode: int = 4,
     discard_level_1: bool = False,
@@ -96,8 +97,8 @@ def dtwavexfm3(
 def dtwaveifm3(
     Yl: ArrayLike,
     Yh: Iterable[ArrayLike | None],
-    biort: Filters = "near_sym_a",
-    qshift: Filters = "qshift_a",
+    biort: Filters = DEFAULT_BIORT,
+    qshift: Filters = DEFAULT_QSHIFT,
     ext_mode: int = 4,
 ) -> Array:
     """Call `Transform3d.inverse`."""

@@ -1,0 +1,5 @@
+"""Where ``dtcwt`` keeps `Pyramid`."""
+
+from framelets.compat.dtcwt._transforms import Pyramid
+
+__all__ = ["Pyramid"]
