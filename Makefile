@@ -19,10 +19,14 @@ define install
 		|| { tail -n 50 .venv/install.log; false; }
 endef
 
-.PHONY: demo test test-minimum test-arm64 lint sanitize bench bench-vapoursynth
+.PHONY: demo docs test test-minimum test-arm64 lint sanitize bench bench-vapoursynth
 
 demo: .venv/has-package
 	$(BIN)/framelets demo
+
+docs: .venv/has-docs
+	$(BIN)/sphinx-build -q -W -E --keep-going -d build/doctrees docs build/site
+	@echo "Open build/site/index.html"
 
 test: .venv/has-test
 	$(ONE_THREAD) $(BIN)/$(PYTEST)
@@ -69,10 +73,14 @@ $(BIN)/pip:
 	$(call install,.)
 	touch $@
 
-.venv/has-test: $(NATIVE) | $(BIN)/pip
-	$(call install,.[test$(COMMA)lint])
-	$(BIN)/$(INSTALL_DTCWT)
+.venv/has-docs: $(NATIVE) | $(BIN)/pip
+	$(call install,.[docs])
 	touch .venv/has-package $@
+
+.venv/has-test: $(NATIVE) | $(BIN)/pip
+	$(call install,.[test$(COMMA)lint$(COMMA)docs])
+	$(BIN)/$(INSTALL_DTCWT)
+	touch .venv/has-package .venv/has-docs $@
 
 .venv/has-bench: $(NATIVE) | $(BIN)/pip
 	$(call install,.[bench])

@@ -7,19 +7,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 from PIL import Image
 from scipy import ndimage
-from skimage import data
+from skimage import color, data
 
 import framelets as fl
-from framelets.filters.ctf import ctf_bank
-from framelets.filters.trees import Trees
-from framelets.transforms.base import scaling_atom
-from framelets.transforms.dualtree import packet_trees
 
 FOLDER = Path(__file__).parent / "pictures"
 CLEAN = data.camera()  # By Lav Varshney, CC0.
 NOISY = CLEAN + np.random.default_rng(0).normal(0, 25, CLEAN.shape)
 XI = np.linspace(-np.pi, np.pi, 801)
-TREES, SECOND_STAGE = packet_trees(None, None), (0, 0)  # Those of MBandDualTree(4).
 TICKS = {
     "xticks": np.pi * np.array([-1, -0.5, 0, 0.5, 1]),
     "xticklabels": ["−π", "−π/2", "0", "π/2", "π"],
@@ -49,6 +44,19 @@ def before_and_after():
     Image.fromarray(sheet.round().clip(0, 255).astype(np.uint8)).save(FOLDER / "before-after.png")
 
 
+def han_zhao_2():
+    fig, t = figure(12, 4), fl.DWT("db2", levels=5, boundary="periodic")
+    for level, column in enumerate(fig.subplots(2, 5).T):
+        for name, band, ax in zip("ab", ("lowpass", 0), column, strict=True):
+            atom = t.atom(256, level, band)
+            (k,) = np.nonzero(abs(atom) > 1e-14)
+            lines = ax.stem(k - 128, atom[k], basefmt="k-")
+            lines.markerline.set_markersize(5 - 0.9 * level)
+            lines.stemlines.set_linewidth(0.5)
+            ax.set(title=f"{name}, J = {level + 1}", xlabel="k")
+    return fig
+
+
 def han_zhao_4():
     fig = figure(12, 5)
     for name, bank, row in zip(
@@ -72,9 +80,30 @@ def han_zhao_4():
 def han_zhao_5():
     fig = figure(12, 2.8)
     for n, ax in zip([3, 4, 6], fig.subplots(1, 3, sharey=True), strict=True):
-        for bump in ctf_bank(n).filters:
-            ax.plot(XI, bump.response(XI))
+        for bump in fl.TPCTF(n).split_bank.analysis:
+            ax.plot(XI, abs(bump.response(XI)) / np.sqrt(2))
         ax.set(title=f"CTF{n}", xlabel="ξ", **TICKS)
+    return fig
+
+
+def denoised_three_ways(photograph, sigma, window):
+    clean = 255 * color.rgb2gray(photograph)
+    noisy = np.random.default_rng(0).normal(clean, sigma)
+    dual_tree, framelets = fl.DualTree(filters="han_zhao", levels=5), fl.TPCTF(6)
+    results = {
+        f"σ = {sigma}": noisy,
+        "DT-CWT": fl.denoise(noisy, sigma, method="bivariate", transform=dual_tree),
+        "TP-CTF6, bivariate": fl.denoise(noisy, sigma, method="bivariate", transform=framelets),
+        "TP-CTF6, GSM": fl.denoise(noisy, sigma, method="gsm", transform=framelets),
+    }
+    panels = {"original": clean}
+    for name, result in results.items():
+        error = np.mean((result.clip(0, 255) - clean) ** 2)
+        panels[f"{name}: {10 * np.log10(255**2 / error):.2f} dB"] = result
+    fig = figure(13, 2.9)
+    for (title, picture), ax in zip(panels.items(), fig.subplots(1, 5), strict=True):
+        ax.imshow(picture[window], cmap="gray", vmin=0, vmax=255)
+        ax.set(title=title, xticks=[], yticks=[])
     return fig
 
 
@@ -93,16 +122,13 @@ def han_zhao_11():
     return fig
 
 
-class Unshared(Trees):
-    """The construction that Theorem 1 rules out: h and h′ at every node."""
-
-    def split(self, path):
-        return self.later
-
-
 def bayram_5():
     fig, omega = figure(8, 5.8), np.linspace(-8, 8, 801)
-    banks = Unshared(TREES.first, TREES.later, TREES.shared).flattened(SECOND_STAGE, 2)
+    # What Theorem 1 rules out: each tree splits every node by its own filters.
+    banks = [
+        fl.MBandDualTree(4, shared=own).banks()[tree]
+        for tree, own in enumerate(fl.MBandDualTree(2).banks())
+    ]
     (t, first), (u, second) = (bank.functions() for bank in banks)
     spectra = first @ np.exp(-1j * np.pi * np.outer(t, omega))
     spectra += 1j * second @ np.exp(-1j * np.pi * np.outer(u, omega))
@@ -122,10 +148,7 @@ def bayram_5():
 def bayram_8():
     fig, t = figure(10, 6), fl.MBandDualTree(4)
     for level, column in enumerate(fig.subplots(4, 2, sharex=True, sharey="col").T):
-        atoms = [
-            scaling_atom(fl.MBandDualTree(4, levels=level + 1), 2048),
-            *(t.atom(2048, level, k) for k in range(3)),
-        ]
+        atoms = [t.atom(2048, level, band) for band in ("lowpass", 0, 1, 2)]
         for channel, (atom, ax) in enumerate(zip(atoms, column, strict=True)):
             ax.plot(np.linspace(-np.pi, np.pi, 2048, False), abs(np.fft.fftshift(np.fft.fft(atom))))
             ax.set(ylabel=f"channel {channel}", **TICKS)
@@ -136,7 +159,7 @@ def bayram_8():
 
 def bayram_9():
     fig, omega = figure(12, 3), np.linspace(0.002, np.pi - 0.002, 800)
-    first, second = (bank.synthesis for bank in TREES.flattened(SECOND_STAGE, 2))
+    first, second = (bank.synthesis for bank in fl.MBandDualTree(4).banks())
     for k, ax in enumerate(fig.subplots(1, 4, sharey=True)):
         ideal = np.pi / 2 - omega / 2 if k else 1.5 * omega - np.pi * (omega >= np.pi / 2)
         ax.plot(omega, np.angle(first[k].response(omega) / second[k].response(omega)), label="θ")
@@ -164,11 +187,14 @@ GALLERY = {
     "responses": lambda: fl.plot.responses(fl.DualTree()),
     "coefficients": lambda: fl.plot.coefficients(fl.DualTree(levels=3).forward(CLEAN)),
     "comparison": lambda: fl.plot.comparison(NOISY, fl.denoise(NOISY, method="gsm")),
+    "han-zhao-2": han_zhao_2,
     "han-zhao-4": han_zhao_4,
     "han-zhao-5": han_zhao_5,
     "han-zhao-6": lambda: fl.plot.atoms(fl.TPCTF(3, levels=5)),
     "han-zhao-7": lambda: fl.plot.atoms(fl.TPCTF(4, levels=5)),
     "han-zhao-8": lambda: fl.plot.atoms(fl.TPCTF(6, levels=5)),
+    "han-zhao-9": lambda: denoised_three_ways(data.astronaut(), 30, np.s_[20:220, 125:325]),
+    "han-zhao-10": lambda: denoised_three_ways(data.chelsea(), 20, np.s_[80:280, 130:330]),
     "han-zhao-11": han_zhao_11,
     "bayram-4": lambda: fl.plot.wavelets(fl.MBandDualTree(4)),
     "bayram-5": bayram_5,

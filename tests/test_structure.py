@@ -39,6 +39,10 @@ def test_no_private_name_is_imported():
     assert {name for name in names if name.startswith("_")} == {"__version__"}
 
 
+def test_the_gallery_uses_public_names_alone():
+    assert list(imported(ROOT / "docs" / "draw_pictures.py")) == [("framelets", "")]
+
+
 def test_importing_loads_nothing_heavy():
     heavy = [
         "PIL",

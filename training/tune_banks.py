@@ -9,8 +9,8 @@ import torch
 from frame import Frame, band_limited, bivariate_residual, compact
 from scenes import with_smooth_ones
 
-from framelets.design._framelets import ideal_bank, symmetric_family
-from framelets.design._tightness import tightened
+from framelets.design._numerical.framelets import ideal_bank, symmetric_family
+from framelets.design._numerical.tightness import tightened
 
 TAPS, MOMENTS, LEVELS = 10, 2, 4
 SEAM = 12

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import framelets as fl
-from framelets.design import _unitary
+from framelets.design._numerical import unitary
 
 XI = np.linspace(-np.pi, np.pi, 1001)
 designed = functools.cache(fl.design.tight_framelet)
@@ -93,7 +93,7 @@ def test_any_filter_within_the_bound_has_two_partners(seed, length, share):
     taps = np.random.default_rng(seed).standard_normal(length) * 0.6 ** np.arange(length)
     # Its greatest power is at 0, where it is known exactly.
     taps = abs(taps) / math.hypot(abs(taps[::2]).sum(), abs(taps[1::2]).sum()) * share
-    partners = _unitary.two_more_filters(taps, sum_to_zero=False)
+    partners = unitary.two_more_filters(taps, sum_to_zero=False)
     assert_tight([fl.Filter(each) for each in (taps, *partners) if each.any()])
 
 

@@ -14,8 +14,8 @@ from scipy import linalg
 from framelets import _checks
 from framelets._arrays import Array
 from framelets.design._limits import checked_filter
-from framelets.design._tightness import Family, descent
-from framelets.design._unitary import two_more_filters
+from framelets.design._numerical.tightness import Family, descent
+from framelets.design._numerical.unitary import two_more_filters
 from framelets.filters.bank import FilterBank
 from framelets.filters.compact import framelet_filters
 from framelets.filters.ctf import ctf_bank

@@ -16,8 +16,8 @@ from scipy import linalg, optimize
 
 from framelets._arrays import Array
 from framelets.design._laurent import Laurent
-from framelets.design._lifting import RHO, Wavelets, longest
 from framelets.design._matrices import floats, with_even_norms
+from framelets.design._wavelets.lifting import RHO, Wavelets, longest
 
 Pairs = list[tuple[int, int]]  # A symmetric and an antisymmetric channel.
 

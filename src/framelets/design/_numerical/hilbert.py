@@ -11,7 +11,7 @@ from scipy import linalg
 
 from framelets import _checks
 from framelets._arrays import Array
-from framelets.design._tightness import Family, descent
+from framelets.design._numerical.tightness import Family, descent
 from framelets.filters.bandlimited import Subband
 from framelets.filters.bank import FilterBank, from_atoms
 from framelets.filters.fir import Filter

@@ -10,12 +10,12 @@ from flint import fmpq, fmpq_mat
 
 from framelets import _checks
 from framelets.design._dual import equations
-from framelets.design._lattice import latticed, traded
 from framelets.design._laurent import Laurent, box
-from framelets.design._lifting import Wavelets, lifted, longest
 from framelets.design._limits import checked_bands, checked_filter
 from framelets.design._matrices import floats, synthesis_filters, with_even_norms
 from framelets.design._spline import assembled
+from framelets.design._wavelets.lattice import latticed, traded
+from framelets.design._wavelets.lifting import Wavelets, lifted, longest
 from framelets.filters.bank import FilterBank
 from framelets.filters.catalogue import biorthogonal
 from framelets.filters.fir import Filter

@@ -1,0 +1,1 @@
+"""Tight and orthogonal banks, by numerical search."""

@@ -1,0 +1,1 @@
+"""Finding wavelets for a pair of scaling filters."""
