@@ -23,6 +23,7 @@ TRANSFORMS = [
     "TPCTF(4)",
     "TPCTF(6)",
     "TPCTF(8)",
+    "TPCTF(8, dilation=3, levels=3)",
     "TPCTF(3, filters='compact')",
     "TPCTF(4, filters='compact')",
     "TPCTF(6, filters='compact')",
@@ -30,6 +31,7 @@ TRANSFORMS = [
     "DualTree(filters='han_zhao')",
     "DualTree(first_stage=TPCTF(6))",
     "MBandDualTree(3, levels=3)",
+    "MBandDualTree(3, levels=3, base=design.hilbert_pair(3))",
     "MBandDualTree(4)",
     "MBandDualTree(4, form='real')",
     "DualTreePacket(3)",
@@ -57,7 +59,7 @@ def score(images, t, strength):
 
 
 def row(name, tuning, test):
-    t = eval(name, {each: getattr(fl, each) for each in fl.__all__})
+    t = eval(name, {each: getattr(fl, each) for each in dir(fl)})
     best = max(TRIED, key=lambda strength: score(tuning, t, strength))
     largest = max((noisy for _, noisy in test), key=np.size)
     times = race(

@@ -66,6 +66,7 @@ def flags(name, command):
 
 def current():
     modules = {"fl": fl, "fl.design": fl.design, "fl.plot": fl.plot, "dtcwt": dtcwt}
+    modules["dtcwt.numpy"] = dtcwt.numpy
     lines = {line for name, module in modules.items() for line in members(name, module)}
     return lines | set(flags("framelets", typer.main.get_command(app)))
 

@@ -43,6 +43,12 @@ def test_forward_and_inverse_give_the_picture_back(run, rng):
     assert np.array_equal(np.asarray(Image.open("b.png")), x)
 
 
+def test_the_command_takes_a_dilation(run):
+    np.save("a.npy", RAMP)
+    run("forward", "a.npy", "--transform", "tpctf7x3")
+    assert fl.Coefficients.load("a.npz").transform == fl.TPCTF(7, dilation=3, levels=2)
+
+
 def test_bad_files_are_refused(refused):
     fl.TPCTF(3, levels=1).forward(RAMP).save("c.npz")
     with np.load("c.npz") as content:

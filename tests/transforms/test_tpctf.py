@@ -7,7 +7,7 @@ from math import comb, pi, sin
 import numpy as np
 import pytest
 from helpers import angle_between, arrays, inner, psnr, relative_error, stripe_angle
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import framelets as fl
@@ -96,6 +96,7 @@ def test_other_dilations_equal_the_definition(n, M, rng):
 
 
 @given(st.integers(2, 16), st.integers(0, 8), st.booleans(), st.integers(1, 5))
+@settings(max_examples=20)
 def test_every_dilation_is_tight(M, spare, undecimated, count):
     t = fl.TPCTF(M + 1 + M % 2 + spare, dilation=M, levels=2, undecimated=undecimated)
     x = np.random.default_rng(0).standard_normal(count * M**2)

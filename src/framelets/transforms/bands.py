@@ -16,8 +16,10 @@ class Band:
 
     Attributes
     ----------
-    level, index : int
-        The band's place. Both count from 0, and level 0 is the finest.
+    level : int
+        Counted from 0, which is the finest.
+    index : int
+        The band's place in its level, from 0.
     frequency : tuple of float
         The centre of its energy along each axis, in radians a sample of the data.
     orientation : float or None

@@ -16,7 +16,8 @@ from framelets.engine.threads import worker_count
 from framelets.transforms import archive, frame_bounds
 from framelets.transforms.bands import Bands
 from framelets.transforms.bound import Bound, Direction
-from framelets.transforms.construction import Construction, bands_of, cut, traits_of
+from framelets.transforms.construction import Construction, bands_of, cut
+from framelets.transforms.generators import atom_at, lowpass_atom
 
 
 @dataclass(eq=False, repr=False)
@@ -247,11 +248,11 @@ class Transform(Construction):
         sides, level = _checks.shape(shape), _checks.axis("level", level, self.levels)
         if isinstance(band, str):
             _checks.choice("band", band, ["lowpass"])
-            return _lowpass_atom(cut(self, level + 1), sides)
+            return lowpass_atom(cut(self, level + 1), sides)
         described = self.bands(len(sides))[level]
         chosen = described[_checks.axis("band", band, len(described))]
         middle = (band, *(side // 2 // chosen.stride for side in sides))
-        return _atom_at(self, sides, 1 + level, middle, chosen.is_complex)
+        return atom_at(self, sides, 1 + level, middle, chosen.is_complex)
 
     def frame_bounds(self, shape: int | Sequence[int]) -> tuple[float, float]:
         """Return A and B with A·‖x‖² ≤ Σ|c|² ≤ B·‖x‖², over all that `forward` stores.
@@ -337,32 +338,3 @@ def unpacked(c: Coefficients) -> tuple[Bound, list[Array]]:
     """Undo `packed`, and check the arrays, which the user may have replaced."""
     bound = Bound(c.transform, tuple(c.shape), tuple(c.axes), c.dtype)
     return bound, bound.checked([c.lowpass, *c.highpasses])
-
-
-def _atom_at(
-    transform: Transform, shape: Shape, array: int, place: Shape, is_complex: bool
-) -> Array:
-    """Return the atom of a coefficient in the low-pass array, number 0, or in a level's."""
-    bound = Bound(transform, shape, tuple(range(len(shape))), np.dtype(float))
-    arrays = [np.zeros(*each) for each in bound.stored()]
-    arrays[array][place] = 1
-    atom: Array = transform.adjoint(packed(bound, arrays))
-    if not is_complex:
-        return atom
-    arrays[array][place] = 1j
-    # Re⟨i, c⟩ = Im c, and c holds the atom's conjugate.
-    return np.asarray(atom - 1j * transform.adjoint(packed(bound, arrays)))
-
-
-def _lowpass_atom(transform: Transform, shape: Shape) -> Array:
-    traits, coarsest = traits_of(transform), transform.bands(1)[-1][0]
-    if traits.trees == 1:
-        middle = tuple(side // 2 // coarsest.stride for side in shape)
-        return _atom_at(transform, shape, 0, middle, traits.bands == "complex")
-    # Real bands come from trees that alternate along the last axis alone.
-    alternates = np.append([traits.bands != "real"] * (len(shape) - 1), 1).astype(int)
-    start = np.array(shape) // 2 // coarsest.scale * (1 + alternates)
-    first, second = (
-        _atom_at(transform, shape, 0, tuple(start + tree * alternates), False) for tree in (0, 1)
-    )
-    return np.asarray(first + 1j * second)

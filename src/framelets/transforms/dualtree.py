@@ -75,7 +75,9 @@ class DualTree(TwoTrees):
         filters, first = self.filters, self.first_stage
         if isinstance(filters, Sequence) and not isinstance(filters, str) and len(filters) == 2:
             filters = tuple(real_critical("each of filters", bank, 2) for bank in filters)
-        elif isinstance(filters, FilterBank) and not filters.is_fir:
+        elif isinstance(filters, FilterBank):
+            if filters.is_fir:
+                raise ValueError(f"filters must be a pair if they are FIR, not only {filters!r}")
             real_critical("filters", filters, 2)
         else:
             _checks.choice("filters", filters, FILTERS)

@@ -14,8 +14,9 @@ from framelets.design._laurent import Laurent, box
 from framelets.design._limits import checked_bands, checked_filter
 from framelets.design._matrices import floats, synthesis_filters, with_even_norms
 from framelets.design._spline import assembled
-from framelets.design._wavelets.lattice import latticed, traded
+from framelets.design._wavelets.lattice import latticed
 from framelets.design._wavelets.lifting import Wavelets, lifted, longest
+from framelets.design._wavelets.trading import traded
 from framelets.filters.bank import FilterBank
 from framelets.filters.catalogue import biorthogonal
 from framelets.filters.fir import Filter

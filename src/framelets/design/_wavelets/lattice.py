@@ -27,7 +27,7 @@ _MOST_STEPS = 150
 _ROUNDING_LOSS = 1e-3  # In the logarithm of the product of variances, for each channel.
 
 
-def _aligned(wavelets: Wavelets, bands: int) -> Wavelets:
+def aligned(wavelets: Wavelets, bands: int) -> Wavelets:
     """Move the wavelets by whole positions, so that their centres are equal or M/2 apart."""
     first = min(h.twice_centre for h, _ in wavelets)
     moves = (bands * ((h.twice_centre - first) // (2 * bands)) for h, _ in wavelets)
@@ -44,7 +44,7 @@ def _mixed(wavelets: Wavelets, matrix: fmpq_mat) -> Wavelets:
     return list(zip(products(matrix.tolist(), 0), products(dual.tolist(), 1), strict=True))
 
 
-def _turned(wavelets: Wavelets, pairs: Pairs, bands: int) -> Wavelets:
+def turned(wavelets: Wavelets, pairs: Pairs, bands: int) -> Wavelets:
     """Multiply each pair by [[1 + z, 1 − z], [1 − z, 1 + z]] / 2, which is paraunitary."""
     result = list(wavelets)
     for i, j in pairs:
@@ -54,46 +54,7 @@ def _turned(wavelets: Wavelets, pairs: Pairs, bands: int) -> Wavelets:
         ]
         (a, b), (c, d) = sides
         result[i], result[j] = (a + b, c + d), (a - b, c - d)
-    return _aligned(result, bands)
-
-
-def traded(wavelets: Wavelets, bands: int) -> Iterator[Wavelets]:
-    """Yield banks whose longest synthesis wavelets are cut back, as the analysis ones grow."""
-    while True:
-        wavelets = _aligned(wavelets, bands)
-        order = sorted(range(len(wavelets)), key=lambda k: len(wavelets[k][1]))
-        for top in (k for k in order if len(wavelets[k][1]) == longest(wavelets)[1]):
-            if shorter := _cut_back(wavelets, order[: order.index(top) + 1], bands):
-                yield (wavelets := [with_even_norms(*each) for each in shorter])
-                break
-        else:
-            return
-
-
-def _cut_back(wavelets: Wavelets, channels: list[int], bands: int) -> Wavelets | None:
-    """Cancel the ends of the last channel's synthesis wavelet by the others', if they can."""
-    h, g = map(list, zip(*wavelets, strict=True))
-    edge = g[channels[-1]]
-    moves = {k: bands * ((edge.stop - g[k].stop) // bands) for k in channels}
-    gaps = {k: g[k].twice_centre + 2 * by - edge.twice_centre for k, by in moves.items()}
-    channels = [k for k in channels if gaps[k] >= 0]  # Or the mirror image would stick out.
-    ends = fmpq_mat([[g[k][edge.stop - 1 - n - moves[k]] for k in channels] for n in range(bands)])
-    kernel, nullity = ends.numer_denom()[0].nullspace()
-    vector = next((row for row in kernel.transpose().tolist()[:nullity] if row[-1]), None)
-    if vector is None:
-        return None
-    weights = {k: weight for k, weight in zip(channels, vector, strict=True) if weight}
-    targets = {g[k].symmetry: k for k in weights if not gaps[k]}
-    for k in targets.values():
-        h[k], g[k] = h[k] * fmpq(1, weights[k]), g[k] * fmpq(weights[k])
-    for k in weights.keys() - targets.values():
-        i = targets[edge.symmetry if gaps[k] else g[k].symmetry]
-        step = Laurent([fmpq(weights[k])], moves[k])
-        if gaps[k]:
-            step += step.mirrored(2 * moves[k] - gaps[k]) * (edge.symmetry * g[k].symmetry)
-        g[i], h[k] = g[i] + g[k] * step, h[k] - h[i] * step
-    pairs = [(targets[1], targets[-1])] if len(targets) == 2 else []
-    return _turned(list(zip(h, g, strict=True)), pairs, bands)
+    return aligned(result, bands)
 
 
 class _Stage(NamedTuple):
@@ -141,8 +102,8 @@ class _Lattice:
     def _rotate(self, x: Array, pairs: Pairs, rotation: Array) -> Array:
         if pairs:
             s, t = np.transpose(pairs)
-            x, turned = x.copy(), (x[:, s] + 1j * x[:, t]) * rotation
-            x[:, s], x[:, t] = turned.real, turned.imag
+            x, rotated = x.copy(), (x[:, s] + 1j * x[:, t]) * rotation
+            x[:, s], x[:, t] = rotated.real, rotated.imag
         return x
 
     def cost(self, stages: Sequence[_Stage], matrices: Array) -> tuple[float, Array]:
@@ -179,13 +140,13 @@ class _Lattice:
 
 def latticed(wavelets: Wavelets, bands: int, cap: int) -> Iterator[Wavelets]:
     """Yield the best bank that is found with each number of stages that fits `cap` taps."""
-    wavelets, rng = _aligned(wavelets, bands), np.random.default_rng(0)
+    wavelets, rng = aligned(wavelets, bands), np.random.default_rng(0)
     cap, size = min(cap, max(longest(wavelets)) + (_MOST_STAGES - 1) * bands), len(wavelets)
     lattice = _Lattice(wavelets, bands, cap)
     stages, best = list[_Stage](), np.empty((0, size, size))
     for stage in itertools.islice(_stages(wavelets, bands, cap), _MOST_STAGES):
         stages.append(stage)
-        starts = []
+        starts = []  # The best so far, with ever more of its last stages turned at random.
         for attempt in range(_TRIES if len(stages) > 1 else 2):
             start = np.concatenate([best, np.eye(size)[None]])
             first = max(len(stages) - 2 - attempt // 2, 0)
@@ -193,7 +154,7 @@ def latticed(wavelets: Wavelets, bands: int, cap: int) -> Iterator[Wavelets]:
                 matrix[:] = linalg.polar(each.free * rng.normal(size=(size, size)))[0] @ matrix
             starts.append(start * np.array([each.free for each in stages]))
         cost, best = min((lattice.descended(stages, each) for each in starts), key=lambda a: a[0])
-        for bits in range(2, 40):
+        for bits in range(2, 40):  # The fewest that keep the gain.
             scale = 2.0 ** (bits - np.frexp(abs(best).max(axis=(1, 2), keepdims=True))[1])
             whole = np.rint(best * scale)
             if abs(np.linalg.det(whole)).min() > 0.5 and (
@@ -204,5 +165,5 @@ def latticed(wavelets: Wavelets, bands: int, cap: int) -> Iterator[Wavelets]:
             continue
         found = wavelets
         for each, matrix in zip(stages, whole.astype(int).tolist(), strict=True):
-            found = _mixed(_turned(found, each.pairs, bands), fmpq_mat(matrix))
+            found = _mixed(turned(found, each.pairs, bands), fmpq_mat(matrix))
         yield [with_even_norms(*each) for each in found]
