@@ -12,6 +12,7 @@ from framelets._arrays import Array
 from framelets.design._laurent import Laurent
 from framelets.design._limits import MAX_BANDS, checked_bands, checked_filter
 from framelets.design._matrices import synthesis_filters
+from framelets.engine.fir.polyphase import polyphase
 from framelets.filters.bank import FilterBank
 from framelets.filters.fir import Filter
 
@@ -55,7 +56,8 @@ def from_analysis(analysis: Any) -> FilterBank:
                 filters, [(g * fmpq(1, h.radicand)).to_filter(h.radicand) for h, g in pairs]
             )
     else:
-        determinant = np.linalg.det(_polyphase(filters, bands, sum(len(h.taps) for h in filters)))
+        phases = polyphase(filters, bands)[0].swapaxes(0, 1)
+        determinant = np.linalg.det(np.fft.fft(phases, bands * len(phases), axis=0))
         second, largest = np.sort(abs(np.fft.ifft(determinant)))[-2:]
         if second < _FORGIVEN * largest:
             return _pseudo_inverted(filters, bands, max(_ROUNDING, 30 * second / largest))
@@ -105,10 +107,12 @@ def dual_frame(analysis: Any, *, dilation: int | None = None) -> FilterBank:
 def _pseudo_inverted(filters: list[Filter], step: int, rounding: float) -> FilterBank:
     """Return the bank with the pseudo-inverse of the polyphase matrix, less its tiny taps."""
     longest = max(max(-h.start, h.stop) for h in filters)
+    phases, first = polyphase(filters, step)
     for reach in (4 * longest + 16 * step, _MOST_REACH):
         # The far half of the circle shows whether the taps have decayed.
         count = 4 * (reach // step)
-        left, values, right = np.linalg.svd(_polyphase(filters, step, count), full_matrices=False)
+        matrices = np.fft.fft(phases, count, axis=1).swapaxes(0, 1)
+        left, values, right = np.linalg.svd(matrices, full_matrices=False)
         if values.min() <= _SINGULAR * values.max():
             break
         adjoint = left / values[:, None] @ right  # Of the pseudo-inverse.
@@ -118,7 +122,7 @@ def _pseudo_inverted(filters: list[Filter], step: int, rounding: float) -> Filte
         floor = rounding * np.sqrt(values.max() / values.min()) * abs(table).max(axis=1)
         kept = abs(table) > floor[:, None]
         table = table * (kept.cumsum(axis=1) > 0) * (kept[:, ::-1].cumsum(axis=1) > 0)[:, ::-1]
-        duals = [Filter(taps, 1 - step - step * (count // 2)) for taps in table]
+        duals = [Filter(taps, 1 - step * (1 + first + count // 2)) for taps in table]
         if max(max(-g.start, g.stop) for g in duals) <= reach:
             return FilterBank(filters, duals, dilation=step)
     raise ValueError(
@@ -137,12 +141,3 @@ def _checked(analysis: Any) -> list[Filter]:
     if not 2 <= len(filters) <= _MOST_FILTERS:
         raise ValueError(f"analysis must have 2 to {_MOST_FILTERS} filters, not {len(filters)}")
     return [checked_filter("each of analysis", each, real=False) for each in filters]
-
-
-def _polyphase(filters: list[Filter], step: int, count: int) -> Array:
-    """Return the polyphase matrix at `count` points of the unit circle."""
-    table = np.zeros((count, len(filters), step), complex)
-    for channel, h in enumerate(filters):
-        positions, phases = divmod(np.arange(h.start, h.stop), step)
-        np.add.at(table[:, channel], (positions % count, phases), h.taps)
-    return np.fft.fft(table, axis=0)

@@ -61,8 +61,8 @@ def band_limited(width: float = BAND_LIMITED_WIDTH, order: int = 1) -> Filters:
 
 def _daubechies(order: int) -> Filters:
     """Return (2.5) for any order, with PyWavelets' sign of the high-pass filter."""
-    low = daubechies_filter(order)
-    atoms = low, low.adjoint().modulated().delayed(1).scaled((-1) ** order)
+    _, (low, high) = orthogonal(daubechies_filter(order))
+    atoms = low, high.scaled((-1) ** order)
     return [atom.adjoint() for atom in atoms], atoms
 
 

@@ -49,9 +49,8 @@ def lined_up(pair: Pair) -> tuple[Pair, float]:
         [h.scaled(-1) if sign < 0 else h for h, sign in zip(side, best, strict=True)]
         for side in (second.analysis, second.synthesis)
     )
-    return (pair[0], FilterBank(analysis, synthesis, name=pair[1].name)), float(
-        1 - abs(best).min()
-    ) / 2
+    leak = float(1 - abs(best).min()) / 2
+    return (pair[0], FilterBank(analysis, synthesis, name=pair[1].name)), leak
 
 
 @functools.cache

@@ -48,9 +48,7 @@ def tiling(source: Transform | BankLike, *, ax: Axes | None = None) -> Axes:
     bands = [band for level in t.bands(2) for band in level]
     _canvas.check_count(len(bands), 2 * _canvas.MOST_PANELS)
 
-    c = t.forward(np.zeros((side, side)))
-    c.lowpass[0, 0] = 1
-    best = abs(np.fft.fft2(t.adjoint(c)))
+    best = abs(np.fft.fft2(t.atom((side, side), -1, "lowpass").real))
     best, owners = best / best.max(), np.zeros(best.shape, int)
     for number, band in enumerate(bands, 1):
         atom = t.atom((side, side), band.level, band.index)

@@ -148,8 +148,7 @@ class DualTreePacket(Transform):
         return replaced(self, self.base, **changes)
 
     def _cut(self, levels: int) -> Self:
-        depth = depth_of(next(filter(is_lowpass, self.leaves))) if self.leaves else self.depth
-        return self._with(depth=min(depth, levels), leaves=None)
+        return self._with(depth=min(_lowpass_depth(self), levels), leaves=None)
 
     def _traits(self) -> Traits:
         return Traits("packet", trees=2)
@@ -190,6 +189,11 @@ def _leaves(transform: DualTreePacket, ndim: int) -> tuple[Node, ...]:
     return leaves or all_at(transform.depth, ndim)
 
 
+def _lowpass_depth(transform: DualTreePacket) -> int:
+    leaves = transform.leaves
+    return transform.depth if leaves is None else depth_of(next(filter(is_lowpass, leaves)))
+
+
 def _highpass_leaves(transform: DualTreePacket, ndim: int) -> list[list[Node]]:
     leaves = [leaf for leaf in _leaves(transform, ndim) if not is_lowpass(leaf)]
     depths = range(1, transform.depth + 1)
@@ -204,10 +208,10 @@ class _Plan(Plan):
         self._trees: Trees = trees_of(transform.base, transform.shared)
         self._splits: dict[tuple[int, bool, tuple[Pair, ...]], Split] = {}
         if transform.leaves is None:  # Counted, not listed: there may be far too many.
-            counts, low = [0] * (depth - 1) + [2 ** (depth * ndim) - 1], depth
+            counts = [0] * (depth - 1) + [2 ** (depth * ndim) - 1]
         else:
             counts = list(map(len, _highpass_leaves(transform, ndim)))
-            low = depth_of(next(filter(is_lowpass, transform.leaves)))
+        low = _lowpass_depth(transform)
         self._lowpass_leaf = ("0" * low,) * ndim
         self.shapes = [
             tuple(2 * side for side in self._grid(low)),

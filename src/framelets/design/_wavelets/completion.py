@@ -80,19 +80,17 @@ def complete(
     if bands == 2:  # (4.27) leaves no freedom.
         return FilterBank(*biorthogonal(*given))
 
-    banks = [
-        assembled(given, sorted((with_even_norms(*each) for each in found), key=_frequency), exact)
-        for found in _completions(pair, bands, lift, balance, max_length)
-    ]
+    banks = {}
+    for found in _completions(pair, bands, lift, balance, max_length):
+        even = sorted((with_even_norms(*each) for each in found), key=_frequency)
+        banks[assembled(given, even, exact)] = found
     gains = {bank: bank.coding_gain() for bank in banks}
     if not balance:
         return max(gains, key=gains.__getitem__)
 
     def rank(bank: FilterBank) -> tuple[int, float]:
-        first, second = (
-            max(len(h.taps) for h in side[1:]) for side in (bank.analysis, bank.synthesis)
-        )
-        return abs(first - second), _WORTH_OF_A_TAP * (first + second) - gains[bank]
+        gap, total = _unevenness(banks[bank])
+        return gap, _WORTH_OF_A_TAP * total - gains[bank]
 
     least = max(gains.values()) - _WORTH_OF_BALANCE
     return min((bank for bank, gain in gains.items() if gain >= least), key=rank)

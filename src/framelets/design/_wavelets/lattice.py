@@ -16,7 +16,7 @@ from scipy import linalg, optimize
 
 from framelets._arrays import Array
 from framelets.design._laurent import Laurent
-from framelets.design._matrices import floats, with_even_norms
+from framelets.design._matrices import floats
 from framelets.design._wavelets.lifting import RHO, Wavelets, longest
 
 Pairs = list[tuple[int, int]]  # A symmetric and an antisymmetric channel.
@@ -166,4 +166,4 @@ def latticed(wavelets: Wavelets, bands: int, cap: int) -> Iterator[Wavelets]:
         found = wavelets
         for each, matrix in zip(stages, whole.astype(int).tolist(), strict=True):
             found = _mixed(turned(found, each.pairs, bands), fmpq_mat(matrix))
-        yield [with_even_norms(*each) for each in found]
+        yield found
