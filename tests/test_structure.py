@@ -28,7 +28,7 @@ def imported(path):
 def test_imports_form_no_circle():
     graph = {name: {module for module, _ in imported(path)} for name, path in MODULES.items()}
     order = list(graphlib.TopologicalSorter(graph).static_order())
-    assert order.index("framelets.transforms.base") < order.index("framelets.cli")
+    assert order.index("framelets.transforms.interface.base") < order.index("framelets.cli")
 
 
 def test_no_private_name_is_imported():

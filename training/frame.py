@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from framelets.filters.ctf import ctf_bank
+from framelets.filters.catalogue.ctf import ctf_bank
 from framelets.transforms.tpctf import band_filters
 
 

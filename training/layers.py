@@ -15,7 +15,7 @@ import numpy as np
 import torch
 
 from framelets.restore.rules.learned.layers import POINTS_OF_TAPS, SHIFTED
-from framelets.transforms.construction import plan_of
+from framelets.transforms.interface.construction import plan_of
 from framelets.transforms.tpctf import TPCTF, band_filters
 
 BANDS = 16

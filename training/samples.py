@@ -10,10 +10,10 @@ from scenes import log_uniform
 from framelets.restore.channels import OPPONENT
 from framelets.restore.noise.bands import BandNoise, band_levels
 from framelets.restore.rules.learned.levels import TRANSFORM, Levels
-from framelets.transforms.construction import deepened
+from framelets.transforms.interface.construction import deepened
 
 PIXELS = 6 * 96**2
-_MOST_CROPS = 24
+_MAX_CROPS = 24
 # The shares of shots, and of known noise that is not white, that are drawn for each network.
 # The rest is white. "colour" and "camera" each pass over what is for the other.
 _SHARES = {"grey": (0.2, 0.08), "quick": (0.2, 0.08), "colour": (0.16, 0.05), "camera": (1, 0)}
@@ -134,7 +134,7 @@ def batch(rng, network, pools, shots):
     """Return crops such as a network will meet."""
     count, shape, kind = shots["sigmas"].shape[1], _shape(rng), rng.random()
     size, (from_shots, coloured) = (
-        min(round(PIXELS / np.prod(shape)), _MOST_CROPS),
+        min(round(PIXELS / np.prod(shape)), _MAX_CROPS),
         _SHARES[network],
     )
     samples, amplitudes = [], None

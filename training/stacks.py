@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from framelets.restore.noise.bands import BandNoise, band_levels
 from framelets.restore.rules.learned.levels import VOLUME_TRANSFORM
-from framelets.transforms.construction import deepened
+from framelets.transforms.interface.construction import deepened
 
 VOXELS = 14 * 48**2
 _VOLUMES, _SPECTRA = 500, 60

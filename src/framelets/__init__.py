@@ -12,10 +12,10 @@ from framelets.restore.deconvolution import deconvolve
 from framelets.restore.inpainting import inpaint
 from framelets.restore.noise import Noise, estimate_noise
 from framelets.restore.noise.white import estimate_sigma
-from framelets.transforms.bands import Band
-from framelets.transforms.base import Coefficients, Transform
 from framelets.transforms.dualtree import DualTree
 from framelets.transforms.dwt import DWT
+from framelets.transforms.interface.bands import Band
+from framelets.transforms.interface.base import Coefficients, Transform
 from framelets.transforms.mband import MBandDualTree
 from framelets.transforms.packet import DualTreePacket
 from framelets.transforms.tpctf import TPCTF
@@ -47,7 +47,9 @@ __version__ = "0.1.0"
 # Pickles name a class by the module that held it.
 sys.modules["framelets.restore.poisson"] = sys.modules["framelets.restore.noise.poisson"]
 sys.modules["framelets.restore.white"] = sys.modules["framelets.restore.noise.white"]
-sys.modules["framelets.transforms.coefficients"] = sys.modules["framelets.transforms.base"]
+sys.modules["framelets.transforms.coefficients"] = sys.modules[
+    "framelets.transforms.interface.base"
+]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -9,7 +9,7 @@ from framelets._libraries.labels import keeps_labels
 from framelets.restore.gaps.screen import Screen
 from framelets.restore.noise.model import Kind, Noise, as_noise
 from framelets.restore.pipeline import Denoising
-from framelets.transforms.base import Transform
+from framelets.transforms.interface.base import Transform
 
 
 @keeps_labels

@@ -20,7 +20,7 @@ from framelets.restore.parts import real_dtype
 from framelets.restore.pipeline import Denoising
 from framelets.restore.rules import chosen_rule
 from framelets.restore.tiles import Tile
-from framelets.transforms.construction import deepened
+from framelets.transforms.interface.construction import deepened
 
 Region = tuple[slice, ...]
 

@@ -25,7 +25,7 @@ def test_a_block_comes_back_with_its_last_view():
 
 
 def test_what_is_kept_is_bounded(monkeypatch):
-    monkeypatch.setattr(buffers, "MOST_KEPT", 1 << 20)
+    monkeypatch.setattr(buffers, "MAX_KEPT", 1 << 20)
     for count in range(20_000, 200_000, 9_000):
         buffers.empty((count,), FLOAT)
         assert 0 < sum(map(len, buffers._spare.values())) <= 1 << 20

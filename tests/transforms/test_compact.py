@@ -11,7 +11,7 @@ import pywt
 from helpers import angle_between, arrays, inner, relative_error, stripe_angle
 
 import framelets as fl
-from framelets.transforms.construction import changed
+from framelets.transforms.interface.construction import changed
 
 HAT = fl.Filter(np.sqrt(2) * np.array([1, 2, 1]) / 4, -1)
 _B = np.array([-1, 2, -1]) / 4 + 1j * np.sqrt(2) * np.array([-1, 0, 1]) / 4

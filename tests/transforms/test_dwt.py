@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import framelets as fl
 from framelets.filters.catalogue import NAMES
-from framelets.transforms.construction import changed
+from framelets.transforms.interface.construction import changed
 
 
 def slow_matrix(h, length, step):

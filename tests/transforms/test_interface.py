@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import framelets as fl
-from framelets.transforms.construction import changed
+from framelets.transforms.interface.construction import changed
 
 DTYPES = [np.float32, np.float64, np.complex64, np.complex128]
 

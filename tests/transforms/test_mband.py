@@ -9,9 +9,9 @@ import pywt
 from helpers import angle_between, arrays, inner, leak, leaks, relative_error, stripe_angle
 
 import framelets as fl
-from framelets.filters.trees import Trees
-from framelets.transforms import packet_tree
-from framelets.transforms.extensible import trees_of
+from framelets.filters.dual_trees.trees import Trees
+from framelets.transforms.building_blocks import packet_tree
+from framelets.transforms.building_blocks.extensible import trees_of
 
 BY_NATURE = 1 / 2 - 1 / np.pi
 

@@ -6,7 +6,7 @@ from helpers import psnr
 from scipy.sparse.linalg import lsqr
 
 import framelets as fl
-from framelets.transforms.construction import changed
+from framelets.transforms.interface.construction import changed
 
 
 @every_transform

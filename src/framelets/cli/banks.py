@@ -15,7 +15,7 @@ from framelets._atomic import atomic_writer, check_destination
 from framelets.cli.figures import bank_picture, check_picture, save_picture
 from framelets.cli.options import Force, bank_named, printable
 from framelets.filters import bank_file
-from framelets.transforms.banks import complex_framelets
+from framelets.transforms.building_blocks.banks import complex_framelets
 
 _KINDS = ("symmetric", "shortest", "balanced", "framelet")
 _SYMMETRY = {1: "symmetric", -1: "antisymmetric", 0: "no symmetry"}

@@ -25,9 +25,9 @@ from framelets.files.images import read_shown, warn_of_losses, write_picture
 from framelets.files.picture import Picture, guessed_extras, unlabelled
 from framelets.files.tones import stored
 from framelets.restore.frames import working_dtype
-from framelets.transforms import archive
-from framelets.transforms.base import packed, unpacked
-from framelets.transforms.construction import changed
+from framelets.transforms.interface import archive
+from framelets.transforms.interface.base import packed, unpacked
+from framelets.transforms.interface.construction import changed
 
 
 def forward(

@@ -16,8 +16,8 @@ from framelets.engine.fir.polyphase import polyphase
 from framelets.filters.bank import FilterBank
 from framelets.filters.fir import Filter
 
-_MOST_FILTERS = 4 * MAX_BANDS
-_MOST_REACH = 3072  # Transforms take taps within 4,096 samples of index 0.
+_MAX_FILTERS = 4 * MAX_BANDS
+_MAX_REACH = 3072  # Transforms take taps within 4,096 samples of index 0.
 _ROUNDING = 2e-15
 _FORGIVEN = 1e-7  # Published filters are often rounded to eight digits.
 _SINGULAR = 1e-7
@@ -108,7 +108,7 @@ def _pseudo_inverted(filters: list[Filter], step: int, rounding: float) -> Filte
     """Return the bank with the pseudo-inverse of the polyphase matrix, less its tiny taps."""
     longest = max(max(-h.start, h.stop) for h in filters)
     phases, first = polyphase(filters, step)
-    for reach in (4 * longest + 16 * step, _MOST_REACH):
+    for reach in (4 * longest + 16 * step, _MAX_REACH):
         # The far half of the circle shows whether the taps have decayed.
         count = 4 * (reach // step)
         matrices = np.fft.fft(phases, count, axis=1).swapaxes(0, 1)
@@ -138,6 +138,6 @@ def _checked(analysis: Any) -> list[Filter]:
             f"analysis must be a FilterBank or a sequence of filters, not {reprlib.repr(analysis)}"
         )
     filters = list(given)
-    if not 2 <= len(filters) <= _MOST_FILTERS:
-        raise ValueError(f"analysis must have 2 to {_MOST_FILTERS} filters, not {len(filters)}")
+    if not 2 <= len(filters) <= _MAX_FILTERS:
+        raise ValueError(f"analysis must have 2 to {_MAX_FILTERS} filters, not {len(filters)}")
     return [checked_filter("each of analysis", each, real=False) for each in filters]

@@ -6,7 +6,7 @@ from framelets import _checks
 from framelets.filters import catalogue
 from framelets.filters.bandlimited import MAX_BUMP_ORDER
 from framelets.filters.bank import FilterBank
-from framelets.filters.daubechies import MAX_ORDER
+from framelets.filters.catalogue.daubechies import MAX_ORDER
 
 
 def daubechies(order: int) -> FilterBank:

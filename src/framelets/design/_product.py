@@ -9,7 +9,7 @@ from flint import arb_poly, ctx, fmpq, fmpq_poly
 from framelets.design._laurent import Laurent, box
 from framelets.design._limits import checked_bands, checked_orders
 from framelets.filters.fir import Filter
-from framelets.filters.smoothness import sobolev_exponent
+from framelets.filters.properties.smoothness import sobolev_exponent
 
 _BITS = 320
 _HALF_SUM = Laurent([fmpq(1, 2)] * 2)

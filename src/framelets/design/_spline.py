@@ -22,7 +22,7 @@ from framelets.design._product import spline_pair
 from framelets.filters.bank import FilterBank
 from framelets.filters.fir import Filter
 
-_MOST_ENTRY_TAPS = 16
+_MAX_ENTRY_TAPS = 16
 
 
 def spline(
@@ -203,8 +203,8 @@ def _checked_matrix(name: str, matrix: Any, size: int) -> tuple[Matrix, bool]:
         else checked_filter(name, entry if isinstance(entry, Filter) else [entry])
         for entry in entries
     ]
-    if any(h and max(-h.start, h.stop) > _MOST_ENTRY_TAPS for h in filters):
-        raise ValueError(f"the taps in {name} must lie within {_MOST_ENTRY_TAPS} of index 0")
+    if any(h and max(-h.start, h.stop) > _MAX_ENTRY_TAPS for h in filters):
+        raise ValueError(f"the taps in {name} must lie within {_MAX_ENTRY_TAPS} of index 0")
     # A square root cannot be kept apart inside a sum.
     filters = [Filter(h.taps, h.start) if h and h.radicand > 1 else h for h in filters]
     exact = [Laurent.of(h) if h else Laurent() for h in filters]

@@ -12,9 +12,9 @@ import numpy as np
 
 from framelets._arrays import Array, DType, Shape
 
-MOST_KEPT = 64 << 20  # Bytes.
+MAX_KEPT = 64 << 20  # Bytes.
 
-_LEAST = 1 << 16  # The C library reuses smaller blocks itself.
+_MIN_BYTES = 1 << 16  # The C library reuses smaller blocks itself.
 _CACHE_LINE = 64
 _SIZES_AN_OCTAVE = 8
 
@@ -25,7 +25,7 @@ _spare: dict[int, memoryview] = {}
 def empty(shape: Shape, dtype: DType) -> Array:
     """Do as `numpy.empty`."""
     count = math.prod(shape)
-    if not _LEAST <= (size := count * dtype.itemsize) <= MOST_KEPT // 2:
+    if not _MIN_BYTES <= (size := count * dtype.itemsize) <= MAX_KEPT // 2:
         return np.empty(shape, dtype)
     step = (1 << size.bit_length() - 1) // _SIZES_AN_OCTAVE
     block = _block(-(-size // step) * step)
@@ -51,7 +51,7 @@ def _block(size: int) -> memoryview:
 def _keep(block: memoryview) -> None:
     _spare[id(block)] = block
     blocks = _spare.copy()
-    excess = sum(map(len, blocks.values())) - MOST_KEPT
+    excess = sum(map(len, blocks.values())) - MAX_KEPT
     for key, oldest in blocks.items():
         if excess <= 0:
             break

@@ -7,7 +7,7 @@ import numpy as np
 
 from framelets._arrays import Array, constant, namespace, take, total
 
-_MOST_DENSE = 1 << 12
+_MAX_DENSE = 1 << 12
 
 
 class Sparse(NamedTuple):
@@ -32,7 +32,7 @@ class Sparse(NamedTuple):
 
     def times(self, x: Array, count: int, axis: int) -> Array:
         """Multiply along a negative axis, giving `count` rows."""
-        if count * x.shape[axis] <= _MOST_DENSE:
+        if count * x.shape[axis] <= _MAX_DENSE:
             matrix = np.zeros((count, x.shape[axis]))
             np.add.at(matrix, (self.rows, self.columns), self.weights)
             return times_matrix(matrix, x, axis)

@@ -14,15 +14,16 @@ import numpy as np
 from framelets import _checks
 from framelets._arrays import Array
 from framelets._atomic import atomic_writer
-from framelets.filters import bank_file, catalogue, smoothness, spectral
+from framelets.filters import bank_file, catalogue
 from framelets.filters.alignment import aligned
 from framelets.filters.base import AnyFilter
 from framelets.filters.fir import Filter
+from framelets.filters.properties import smoothness, spectral
 
 MAX_CHANNELS = 256
 MAX_TAPS = 8192
 
-_MOST_CASCADE_STRIDE = 1 << 16
+_MAX_CASCADE_STRIDE = 1 << 16
 
 
 class Sides(NamedTuple):
@@ -295,7 +296,7 @@ class FilterBank:
         if iterations is None:
             iterations = next(count for count in range(1, 9) if self.dilation**count >= 256)
         return spectral.cascade(
-            atoms, self.dilation, self._depth("iterations", iterations, _MOST_CASCADE_STRIDE)
+            atoms, self.dilation, self._depth("iterations", iterations, _MAX_CASCADE_STRIDE)
         )
 
     def _sides(self, measure: Callable[[tuple[Any, ...]], Any]) -> Sides:

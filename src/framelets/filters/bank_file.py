@@ -12,7 +12,7 @@ from framelets.filters.fir import Filter
 FORMAT = "framelets filter bank"
 VERSION = 1
 
-_MOST_BYTES = 1 << 24
+_MAX_BYTES = 1 << 24
 _FRACTION = re.compile(r"[+-]?[0-9]{1,4000}(/[0-9]{1,4000})?")
 
 
@@ -56,9 +56,9 @@ def to_text(bank: Any) -> str:
 def read_fields(path: Path) -> Any:
     """Parse a JSON file in any of Unicode's encodings."""
     with path.open("rb") as file:
-        content = file.read(_MOST_BYTES + 1)
-    if len(content) > _MOST_BYTES:
-        raise ValueError(f"it is past the limit of {_MOST_BYTES:,} bytes")
+        content = file.read(_MAX_BYTES + 1)
+    if len(content) > _MAX_BYTES:
+        raise ValueError(f"it is past the limit of {_MAX_BYTES:,} bytes")
     try:
         return json.loads(content, object_pairs_hook=_without_repeats)
     except UnicodeDecodeError as error:

@@ -9,11 +9,11 @@ from matplotlib.axis import Axis
 from matplotlib.figure import FigureBase
 
 from framelets.filters.bank import BankLike, as_bank
-from framelets.transforms.base import Transform
-from framelets.transforms.construction import changed
 from framelets.transforms.dwt import DWT
+from framelets.transforms.interface.base import Transform
+from framelets.transforms.interface.construction import changed
 
-MOST_PANELS = 256
+MAX_PANELS = 256
 
 
 def figure(fig: FigureBase | None, width: float, height: float) -> Any:
@@ -51,7 +51,7 @@ def coarsest_scale(t: Transform, ndim: int) -> int:
     return max(band.scale for level in t.bands(ndim) for band in level)
 
 
-def check_count(count: int, most: int = MOST_PANELS) -> None:
+def check_count(count: int, most: int = MAX_PANELS) -> None:
     """Refuse a picture too crowded to read."""
     if count > most:
         raise ValueError(f"there would be {count:,} bands in the picture, but the limit is {most}")

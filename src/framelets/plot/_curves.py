@@ -10,12 +10,12 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets.filters.bank import BankLike, as_bank
 from framelets.plot import _canvas
-from framelets.transforms.base import Transform
-from framelets.transforms.construction import deepened
+from framelets.transforms.interface.base import Transform
+from framelets.transforms.interface.construction import deepened
 
 _FREQUENCY = "ω (radians a sample)"
-_MOST_ROWS = 64
-_MOST_SCALE = 4096
+_MAX_ROWS = 64
+_MAX_SCALE = 4096
 
 
 def responses(
@@ -104,7 +104,7 @@ def wavelets(
         if isinstance(source, Transform)
         else as_bank("source", source).functions(side=side)
     )
-    _canvas.check_count(len(functions), _MOST_ROWS)
+    _canvas.check_count(len(functions), _MAX_ROWS)
     step, count = t[1] - t[0], 16 * len(t)
     omega = np.fft.fftshift(np.fft.fftfreq(count, step)) * 2  # In units of π.
     spectra = abs(np.fft.fftshift(np.fft.fft(functions, count), axes=1)) * step
@@ -134,9 +134,9 @@ def wavelets(
 
 def _checked_scale(t: Transform) -> int:
     scale = _canvas.coarsest_scale(t, 1)
-    if scale > _MOST_SCALE:
+    if scale > _MAX_SCALE:
         raise ValueError(
-            f"the coarsest level's scale is {scale:,}, but the limit is {_MOST_SCALE:,}"
+            f"the coarsest level's scale is {scale:,}, but the limit is {_MAX_SCALE:,}"
         )
     return scale
 

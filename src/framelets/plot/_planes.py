@@ -11,14 +11,14 @@ from matplotlib.figure import FigureBase
 from framelets import _checks
 from framelets.filters.bank import BankLike
 from framelets.plot import _canvas
-from framelets.transforms.base import Transform
+from framelets.transforms.interface.base import Transform
 
-_MOST_SCALE = 128
+_MAX_SCALE = 128
 
 
 def _checked_scale(scale: int) -> int:
-    if scale > _MOST_SCALE:
-        raise ValueError(f"the level's scale is {scale:,}, but the limit is {_MOST_SCALE}")
+    if scale > _MAX_SCALE:
+        raise ValueError(f"the level's scale is {scale:,}, but the limit is {_MAX_SCALE}")
     return scale
 
 
@@ -46,7 +46,7 @@ def tiling(source: Transform | BankLike, *, ax: Axes | None = None) -> Axes:
     scale = _checked_scale(_canvas.coarsest_scale(t, 2))
     side = scale * math.ceil(384 / scale)
     bands = [band for level in t.bands(2) for band in level]
-    _canvas.check_count(len(bands), 2 * _canvas.MOST_PANELS)
+    _canvas.check_count(len(bands), 2 * _canvas.MAX_PANELS)
 
     best = abs(np.fft.fft2(t.atom((side, side), -1, "lowpass").real))
     best, owners = best / best.max(), np.zeros(best.shape, int)

@@ -13,9 +13,9 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets.plot import _canvas
 from framelets.restore.frames import looks_like_colour
-from framelets.transforms.base import Coefficients
+from framelets.transforms.interface.base import Coefficients
 
-_MOST_COLUMNS = 8
+_MAX_COLUMNS = 8
 
 
 def coefficients(c: Coefficients, *, ax: Axes | None = None) -> Axes:
@@ -89,7 +89,7 @@ def coefficients(c: Coefficients, *, ax: Axes | None = None) -> Axes:
 
 
 def _mosaic(tiles: Array) -> Array:
-    columns = min(len(tiles), max(_MOST_COLUMNS, math.isqrt(len(tiles))))
+    columns = min(len(tiles), max(_MAX_COLUMNS, math.isqrt(len(tiles))))
     gap = max(tiles.shape[2] // 40, 1)
     padded = np.pad(
         tiles.astype(float),

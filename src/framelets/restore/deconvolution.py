@@ -17,11 +17,11 @@ from framelets.restore.noise import Noise
 from framelets.restore.noise.white import white_noise_level
 from framelets.restore.pipeline import Denoising
 from framelets.restore.prior import Restoration, contrast
-from framelets.transforms.base import Transform
+from framelets.transforms.interface.base import Transform
 
 _FIRST = 0.25  # The first threshold, in units of the data's contrast.
 _LAST = 2.0  # The last, in units of the noise.
-_LEAST_NOISE = 1e-3  # Of the contrast: rounding, and errors in the PSF, are noise too.
+_MIN_NOISE = 1e-3  # Of the contrast: rounding, and errors in the PSF, are noise too.
 # The number of steps and the weight of the prior.
 _SCHEDULE, _LEARNED_SCHEDULE = (20, 0.34), (12, 0.22)
 _GRADIENT_STEPS = 8
@@ -105,7 +105,7 @@ def deconvolve(
             # In units of the contrast and about the mean, single precision is enough.
             mean = frame.mean(axis=tuple(range(1, ndim + 1)), keepdims=True)
             seen = (frame - mean) / span
-            noise = np.maximum(sigmas / span, _LEAST_NOISE)
+            noise = np.maximum(sigmas / span, _MIN_NOISE)
             denoised, guess = job.denoiser(seen, steps), extend(seen, padded, "symmetric")
             fitted = guess
             for level in np.geomspace(np.maximum(_FIRST, _LAST * noise), _LAST * noise, steps):

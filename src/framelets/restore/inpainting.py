@@ -17,7 +17,7 @@ from framelets.restore.pipeline import Denoising
 from framelets.restore.prior import Restoration, contrast
 from framelets.restore.rules.base import Rule, default_transform
 from framelets.restore.rules.bivariate import Bivariate
-from framelets.transforms.base import Transform
+from framelets.transforms.interface.base import Transform
 
 _STEPS = 60
 # For an image: steps on the compact filters, on the band-limited ones, and of the trained rule.

@@ -42,7 +42,7 @@ from framelets.restore.noise.sampling import sample_tiles
 from framelets.restore.rounding import warn_of_rounding
 from framelets.restore.rules import chosen_rule
 from framelets.restore.tiles import Tile, tiles_of
-from framelets.transforms.base import Transform
+from framelets.transforms.interface.base import Transform
 
 _STACK_SAMPLES = 1 << 17  # Small frames are denoised together, up to this size.
 

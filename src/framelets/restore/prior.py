@@ -18,7 +18,7 @@ from framelets.restore.noise.model import Recipe, check_fit
 from framelets.restore.pipeline import Denoising, cleaned
 from framelets.restore.rules import chosen_rule
 from framelets.restore.rules.base import Rule
-from framelets.transforms.construction import deepened
+from framelets.transforms.interface.construction import deepened
 
 
 class Restoration:

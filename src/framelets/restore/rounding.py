@@ -6,22 +6,22 @@ import numpy as np
 
 from framelets._arrays import Array, DType, is_masked
 
-_RUN, _MOST_RUNS, _LEAST_RUNS, _MOST_TILES = 64, 512, 16, 32
-_MOST_ERROR = 0.2
+_RUN, _MAX_RUNS, _MIN_RUNS, _MAX_TILES = 64, 512, 16, 32
+_MAX_ERROR = 0.2
 
 
 def warn_of_rounding(tiles: list[Array], dtype: DType) -> None:
     """Warn if rounding would move the local means by much of their rise above black."""
     if dtype.kind in "fc":
         return
-    tiles = tiles[:: -(-len(tiles) // _MOST_TILES)]
-    runs = np.concatenate([_runs(each, _MOST_RUNS // len(tiles)) for each in tiles])
-    if len(runs) < _LEAST_RUNS:
+    tiles = tiles[:: -(-len(tiles) // _MAX_TILES)]
+    runs = np.concatenate([_runs(each, _MAX_RUNS // len(tiles)) for each in tiles])
+    if len(runs) < _MIN_RUNS:
         return
     means = runs.mean(axis=1)
     # Where noise alone explains the means' scatter, the darkest of them is no level of black.
     black = means.min() if means.var() > 2 * runs.var(axis=1).mean() / _RUN else runs.min()
-    if abs(means.round() - means).mean() > _MOST_ERROR * (means.mean() - black) > 0:
+    if abs(means.round() - means).mean() > _MAX_ERROR * (means.mean() - black) > 0:
         warnings.warn(
             f"the signal spans so few steps of {dtype.name} that rounding the result loses much "
             'of it; use floats, by x.astype("float32") or --dtype float32',

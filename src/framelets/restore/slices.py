@@ -4,7 +4,7 @@ import numpy as np
 
 from framelets._arrays import Array, Shape, total
 
-_BOX, _MOST_SAMPLES = 4, 1 << 20
+_BOX, _MAX_SAMPLES = 4, 1 << 20
 # Across unlike slices the data changes so many times more than within them: in means, which leave
 # little of white noise, or else sample by sample. And one step changes it nearly as much as four.
 _UNLIKE_MEANS, _UNLIKE_SAMPLES, _SUDDEN = 4, 2, 0.6
@@ -31,7 +31,7 @@ def slice_axis(sample: Array, shape: Shape) -> int:
     """
     if _is_thin(shape) and usual_axis(shape) == 0:
         return 0
-    sample = sample[:, :: -(-sample.size // _MOST_SAMPLES)]
+    sample = sample[:, :: -(-sample.size // _MAX_SAMPLES)]
     peak = max(-float(sample.min()), float(sample.max())) or 1.0
     x = (sample / peak).astype(np.float32, copy=False)
     rows, slabs = _averaged(x, 3), _averaged(x, 2)

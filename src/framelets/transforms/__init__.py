@@ -1,1 +1,1 @@
-"""Which filters go where: one file a transform, and the interface that they share."""
+"""Which filters go where: one file for each transform."""

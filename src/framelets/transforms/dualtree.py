@@ -13,16 +13,16 @@ from framelets._arrays import Array, Shape
 from framelets.engine.extension import Boundary, crop, extend, extend_adjoint
 from framelets.engine.fir.mirror import Ends, mirrors_itself
 from framelets.engine.plan import Plan
-from framelets.filters import kingsbury
 from framelets.filters.bank import FilterBank, from_atoms, moved
-from framelets.filters.hilbert import Pair
-from framelets.filters.trees import half_a_sample_apart, interleaved, one_sample_apart
-from framelets.transforms.archive import savable
-from framelets.transforms.bands import Band, Bands
-from framelets.transforms.banks import real_critical
-from framelets.transforms.construction import Traits, changed, plan_of, settle
+from framelets.filters.catalogue import kingsbury
+from framelets.filters.dual_trees.hilbert import Pair
+from framelets.filters.dual_trees.trees import half_a_sample_apart, interleaved, one_sample_apart
+from framelets.transforms.building_blocks.banks import real_critical
+from framelets.transforms.building_blocks.twotrees import TwoTrees
+from framelets.transforms.interface.archive import savable
+from framelets.transforms.interface.bands import Band, Bands
+from framelets.transforms.interface.construction import Traits, changed, plan_of, settle
 from framelets.transforms.tpctf import TPCTF
-from framelets.transforms.twotrees import TwoTrees
 
 FILTERS = (*kingsbury.QSHIFT, "han_zhao", "band_limited", "meyer")
 

@@ -9,12 +9,17 @@ from framelets.engine.extension import Boundary
 from framelets.engine.fir.mirror import Ends, centred, mirrored
 from framelets.engine.plan import Plan
 from framelets.filters.bank import FilterBank
-from framelets.transforms.archive import savable
-from framelets.transforms.atoms import Atoms, cascade_factors, highpass_products, responses
-from framelets.transforms.bands import Bands, Factor, described_level
-from framelets.transforms.banks import reconstructing, warn_if_unsafe_to_iterate
-from framelets.transforms.cascade import Cascade
-from framelets.transforms.construction import Traits, settle
+from framelets.transforms.building_blocks.atoms import (
+    Atoms,
+    cascade_factors,
+    highpass_products,
+    responses,
+)
+from framelets.transforms.building_blocks.banks import reconstructing, warn_if_unsafe_to_iterate
+from framelets.transforms.building_blocks.cascade import Cascade
+from framelets.transforms.interface.archive import savable
+from framelets.transforms.interface.bands import Bands, Factor, described_level
+from framelets.transforms.interface.construction import Traits, settle
 
 
 @savable

@@ -14,21 +14,21 @@ from framelets._arrays import Array, Shape, namespace
 from framelets.engine.extension import Boundary
 from framelets.engine.fir.split import Split
 from framelets.engine.plan import Plan
-from framelets.filters.hilbert import Pair
-from framelets.filters.trees import Trees
-from framelets.transforms.archive import savable
-from framelets.transforms.atoms import (
+from framelets.filters.dual_trees.hilbert import Pair
+from framelets.filters.dual_trees.trees import Trees
+from framelets.transforms.building_blocks.atoms import (
     Atoms,
     cascade_factors,
     complex_factor,
     highpass_products,
     responses,
 )
-from framelets.transforms.bands import Band, Bands, Factor, described_level
-from framelets.transforms.banks import real_critical
-from framelets.transforms.construction import Family, Traits, settle
-from framelets.transforms.extensible import checked_base, replaced, trees_of
-from framelets.transforms.twotrees import TwoTrees
+from framelets.transforms.building_blocks.banks import real_critical
+from framelets.transforms.building_blocks.extensible import checked_base, replaced, trees_of
+from framelets.transforms.building_blocks.twotrees import TwoTrees
+from framelets.transforms.interface.archive import savable
+from framelets.transforms.interface.bands import Band, Bands, Factor, described_level
+from framelets.transforms.interface.construction import Family, Traits, settle
 
 _MAX_BANDS = 64
 

@@ -17,17 +17,12 @@ from framelets.engine.fir.lines import Line
 from framelets.engine.fir.split import Split
 from framelets.engine.plan import Plan
 from framelets.engine.threads import worker_count
-from framelets.filters.hilbert import Pair
-from framelets.filters.trees import Trees, interleaved
-from framelets.transforms import atoms
-from framelets.transforms.archive import savable
-from framelets.transforms.bands import Bands, Factor, described_level
-from framelets.transforms.banks import real_critical
-from framelets.transforms.base import Transform
-from framelets.transforms.bound import Bound
-from framelets.transforms.construction import Traits, changed, settle
-from framelets.transforms.extensible import checked_base, replaced, trees_of
-from framelets.transforms.packet_tree import (
+from framelets.filters.dual_trees.hilbert import Pair
+from framelets.filters.dual_trees.trees import Trees, interleaved
+from framelets.transforms.building_blocks import atoms
+from framelets.transforms.building_blocks.banks import real_critical
+from framelets.transforms.building_blocks.extensible import checked_base, replaced, trees_of
+from framelets.transforms.building_blocks.packet_tree import (
     Node,
     all_at,
     bits,
@@ -36,6 +31,11 @@ from framelets.transforms.packet_tree import (
     depth_of,
     is_lowpass,
 )
+from framelets.transforms.interface.archive import savable
+from framelets.transforms.interface.bands import Bands, Factor, described_level
+from framelets.transforms.interface.base import Transform
+from framelets.transforms.interface.bound import Bound
+from framelets.transforms.interface.construction import Traits, changed, settle
 
 _MAX_DEPTH = 10
 _COSTS: dict[str, Callable[[Array], float]] = {

@@ -22,14 +22,14 @@ from framelets.engine.plan import MAX_BANDS, Plan
 from framelets.filters.bandlimited import MAX_BUMP_ORDER
 from framelets.filters.bank import FilterBank
 from framelets.filters.base import AnyFilter
-from framelets.filters.compact import COMPACT, complex_filters
-from framelets.filters.ctf import CTFBank, ctf_bank
-from framelets.transforms.archive import savable
-from framelets.transforms.atoms import Atoms, cascade_factors, responses
-from framelets.transforms.bands import Bands, Factor, described_level
-from framelets.transforms.banks import complex_framelets
-from framelets.transforms.base import Transform
-from framelets.transforms.construction import Traits, settle
+from framelets.filters.catalogue.compact import COMPACT, complex_filters
+from framelets.filters.catalogue.ctf import CTFBank, ctf_bank
+from framelets.transforms.building_blocks.atoms import Atoms, cascade_factors, responses
+from framelets.transforms.building_blocks.banks import complex_framelets
+from framelets.transforms.interface.archive import savable
+from framelets.transforms.interface.bands import Bands, Factor, described_level
+from framelets.transforms.interface.base import Transform
+from framelets.transforms.interface.construction import Traits, settle
 
 _MAX_DILATION = 64
 

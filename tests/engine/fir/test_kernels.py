@@ -65,7 +65,7 @@ def test_fir_stage(rng, ndim, dtype, kind, period, backward, workers):
     stage = fir.Stage(source, passes, target, shapes)
     # Small limits make the kernel cut its work in every way that it can.
     with mock.patch.multiple(
-        fir, _MOST_COLUMNS=32, _TASK_PRODUCTS=1, _schedule=fir._schedule.__wrapped__
+        fir, _MAX_COLUMNS=32, _TASK_PRODUCTS=1, _schedule=fir._schedule.__wrapped__
     ):
         results = stage.run(arrays, workers)
     for ours, expected in zip(

@@ -7,7 +7,7 @@ import framelets as fl
 from framelets.engine.fourier.dense import edit_dense
 from framelets.restore.rules.gsm import passes
 from framelets.restore.rules.gsm import rule as gsm
-from framelets.transforms.construction import plan_of
+from framelets.transforms.interface.construction import plan_of
 
 
 def test_the_model_gives_the_textbook_posterior_mean(rng, monkeypatch):

@@ -12,7 +12,7 @@ from framelets.compat.dtcwt import _levels, coeffs
 from framelets.compat.dtcwt._levels import Filters, Level
 from framelets.compat.dtcwt.defaults import DEFAULT_BIORT, DEFAULT_QSHIFT
 from framelets.compat.dtcwt.utils import asfarray
-from framelets.transforms.construction import MAX_LEVELS
+from framelets.transforms.interface.construction import MAX_LEVELS
 
 
 class Pyramid:

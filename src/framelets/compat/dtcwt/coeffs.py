@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from framelets._arrays import Array
-from framelets.filters import kingsbury
+from framelets.filters.catalogue import kingsbury
 
 __all__ = ["biort", "qshift"]
 

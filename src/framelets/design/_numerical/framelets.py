@@ -17,8 +17,8 @@ from framelets.design._limits import checked_filter
 from framelets.design._numerical.tightness import Family, descent
 from framelets.design._numerical.unitary import two_more_filters
 from framelets.filters.bank import FilterBank
-from framelets.filters.compact import framelet_filters
-from framelets.filters.ctf import ctf_bank
+from framelets.filters.catalogue.compact import framelet_filters
+from framelets.filters.catalogue.ctf import ctf_bank
 from framelets.filters.fir import Filter
 
 MAX_TAPS = 64
@@ -29,7 +29,7 @@ _FORGIVEN_EXCESS = 1e-7  # Published filters are often rounded to eight digits.
 _SCATTERS = (0.01, 0.3, 0.6, 1, 1, 1, 1.5, 1.5, 2, 2, 2, 2)
 _UNKNOWNS_IN_ALL = 400  # A large search has fewer starts.
 _PATIENCE = 3
-_LEAST_PEAK = 1e-3  # A filter with no tap as large is no use as a band.
+_MIN_PEAK = 1e-3  # A filter with no tap as large is no use as a band.
 _WORTH_OF_SYMMETRY = 1.25  # A bank of other symmetry than is wanted must be so much better.
 _STRAYING = 0.25  # The cost of energy outside a filter's band, if that on the wrong side is 1.
 _GRID = (np.arange(-2048, 2048) + 0.5) * np.pi / 2048
@@ -155,7 +155,7 @@ def _improved(best: _Found, n: int, search: _Search, a: Filter | None) -> _Found
         return framelet_filters(table * np.sign(table[0].sum() or 1), start, a)
 
     def will_do(bank: Array) -> bool:
-        is_whole = abs(bank[1:] @ to_taps).max(axis=1).min() > _LEAST_PEAK
+        is_whole = abs(bank[1:] @ to_taps).max(axis=1).min() > _MIN_PEAK
         return (
             is_whole and FilterBank(filters(bank), dilation=2).reconstruction_error() < _TOLERANCE
         )

@@ -14,8 +14,8 @@ from framelets._arrays import Array
 from framelets.design._numerical.tightness import Family, descent
 from framelets.filters.bandlimited import Subband
 from framelets.filters.bank import FilterBank, from_atoms
+from framelets.filters.dual_trees.hilbert import second_tree_phase
 from framelets.filters.fir import Filter
-from framelets.filters.hilbert import second_tree_phase
 
 _TAPS_A_BAND = 7
 _MOMENTS = 2

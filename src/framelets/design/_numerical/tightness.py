@@ -14,7 +14,7 @@ from scipy import linalg, optimize
 from framelets._arrays import Array
 
 _ROUNDING = 5e-16
-_MOST_STEPS = 60
+_MAX_STEPS = 60
 _KICKS = (0, 0.05, 0.05, 0.1, 0.1, 0.15, 0.2)
 _NEAR_ENOUGH = 1.02
 _WEIGHTS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
@@ -71,7 +71,7 @@ def tightened(family: Family, x: Array, damping: float = 2) -> Array:
     do not magnify rounding.
     """
     least, best = math.inf, x
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         errors, slopes = family.errors(x)
         if (size := float(np.linalg.norm(errors))) < least:
             least, best = size, x

@@ -20,10 +20,10 @@ from framelets.design._wavelets.trading import traded
 from framelets.filters.bank import FilterBank
 from framelets.filters.catalogue import biorthogonal
 from framelets.filters.fir import Filter
-from framelets.filters.smoothness import regular_part
+from framelets.filters.properties.smoothness import regular_part
 
 _BIORTHOGONAL = 1e-8
-_MOST_LENGTH = 1024
+_MAX_LENGTH = 1024
 _WORTH_OF_BALANCE, _WORTH_OF_A_TAP = 1, 0.01  # In dB of coding gain.
 _EVEN_STARTS = 3
 # Vectors of polynomials are independent if their values at a point are.
@@ -75,7 +75,7 @@ def complete(
     bands = checked_bands(bands)
     lift, balance = _checks.flag("lift", lift), _checks.flag("balance", balance)
     if max_length is not None:
-        max_length = _checks.integer("max_length", max_length, 1, _MOST_LENGTH)
+        max_length = _checks.integer("max_length", max_length, 1, _MAX_LENGTH)
     pair, exact = _rational_pair(*given, bands)
     if bands == 2:  # (4.27) leaves no freedom.
         return FilterBank(*biorthogonal(*given))

@@ -22,8 +22,8 @@ from framelets.design._wavelets.lifting import RHO, Wavelets, longest
 Pairs = list[tuple[int, int]]  # A symmetric and an antisymmetric channel.
 
 _TRIES = 6
-_MOST_STAGES = 8
-_MOST_STEPS = 150
+_MAX_STAGES = 8
+_MAX_STEPS = 150
 _ROUNDING_LOSS = 1e-3  # In the logarithm of the product of variances, for each channel.
 
 
@@ -130,7 +130,7 @@ class _Lattice:
             cost, slopes = self.cost(stages, found)
             return cost, slopes[free]
 
-        options: Any = {"maxiter": _MOST_STEPS, "ftol": 1e-6}
+        options: Any = {"maxiter": _MAX_STEPS, "ftol": 1e-6}
         try:
             best = optimize.minimize(value, found[free], (), "L-BFGS-B", True, options=options)
             return value(best.x)[0], found
@@ -141,10 +141,10 @@ class _Lattice:
 def latticed(wavelets: Wavelets, bands: int, cap: int) -> Iterator[Wavelets]:
     """Yield the best bank that is found with each number of stages that fits `cap` taps."""
     wavelets, rng = aligned(wavelets, bands), np.random.default_rng(0)
-    cap, size = min(cap, max(longest(wavelets)) + (_MOST_STAGES - 1) * bands), len(wavelets)
+    cap, size = min(cap, max(longest(wavelets)) + (_MAX_STAGES - 1) * bands), len(wavelets)
     lattice = _Lattice(wavelets, bands, cap)
     stages, best = list[_Stage](), np.empty((0, size, size))
-    for stage in itertools.islice(_stages(wavelets, bands, cap), _MOST_STAGES):
+    for stage in itertools.islice(_stages(wavelets, bands, cap), _MAX_STAGES):
         stages.append(stage)
         starts = []  # The best so far, with ever more of its last stages turned at random.
         for attempt in range(_TRIES if len(stages) > 1 else 2):

@@ -21,9 +21,9 @@ Wavelets = list[tuple[Laurent, Laurent]]
 
 RHO = 0.95
 _REACH = 2  # Positions.
-_MOST_SWEEPS = 40
-_LEAST_GAIN = 1e-4  # In the logarithm of the product of variances.
-_MOST_BITS = 40
+_MAX_SWEEPS = 40
+_MIN_GAIN = 1e-4  # In the logarithm of the product of variances.
+_MAX_BITS = 40
 
 
 def longest(wavelets: Wavelets) -> list[int]:
@@ -51,7 +51,7 @@ def _descended(wavelets: Wavelets, bands: int, limit: int, room: int) -> Wavelet
     size = max(room, *map(len, analysis))
     correlation = toeplitz(RHO ** np.arange(size))
     symmetric = all(h.symmetry for h in analysis)
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(_MAX_SWEEPS):
         improved = False
         for i, j in itertools.permutations(range(len(wavelets)), 2):
             for step in list(_steps(analysis[i], analysis[j], bands, symmetric)):
@@ -104,10 +104,10 @@ def _best_multiple(
     cost = variance * energy
     best = min(cost.deriv().roots().real, key=cost)
     possible = -math.log(max(float(cost(best)), 1e-300))
-    if possible < _LEAST_GAIN:
+    if possible < _MIN_GAIN:
         return None
     exponent = math.frexp(best)[1]
-    for bits in range(1, _MOST_BITS):  # The fewest that give nearly all of the gain.
+    for bits in range(1, _MAX_BITS):  # The fewest that give nearly all of the gain.
         multiple = round(math.ldexp(best, bits - exponent)) * fmpq(2) ** (exponent - bits)
         if cost(float(multiple)) < math.exp(-0.95 * possible):
             return multiple

@@ -21,7 +21,7 @@ from framelets.engine.plan import Plan
 from framelets.engine.sparse import Sparse
 from framelets.filters.bank import FilterBank
 from framelets.filters.base import AnyFilter
-from framelets.filters.compact import real_parts
+from framelets.filters.catalogue.compact import real_parts
 
 # Lists the bands of TP-CTF_n in so many dimensions, as an index into its filters for each axis.
 Products = Callable[[int, int], list[Shape]]
@@ -29,7 +29,7 @@ Products = Callable[[int, int], list[Shape]]
 # An odd side is padded by its last sample but two. The last itself would then stand four times in
 # a row at the mirror, and its noise would pass for signal.
 _SETBACK = 2
-_MOST_SPREAD = 32  # Undecimated filters with taps further apart run by FFT, to bound the tables.
+_MAX_SPREAD = 32  # Undecimated filters with taps further apart run by FFT, to bound the tables.
 
 
 @functools.lru_cache(maxsize=64)
@@ -50,7 +50,7 @@ def _channels_of(bank: FilterBank, n: int, spread: int = 0) -> tuple[Channels, C
     def channels(filters: Sequence[AnyFilter]) -> Channels:
         if not spread:
             return Channels(tuple(filters), 2)
-        kind = type(filters[0]) if spread <= _MOST_SPREAD else AnyFilter
+        kind = type(filters[0]) if spread <= _MAX_SPREAD else AnyFilter
         return Channels(tuple(kind.upsampled(h.scaled(0.5**0.5), spread) for h in filters), 1)
 
     return channels(bank.analysis[:1]), channels(real_parts(bank.analysis, n))

@@ -20,7 +20,7 @@ from framelets.filters.fir import Filter
 # The mirrors stand half a sample outside the data, or on its end samples.
 Ends = Literal["periodic", "half", "whole"]
 
-_MOST_SOLVED = 1024
+_MAX_SOLVED = 1024
 _CONDITION_MAY_GROW = 30
 
 
@@ -76,7 +76,7 @@ def mirrored(bank: FilterBank) -> tuple[FilterBank, Ends] | None:
     critical = len(bank.analysis) == bank.dilation and not bank.is_complex
     if not critical or not all(h.symmetry for h in bank.analysis):
         return None
-    if max(_generic_count(aligned) for aligned, _ in options) * bank.dilation > _MOST_SOLVED:
+    if max(_generic_count(aligned) for aligned, _ in options) * bank.dilation > _MAX_SOLVED:
         return None
     # Short data is cheap to try, and shows most of what goes wrong at the ends.
     for aligned, ends in sorted(

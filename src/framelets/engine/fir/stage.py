@@ -16,12 +16,12 @@ from framelets.engine.fourier.passes import FourierAnalysis, FourierSynthesis
 from framelets.engine.kernels import as_reals, native
 from framelets.engine.sparse import Sparse, times_matrix
 
-_MOST_DENSE_LINE = 512
+_MAX_DENSE_LINE = 512
 _BLOCK = 32
 
 _RING_BYTES = 1 << 19
-_MOST_COLUMNS = 2048
-_MOST_RING_VALUES = 1 << 21
+_MAX_COLUMNS = 2048
+_MAX_RING_VALUES = 1 << 21
 _TASK_PRODUCTS = 1 << 20  # A smaller task costs more to hand over than to do.
 
 
@@ -42,7 +42,7 @@ class Pass(NamedTuple):
         """Compute the pass along a negative axis of flat indices."""
         xp, (outputs, span, lanes) = namespace(x), self.taps.shape
         # A block of positions at a time is one product with a banded matrix, which suits a GPU.
-        whole = x.shape[axis] <= _MOST_DENSE_LINE
+        whole = x.shape[axis] <= _MAX_DENSE_LINE
         block = self.positions if whole else _BLOCK
         count, width = math.ceil(self.positions / block), (block + span - 1) * lanes
         banded: Array = np.zeros((block, outputs, width))
@@ -140,12 +140,12 @@ def _schedule(
     """
     positions, outputs, spans, inputs = zip(*geometry, strict=True)
     ring = (spans[0] if len(spans) > 1 else 2) * inputs[0] * math.prod(outputs[1:])
-    chunk = min(max(_RING_BYTES // (ring * itemsize) // 32 * 32, 64), _MOST_COLUMNS)
+    chunk = min(max(_RING_BYTES // (ring * itemsize) // 32 * 32, 64), _MAX_COLUMNS)
     chunk = cuts(positions[-1], chunk, 32)[0].stop
     sides = [batch, *positions]
     most = list(sides)
     if middle := len(positions[1:-1]):
-        most[2:-1] = [max(int((_MOST_RING_VALUES / (ring * chunk)) ** (1 / middle)), 8)] * middle
+        most[2:-1] = [max(int((_MAX_RING_VALUES / (ring * chunk)) ** (1 / middle)), 8)] * middle
     products = math.prod(sides) * math.prod(outputs) * spans[0] * inputs[0]
     tasks = min(workers, products // _TASK_PRODUCTS)
     # Cuts through the batch or between chunks repeat no work; those across the first axis do.

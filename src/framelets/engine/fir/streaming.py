@@ -22,7 +22,7 @@ from framelets.engine.fir.chain import Chain
 from framelets.engine.fir.framelets import FrameletLevel, Framelets
 from framelets.engine.kernels import as_reals, native
 from framelets.engine.plan import Plan
-from framelets.filters.compact import real_parts
+from framelets.filters.catalogue.compact import real_parts
 
 _N, _HALF_TAPS = 6, 5
 _STRIP_SIDES = {2: (128, 256), 3: (32, 32, 64)}  # In pairs of samples, at the most.

@@ -17,7 +17,7 @@ from framelets.engine.fourier.windows import fold, unfold
 
 _STRIP_SIZE = 1 << 16
 _SMALL_BAND = 1 << 19
-_MOST_TOGETHER = 8
+_MAX_TOGETHER = 8
 
 
 class DenseAxis(NamedTuple):
@@ -88,7 +88,7 @@ def edit_dense(pyramid: Pyramid, x: Array, editor: DenseEditor, workers: int) ->
         for each in folds:
             result = unfold(result[None], *each)
         spectrum = spectra.pop()
-        if spectrum.nbytes > buffers.MOST_KEPT // 4:
+        if spectrum.nbytes > buffers.MAX_KEPT // 4:
             buffers.release()
         for first, group in itertools.groupby(enumerate(pyramid.products()), lambda at: at[1][0]):
             members = [(list(map(_chosen, axes, band)), (level, index)) for index, band in group]
@@ -116,7 +116,7 @@ def _edit_group(
 
     threads.run(split, columns, workers)
     # A thread to a band keeps its data in one core's cache, if there is memory for that.
-    together = spectrum.size <= _SMALL_BAND and len(members) <= _MOST_TOGETHER
+    together = spectrum.size <= _SMALL_BAND and len(members) <= _MAX_TOGETHER
     sums = np.zeros((len(members) if together else 1, *spectrum.shape), spectrum.dtype)
     inner = max(workers // len(members), 1) if together else workers
     threads.run(

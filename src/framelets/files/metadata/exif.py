@@ -22,7 +22,7 @@ _SELF_CONTAINED = (
     b"PENTAX \0",
 )
 TEXT_TAGS = {"Title": 269, "Description": 270, "Software": 305, "Author": 315, "Copyright": 33432}
-_MOST_BYTES = 65527  # In a JPEG.
+_MAX_BYTES = 65527  # In a JPEG.
 _THUMBNAIL, _THUMBNAIL_BYTES, _STRIPS, _STRIP_BYTES = 513, 514, 273, 279
 _DAMAGE = (ValueError, struct.error, OSError, KeyError, IndexError, TypeError)
 
@@ -137,7 +137,7 @@ def _with_new_thumbnail(stream: bytes, picture: Picture) -> bytes:
         result[start : start + size] = bytes(len(result[start : start + size]))
     if not any(result[starts.value[0] :]):
         del result[max(starts.value[0], link + 4) :]
-    old, most = io.BytesIO(stream[starts.value[0] :]), max(len(stream), _MOST_BYTES)
+    old, most = io.BytesIO(stream[starts.value[0] :]), max(len(stream), _MAX_BYTES)
     with contextlib.suppress(*_DAMAGE, Image.DecompressionBombError), Image.open(old) as image:
         new = preview(picture, image.size)
         if starts.type == sizes.type == LONG and len(result) + len(new) <= most:

@@ -32,7 +32,7 @@ _TURNS = {
 }
 _REMADE = (b"ispe", b"pixi", b"av1C", b"colr", b"irot", b"imir", b"a1op", b"a1lx", b"lsel")
 _SRGB_PRIMARIES, _SRGB_TRANSFERS = (1, 2), (2, 13)  # 2 is unspecified.
-_MOST_SIDE = 32768
+_MAX_SIDE = 32768
 
 
 class _Properties(list[tuple[Box, bool]]):
@@ -105,7 +105,7 @@ def _orientation(item: Item) -> int:
 def _holds(picture: Picture) -> bool:
     dtype = picture.data.dtype
     is_shallow = dtype == np.uint8 or (dtype == np.uint16 and (picture.white or 1 << 16) < 1 << 12)
-    return is_shallow and picture.colours != "cmyk" and max(picture.data.shape) <= _MOST_SIDE
+    return is_shallow and picture.colours != "cmyk" and max(picture.data.shape) <= _MAX_SIDE
 
 
 def _write(file: BinaryIO, picture: Picture) -> Collection[str]:

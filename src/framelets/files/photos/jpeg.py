@@ -21,7 +21,7 @@ _APP0, _APP1, _APP2, _APP11, _APP13, _APP14, _COMMENT = 0xE0, 0xE1, 0xE2, 0xEB, 
 _END, _SCAN = 0xD9, 0xDA
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
-_MOST_BYTES = 65533
+_MAX_BYTES = 65533
 _XMP, _ICC = b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
 _PHOTOSHOP = b"Photoshop 3.0\0"
 _NAMES = {
@@ -105,7 +105,7 @@ def _write(file: BinaryIO, picture: Picture) -> Collection[str]:
     packet = xmp.for_result(picture.xmp, picture.dropped, has_attachments=own is not None)
     segments, kept = [], ["icc_profile", "iptc", "Comment"]
     for prefix, body, keys in ((exif.PREFIX, stream, ["exif", *texts]), (_XMP, packet, ["xmp"])):
-        if body and (own or len(prefix + body) <= _MOST_BYTES):
+        if body and (own or len(prefix + body) <= _MAX_BYTES):
             segments += _split(_APP1, prefix, body)
             kept += keys
     profile = _split(_APP2, _ICC + bytes(2), picture.icc_profile or b"")
@@ -131,7 +131,7 @@ def _write(file: BinaryIO, picture: Picture) -> Collection[str]:
 
 
 def _split(marker: int, prefix: bytes, body: bytes) -> list[Segment]:
-    room = _MOST_BYTES - len(prefix)
+    room = _MAX_BYTES - len(prefix)
     return [(marker, prefix + body[at : at + room]) for at in range(0, len(body), room)]
 
 

@@ -25,7 +25,7 @@ Chunk = tuple[bytes, bytes]
 
 _INCH = 0.0254
 _HEADER_END = 33
-_MOST_INFLATED = 1 << 25
+_MAX_INFLATED = 1 << 25
 _XMP = "XML:com.adobe.xmp"
 _PALETTE = 3
 _SAMPLES = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
@@ -60,7 +60,7 @@ def _packed(kind: bytes, body: bytes) -> bytes:
     return struct.pack(">I4s", len(body), kind) + body + struct.pack(">I", zlib.crc32(kind + body))
 
 
-def _inflated(content: bytes, most: int = _MOST_INFLATED) -> bytes:
+def _inflated(content: bytes, most: int = _MAX_INFLATED) -> bytes:
     try:
         return zlib.decompressobj().decompress(content, most)
     except zlib.error:  # The chunk is passed on as it is, and the picture is still good.
@@ -116,7 +116,7 @@ def _describe(kind: bytes, body: bytes, picture: Picture) -> None:
         picture.dropped.append("content credentials" if kind == b"caBX" else name)
         return
     if kind in _TEXTS:
-        room = _MOST_INFLATED - sum(map(len, picture.texts.values()))
+        room = _MAX_INFLATED - sum(map(len, picture.texts.values()))
         key, text = _text_in(kind, body, max(room, 1))
         if key == _XMP:
             picture.xmp = text

@@ -20,7 +20,7 @@ from framelets.files.tones import MEASURED, Packing
 _AXES = "XYZTCUV"
 _LENGTHS, _TIMES = {1: "m", 2: "mm", 3: "µm"}, {8: "s", 16: "ms", 24: "µs"}
 _CIFTI = range(3000, 3100)
-_MOST_SIDE = 2**15 - 1  # In NIfTI-1.
+_MAX_SIDE = 2**15 - 1  # In NIfTI-1.
 
 
 class _Header(NamedTuple):
@@ -131,7 +131,7 @@ def _write(file: BinaryIO, picture: Picture) -> Collection[str]:
 def _new_header(picture: Picture, data: Any) -> tuple[Any, list[str]]:
     import nibabel
 
-    kind: Any = nibabel.Nifti1Header if max(data.shape) <= _MOST_SIDE else nibabel.Nifti2Header
+    kind: Any = nibabel.Nifti1Header if max(data.shape) <= _MAX_SIDE else nibabel.Nifti2Header
     fields, affine, scales, kept = kind(), np.eye(4), picture.scales, []
     fields.set_data_shape(data.shape)
     fields.set_data_dtype(data.dtype.newbyteorder("="))

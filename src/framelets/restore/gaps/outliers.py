@@ -11,7 +11,7 @@ from framelets.engine.blocks import cuts
 _SIDES = {1: 9, 2: 5}  # Of the window. In more dimensions it is 3.
 _MAD_TO_SIGMA = 1.48
 _FAR = 4  # In standard deviations.
-_LEAST_REPEATS = 4
+_MIN_REPEATS = 4
 _OFTEN = 0.25
 _STRIP = 1 << 16
 
@@ -34,7 +34,7 @@ def outliers_in(x: Array, missing: Array) -> Array:
     alike = abs(near - x[far][:, None]) < distances[far][:, None] / 3
     spoilt[far], paired[far] = alike.sum(axis=1) <= 2, alike.sum(axis=1) == 2
     values, counts = np.unique(x[spoilt], return_counts=True)
-    for value in values[counts >= max(_LEAST_REPEATS, counts.sum() / 20)]:
+    for value in values[counts >= max(_MIN_REPEATS, counts.sum() / 20)]:
         same = x == value
         saturated = ndimage.binary_opening(same, np.ones((3,) * x.ndim, bool))
         apart = same & ~saturated

@@ -7,12 +7,12 @@ import numpy as np
 
 from framelets._arrays import Array, Shape
 from framelets.restore.noise.model import Recipe
-from framelets.transforms.bands import Bands
-from framelets.transforms.base import Transform
-from framelets.transforms.construction import changed, deepened
+from framelets.transforms.interface.bands import Bands
+from framelets.transforms.interface.base import Transform
+from framelets.transforms.interface.construction import changed, deepened
 
 _PROBE_SIDES = {1: 1 << 14, 2: 256, 3: 64}
-_MOST_KEPT = 1 << 16
+_MAX_KEPT = 1 << 16
 
 
 class BandNoise(NamedTuple):
@@ -53,7 +53,7 @@ def band_levels(spectrum: Array, transform: Transform, workers: int) -> list[lis
                 np.rint(np.fft.fftfreq(wanted) * length).astype(int) % length, axis
             )
     periodic = changed(transform, boundary="periodic")
-    is_small = spectrum.size <= _MOST_KEPT
+    is_small = spectrum.size <= _MAX_KEPT
     phases, flat = (_white_probe if is_small else _white_probe.__wrapped__)(
         periodic, spectrum.shape
     )

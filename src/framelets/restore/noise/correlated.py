@@ -13,13 +13,13 @@ from framelets.transforms.tpctf import TPCTF
 _PROBE = TPCTF(4, levels=3)
 _BLOCK_SIDES = {1: 512, 3: 16}
 _QUIET_SHARE = 0.2
-_LEAST_BLOCKS = 4
+_MIN_BLOCKS = 4
 
 # E|c|⁴ / (E|c|²)² within a block is a little under 2 for Gaussian noise.
 _GAUSSIAN_KURTOSES = (2.08, 2.05)
 _PLAIN_RISE = 1.9
 _PLAIN_KURTOSIS = 2.15
-_MOST_SPREAD = 3
+_MAX_SPREAD = 3
 # Shrinking heavy-tailed noise takes a higher threshold, most of all in the colour differences.
 _ALLOWANCES = (1.25, 2.5)
 
@@ -78,7 +78,7 @@ def quiet_floor(components: Array, ndim: int, workers: int) -> Floor | None:
         lines = blocks.reshape(len(blocks), -1, 16) if ndim == 1 else blocks
         constant = (lines == lines.take([0], axis)).all(axis=axis)
         live = live & ~constant.reshape(len(blocks), -1).any(axis=1)
-    if np.count_nonzero(live) < _LEAST_BLOCKS:
+    if np.count_nonzero(live) < _MIN_BLOCKS:
         return None
 
     levels, periodograms, quiet = [], [], None
@@ -108,11 +108,11 @@ def _quiet_blocks(powers: list[Array], live: Array) -> tuple[Array, Array, list[
     _, middle, coarse = (each[live].mean(axis=(1, 2), dtype=float) + 1e-30 for each in powers)
     ratios = (each[live] / (each[live].mean(axis=1, keepdims=True) + 1e-30) for each in powers[:2])
     kurtoses = [np.mean(each**2, axis=(1, 2)) for each in ratios]
-    quiet = np.argsort(middle * coarse)[: max(round(_QUIET_SHARE * len(live)), _LEAST_BLOCKS)]
+    quiet = np.argsort(middle * coarse)[: max(round(_QUIET_SHARE * len(live)), _MIN_BLOCKS)]
     # A camera's noise varies with brightness, so the quietest blocks understate it.
     plain = (coarse < _PLAIN_RISE**2 * middle) & (kurtoses[1] < _PLAIN_KURTOSIS)
-    plain &= middle < _MOST_SPREAD**2 * np.median(middle[quiet])
-    used = np.flatnonzero(plain) if np.count_nonzero(plain) >= _LEAST_BLOCKS else quiet
+    plain &= middle < _MAX_SPREAD**2 * np.median(middle[quiet])
+    used = np.flatnonzero(plain) if np.count_nonzero(plain) >= _MIN_BLOCKS else quiet
     return live[quiet], live[used], [float(np.median(each[quiet])) for each in kurtoses]
 
 

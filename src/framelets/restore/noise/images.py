@@ -28,7 +28,7 @@ _DARK = 1.5  # Under this tone, photon noise may well be so quiet.
 _PREFERENCE = np.array([1.3, 1, 0])
 _DOUBT = (0.25, 0.6)  # Between these probabilities that there is noise, a part of it is removed.
 _ROUNDING = 1e-5
-MOST_SIGMA = 1e150  # Its square must be a float.
+MAX_SIGMA = 1e150  # Its square must be a float.
 
 _Value = TypeVar("_Value")
 
@@ -51,7 +51,7 @@ def image_noise(sample: Sample, cells: Cells, noise: Noise) -> Noise | None:
         x = _without_quiet(sample.values, cells, quietness, live)
         fits = plain.photons_in(x, noise)[0]
         return plain.photon_noise(x, list(map(_plausible, fits, x, rough.tolist())))
-    if not 1 / MOST_SIGMA < rough.max() < MOST_SIGMA:
+    if not 1 / MAX_SIGMA < rough.max() < MAX_SIGMA:
         return None
     recipe, components = general(cells, channels, sample.shape, is_auto)
     if not recipe.sigmas.any():

@@ -21,9 +21,9 @@ from framelets.restore.noise.patches import live_patches, patch_shape
 from framelets.restore.noise.white import patch_variance, white_noise_level
 
 _BINS = 9
-_LEAST_PATCHES = 150
-_LEAST_RISE = 1.5
-_MOST_MISFIT = 0.12
+_MIN_PATCHES = 150
+_MIN_RISE = 1.5
+_MAX_MISFIT = 0.12
 _TABLED_PHOTONS = 60
 
 
@@ -109,7 +109,7 @@ def fit_photons(
     patches = live_patches(x, patch_shape(x.shape[-ndim:], 36), (-math.inf, high)) / np.float64(
         unit
     )
-    bins = min(_BINS, len(patches) // _LEAST_PATCHES)
+    bins = min(_BINS, len(patches) // _MIN_PATCHES)
     if bins >= 3 and patches.shape[1] > 3:
         brightness = patches.mean(axis=1)
         groups = np.array_split(np.argsort(brightness), bins)
@@ -130,7 +130,7 @@ def fit_photons(
         slope, floor = np.polyfit(shifted, variances, 1, w=weights)
         for _ in range(bins // 3):  # Fine texture only ever adds, so the highest bins are let go.
             excess = (variances - slope * shifted - floor) * weights
-            if excess.max() > 2 * _MOST_MISFIT:
+            if excess.max() > 2 * _MAX_MISFIT:
                 kept = np.arange(len(means)) != excess.argmax()
                 means, shifted, variances, weights = (
                     each[kept] for each in (means, shifted, variances, weights)
@@ -141,9 +141,7 @@ def fit_photons(
         # Clipping at black also lowers the variance, but only at the dark end.
         upper = (variances[-1] - variances[middle]) / (means[-1] - means[middle] + 1e-30)
         convincing = (
-            variances[-1] > _LEAST_RISE * variances[0]
-            and misfit < _MOST_MISFIT
-            and upper > slope / 2
+            variances[-1] > _MIN_RISE * variances[0] and misfit < _MAX_MISFIT and upper > slope / 2
         )
     else:
         explained = (variances - ((read_noise or 0) / unit) ** 2) * weights

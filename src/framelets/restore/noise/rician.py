@@ -16,8 +16,8 @@ from framelets.restore.noise.white import white_noise_level
 # the signal. All is in units of σ.
 _KNEE, _STEEPER = 1.1, 1.45
 _TABLE_UNIT, _TABLE_END, _BRIGHT = 0.05, 2000, 12
-_ROUNDS, _MOST_NEGATIVE = 6, 0.05
-_PATCH, _SCATTER, _LEAST_DARK, _MOST_ERROR = 64, 0.2, 0.1, 0.05
+_ROUNDS, _MAX_NEGATIVE = 6, 0.05
+_PATCH, _SCATTER, _MIN_DARK, _MAX_ERROR = 64, 0.2, 0.1, 0.05
 
 
 class Rice(NamedTuple):
@@ -57,7 +57,7 @@ def _inverse_table() -> tuple[float, Array]:
 
 def fit_rice(x: Array, ndim: int, sigma: float | None) -> Rice | None:
     """Check the magnitudes and, unless it is given, find the σ whose curve leaves a level of 1."""
-    if np.mean(x < 0) > _MOST_NEGATIVE:
+    if np.mean(x < 0) > _MAX_NEGATIVE:
         raise ValueError(
             f'noise="rician" is for magnitudes, but {np.mean(x < 0):.0%} of x is negative'
         )
@@ -77,5 +77,5 @@ def _by_background(x: Array, ndim: int) -> float:
     patches = live_patches(x, patch_shape(x.shape[-ndim:], _PATCH), (-math.inf, math.inf))
     sigmas = patches.mean(axis=1) / math.sqrt(math.pi / 2)
     dark = sigmas[abs(sigmas - 1) < _SCATTER]
-    found = float(np.median(dark)) if len(dark) > _LEAST_DARK * len(sigmas) else 1.0
-    return found if abs(found - 1) < _MOST_ERROR else 1.0
+    found = float(np.median(dark)) if len(dark) > _MIN_DARK * len(sigmas) else 1.0
+    return found if abs(found - 1) < _MAX_ERROR else 1.0

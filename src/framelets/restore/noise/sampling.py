@@ -8,7 +8,7 @@ import numpy as np
 from framelets._arrays import Array, Shape, is_masked, on_host
 from framelets.restore.frames import Frames, Index
 
-_MOST_SAMPLES = 1 << 21
+_MAX_SAMPLES = 1 << 21
 _TILE_SIDES = {1: 1 << 15, 2: 256, 3: 32}
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -24,11 +24,11 @@ class Sample(NamedTuple):
 def _layout(shape: Shape, ndim: int) -> tuple[Array, Shape]:
     """Return the corners of well-spread tiles in (*batch, *space), and their sides in space."""
     space = shape[-ndim:]
-    if math.prod(space) > _MOST_SAMPLES // 2:
+    if math.prod(space) > _MAX_SAMPLES // 2:
         space = tuple(min(side, _TILE_SIDES.get(ndim, 16)) for side in space)
     sides = (1,) * (len(shape) - ndim) + space
     grid = [length // side for length, side in zip(shape, sides, strict=True)]
-    total, count = math.prod(grid), max(_MOST_SAMPLES // math.prod(space), 1)
+    total, count = math.prod(grid), max(_MAX_SAMPLES // math.prod(space), 1)
     # Steps of the golden ratio spread out without falling in step with any axis.
     chosen = (
         range(total)

@@ -10,8 +10,8 @@ from framelets.restore.rules.gsm.rule import ScaleMixture
 from framelets.restore.rules.learned.rule import Learned, Quick
 from framelets.restore.rules.learned.volumes.rule import LearnedVolumes
 from framelets.restore.rules.threshold import Hard, Soft
-from framelets.transforms.base import Transform
-from framelets.transforms.construction import changed
+from framelets.transforms.interface.base import Transform
+from framelets.transforms.interface.construction import changed
 
 RULES: dict[str, type[Rule]] = {
     "learned": Learned,

@@ -12,7 +12,7 @@ import numpy as np
 from framelets._arrays import Array, numpy_form_of
 from framelets.restore.frames import Frames, finite_range
 from framelets.restore.noise.bands import BandNoise
-from framelets.transforms.base import Transform
+from framelets.transforms.interface.base import Transform
 from framelets.transforms.tpctf import TPCTF
 
 _SAFE_EXPONENT = 40

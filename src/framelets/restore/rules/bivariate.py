@@ -27,7 +27,7 @@ from framelets.engine.kernels import as_reals, native
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.energies import energies_of, per_band
 from framelets.restore.rules.shrinkage import Shrinkage, for_frames
-from framelets.transforms.construction import Family, deepened, plan_of, traits_of
+from framelets.transforms.interface.construction import Family, deepened, plan_of, traits_of
 
 # The best factor in the threshold, for images. docs/denoising.md says why it varies.
 STRENGTHS: dict[Family, float] = {

@@ -9,7 +9,7 @@ import numpy as np
 from framelets._arrays import Array
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.base import Rule, default_transform
-from framelets.transforms.base import Transform
+from framelets.transforms.interface.base import Transform
 
 
 class Shrinkage(Rule):

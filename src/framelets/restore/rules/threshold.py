@@ -11,7 +11,7 @@ from framelets.engine.kernels import as_reals, native
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.energies import per_band, squared
 from framelets.restore.rules.shrinkage import Shrinkage, for_frames
-from framelets.transforms.construction import plan_of
+from framelets.transforms.interface.construction import plan_of
 
 
 class Soft(Shrinkage):

@@ -15,7 +15,7 @@ from framelets.restore.rules.learned import rule
 from framelets.restore.rules.learned.levels import TRANSFORM, VOLUME_TRANSFORM, Levels
 from framelets.restore.rules.learned.volumes.rule import LearnedVolumes
 from framelets.restore.rules.learned.weights import FOLDER, layers_of
-from framelets.transforms.construction import deepened
+from framelets.transforms.interface.construction import deepened
 
 TRAINING = Path(__file__).parents[4] / "training"
 NETWORKS = ["grey", "colour", "camera", "quick"]

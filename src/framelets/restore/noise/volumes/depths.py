@@ -13,8 +13,8 @@ from framelets.restore.noise.trained.cells import cells_of
 from framelets.restore.noise.trained.reading import readings_of
 from framelets.restore.noise.white import white_noise_level
 
-_BLOCK, _QUIET, _LEAST_BLOCKS = 8, 0.3, 6
-_GROUPS, _CELLS, _MOST_LOG, _SMOOTHING = 6, 64, 2.5, 9
+_BLOCK, _QUIET, _MIN_BLOCKS = 8, 0.3, 6
+_GROUPS, _CELLS, _MAX_LOG, _SMOOTHING = 6, 64, 2.5, 9
 
 
 def slice_levels(x: Array, starts: Array, depth: int, least_ratio: float) -> Array | None:
@@ -29,7 +29,7 @@ def slice_levels(x: Array, starts: Array, depth: int, least_ratio: float) -> Arr
     if len(seen) < 2 or np.ptp(details) < np.log(least_ratio):
         return None
     middle = np.median(details)
-    details = details.clip(middle - _MOST_LOG, middle + _MOST_LOG)
+    details = details.clip(middle - _MAX_LOG, middle + _MAX_LOG)
     labels = np.digitize(details, np.linspace(details.min(), details.max(), _GROUPS + 1)[1:-1])
     groups = [labels == each for each in np.unique(labels)]
     trained, white = np.transpose([_levels(slices[np.isin(at, seen[each])]) for each in groups])
@@ -46,7 +46,7 @@ def slice_levels(x: Array, starts: Array, depth: int, least_ratio: float) -> Arr
     centres = np.array([details[each].mean() for each in groups])
     slope = min(np.ptp(logs) / np.ptp(centres), 1)
     own = slope * details + np.interp(details, centres, logs - slope * centres)
-    own = np.maximum(own, own.max() - _MOST_LOG)
+    own = np.maximum(own, own.max() - _MAX_LOG)
     # The slices that were not seen follow the trend, and no odd slice.
     trend = scipy.ndimage.median_filter(own, _SMOOTHING, mode="mirror")
     levels = np.interp(np.arange(depth), seen, trend)
@@ -62,7 +62,7 @@ def _details(slices: Array, at: Array) -> tuple[Array, Array]:
     blocks = abs(slices[:, : rows * _BLOCK, : columns * _BLOCK])
     sizes = blocks.reshape(len(at), rows, _BLOCK, columns, _BLOCK).mean(axis=(2, 4))
     live = {k: own[own > 0] for k in np.unique(at).tolist() for own in [sizes[at == k]]}
-    seen = [k for k, own in live.items() if len(own) >= _LEAST_BLOCKS]
+    seen = [k for k, own in live.items() if len(own) >= _MIN_BLOCKS]
     return np.array(seen), np.log([np.quantile(live[k], _QUIET) for k in seen])
 
 

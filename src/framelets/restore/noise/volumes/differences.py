@@ -6,7 +6,7 @@ from framelets._arrays import Array
 
 _BLOCK, _GRID = 8, 32  # The second is that of the estimator's spectra.
 _STEPS, _LAGS = (1, 2, 4), 6
-_LEAST_CORRELATION, _LEAST_POWER = 0.25, 0.02
+_MIN_CORRELATION, _MIN_POWER = 0.25, 0.02
 _SLACK = 1.5  # The slices' spectrum is rightly a little over the true one.
 
 
@@ -33,10 +33,10 @@ def depthwise_powers(x: Array, spectrum: Array) -> Array:
     spectrum = np.broadcast_to(spectrum, (_GRID, _GRID))
     # The subject hides some of the correlation, least so at the scale where the noise is strong.
     correlations = np.max([_correlations(x, spectrum, step) for step in _STEPS], axis=0)
-    if correlations[0] < _LEAST_CORRELATION:
+    if correlations[0] < _MIN_CORRELATION:
         return np.ones(1)
     waves = np.cos(2 * np.pi * np.outer(np.fft.fftfreq(_GRID), 1 + np.arange(len(correlations))))
-    powers = np.maximum(1 + 2 * waves @ correlations, _LEAST_POWER)
+    powers = np.maximum(1 + 2 * waves @ correlations, _MIN_POWER)
     return np.asarray(powers / powers.mean())
 
 

@@ -6,7 +6,7 @@ from framelets._arrays import Array, Shape
 from framelets.restore.channels import mixed
 from framelets.restore.frames import working_dtype
 from framelets.restore.noise import model, plain
-from framelets.restore.noise.images import MOST_SIGMA, image_noise
+from framelets.restore.noise.images import MAX_SIGMA, image_noise
 from framelets.restore.noise.model import Noise, Recipe
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.trained.cells import cells_of
@@ -15,8 +15,8 @@ from framelets.restore.noise.volumes.depths import slice_levels
 from framelets.restore.noise.volumes.differences import bounded, depthwise_powers
 from framelets.restore.slices import within
 
-_MOST_SAMPLES = 1 << 19
-_LEAST_RATIOS = (1.25, 1.1)  # Of the loudest slices' noise to the quietest's, at each look.
+_MAX_SAMPLES = 1 << 19
+_MIN_RATIOS = (1.25, 1.1)  # Of the loudest slices' noise to the quietest's, at each look.
 _TEXTURED = 0.4  # Texture may make the slices' level of white noise too high, but not by more.
 
 
@@ -27,7 +27,7 @@ def volume_noise(sample: Sample, axis: int, noise: Noise, workers: int) -> Noise
     if not (flat := _of_slices(x, corners, shape, noise)):
         return None
     # A level that varies with depth misleads the estimator, so it looks again when that is undone.
-    for least_ratio in _LEAST_RATIOS * (noise.kind == "auto"):
+    for least_ratio in _MIN_RATIOS * (noise.kind == "auto"):
         first = _leading(x, flat, corners)
         if first is None:
             break
@@ -58,7 +58,7 @@ def _recipe(noise: Noise, x: Array) -> Recipe:
 def _leading(x: Array, flat: Noise, corners: Array) -> Array | None:
     """Return the first component that has noise, evened out over brightness and place."""
     recipe = _recipe(flat, x)
-    if not 1 / MOST_SIGMA < recipe.sigmas.max() < MOST_SIGMA:
+    if not 1 / MAX_SIGMA < recipe.sigmas.max() < MAX_SIGMA:
         return None
     k = int(np.argmax(recipe.sigmas > 0))
     first = _components(x.astype(working_dtype(x.dtype), copy=False), recipe)[k] / recipe.sigmas[k]
@@ -78,10 +78,10 @@ def _evened(x: Array, levels: Array) -> Array:
 def _deepened(flat: Noise, x: Array, axis: int, workers: int) -> Noise:
     """Turn the slices' model into the volume's."""
     recipe = _recipe(flat, x)
-    if not 1 / MOST_SIGMA < recipe.sigmas.max() < MOST_SIGMA:
+    if not 1 / MAX_SIGMA < recipe.sigmas.max() < MAX_SIGMA:
         return flat
     x = x.astype(working_dtype(x.dtype), copy=False)
-    components = _components(x[:, :: -(-x[0].size // _MOST_SAMPLES)], recipe)
+    components = _components(x[:, :: -(-x[0].size // _MAX_SAMPLES)], recipe)
     spectra, reported = recipe.sigmas[:, None, None] ** 2, _by_channel(flat, x)
     if recipe.spectra is not None:
         spectra = np.array(list(map(bounded, recipe.spectra, components)))

@@ -21,10 +21,10 @@ from framelets.restore.frames import Frames
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.base import Rule
 from framelets.restore.rules.gsm.passes import Mixture, Neighbourhood, posterior_mean, products
-from framelets.transforms.construction import plan_of
+from framelets.transforms.interface.construction import plan_of
 
 _SCALES = np.exp(np.arange(-30, 4.1, 2))
-_LEAST_NOISE = 1e-5  # Directions with less of the greatest variance are left as they are.
+_MIN_NOISE = 1e-5  # Directions with less of the greatest variance are left as they are.
 _NEGLIGIBLE = 0.1  # A signal with this share of the noise's variance counts as none.
 _TASK_SIZE = 1 << 17
 _ROW_STEP = 3  # A band fills about a third of each axis, so other rows tell little that is new.
@@ -97,7 +97,7 @@ def fitted(observed: Array, noise: Array, sigma: float) -> Mixture:
         own = np.append(np.ones(len(noise) - 1), 0)
         noise = noise * np.outer(own, own)
     variances, directions = np.linalg.eigh(noise)
-    kept = variances > max(_LEAST_NOISE * variances[-1], 1e-15)
+    kept = variances > max(_MIN_NOISE * variances[-1], 1e-15)
     colouring = directions[:, kept] * np.sqrt(variances[kept])
     whitening = (directions[:, kept] / np.sqrt(variances[kept])).T
     ratios, rotation = np.linalg.eigh(whitening @ observed @ whitening.T)

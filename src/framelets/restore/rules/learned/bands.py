@@ -19,7 +19,7 @@ from framelets.restore.rules.energies import squared
 from framelets.restore.rules.learned.layers import applied, by_rows
 from framelets.restore.rules.learned.levels import TRANSFORM
 from framelets.restore.rules.learned.weights import Layer, arranged
-from framelets.transforms.construction import plan_of
+from framelets.transforms.interface.construction import plan_of
 
 _HALF_DONE_LANES, _ROW_MULTIPLE = 7, 16
 

@@ -21,7 +21,7 @@ POINTS_OF_TAPS = np.kron(_ALONG, _ALONG)
 SHIFTED = 8  # In a stack, so many channels come from each of the two slices beside.
 
 _SQUARE = 4
-_LEAST_TASK, _SLAB = 1 << 11, 1 << 16  # Points of the grid.
+_MIN_TASK, _SLAB = 1 << 11, 1 << 16  # Points of the grid.
 
 
 def applied(layer: Layer, inputs: Array) -> Array:
@@ -59,7 +59,7 @@ def points_of(cells: Array, shape: Shape) -> Array:
 
 def by_rows(work: Callable[[tuple[int, int]], None], rows: int, points: int, workers: int) -> None:
     """Share out some rows that hold so many points. No sum depends on where the cuts fall."""
-    count = max(min(workers, rows, points // _LEAST_TASK), 1)
+    count = max(min(workers, rows, points // _MIN_TASK), 1)
     threads.run(work, itertools.pairwise(rows * k // count for k in range(count + 1)), workers)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from framelets._arrays import Array
 from framelets.restore.noise.bands import BandNoise, band_levels
 from framelets.restore.rules.base import default_transform
-from framelets.transforms.construction import deepened
+from framelets.transforms.interface.construction import deepened
 
 TRANSFORM, VOLUME_TRANSFORM = default_transform(2, "compact"), default_transform(3, "compact")
 
@@ -17,7 +17,7 @@ TRANSFORM, VOLUME_TRANSFORM = default_transform(2, "compact"), default_transform
 # less than the first number, and less than the second times the luminance's.
 _CAMERA_SHARES = (0.6, 0.85)
 _LOG_LIMITS = (-4, 3)
-_LEAST_LEVEL = 0.03  # Even a band without noise gets so much of it from the shrinkage of others.
+_MIN_LEVEL = 0.03  # Even a band without noise gets so much of it from the shrinkage of others.
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Levels:
     @functools.cached_property
     def precisions(self) -> Array:
         """One over the variance of each band's coefficients, in their component's unit."""
-        return np.asarray((np.maximum(self.relative, _LEAST_LEVEL) * _gains()[0]) ** -2)
+        return np.asarray((np.maximum(self.relative, _MIN_LEVEL) * _gains()[0]) ** -2)
 
     @functools.cached_property
     def summary(self) -> Array:

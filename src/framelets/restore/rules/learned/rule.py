@@ -12,12 +12,12 @@ from framelets.restore.rules.base import Rule, default_transform
 from framelets.restore.rules.bivariate import Bivariate
 from framelets.restore.rules.learned.levels import TRANSFORM, Levels
 from framelets.restore.rules.learned.network import Network
-from framelets.transforms.base import Transform
-from framelets.transforms.construction import changed
+from framelets.transforms.interface.base import Transform
+from framelets.transforms.interface.construction import changed
 
 # Double precision is spared where the data is at most so many times its noise. Tiny pictures keep
 # it, so that a gradient can be checked against differences.
-_MOST_IN_SINGLE, _LEAST_PIXELS = 1 << 10, 1 << 10
+_MAX_IN_SINGLE, _MIN_PIXELS = 1 << 10, 1 << 10
 
 
 class Learned(Rule):
@@ -107,7 +107,7 @@ def precision_definition(stacks: list[Array], units: list[float]) -> DType:
 @numpy_form_of(precision_definition)
 def precision(stacks: list[Array], units: list[float]) -> DType:
     """Do as `precision_definition`, but spare double precision where it would gain nothing."""
-    if stacks[0].dtype == np.float32 or stacks[0][0].size < _LEAST_PIXELS:
+    if stacks[0].dtype == np.float32 or stacks[0][0].size < _MIN_PIXELS:
         return stacks[0].dtype
     peaks = np.abs([finite_range(each) for each in stacks]).max(axis=1)
-    return np.dtype(np.float32 if np.all(peaks < _MOST_IN_SINGLE * np.array(units)) else np.float64)
+    return np.dtype(np.float32 if np.all(peaks < _MAX_IN_SINGLE * np.array(units)) else np.float64)

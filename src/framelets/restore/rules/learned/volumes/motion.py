@@ -16,7 +16,7 @@ SIDE = 4
 _LEVELS, _ROUNDS = 4, 2
 _INERTIA = 0.01  # A squared slope: where the picture has less, a block rather stays put.
 _FLICKER = 0.9  # The share of a change in the mean brightness that is not taken for motion.
-_MOST_STEP = 1.5
+_MAX_STEP = 1.5
 
 
 class Flow(NamedTuple):
@@ -166,7 +166,7 @@ class Tracker:
         )
         return Flow(
             *(
-                old + namespace(old).clip(a * by + b * bx - old, -_MOST_STEP, _MOST_STEP)
+                old + namespace(old).clip(a * by + b * bx - old, -_MAX_STEP, _MAX_STEP)
                 for (a, b), old in zip(self._inverse, (down, across), strict=True)
             )
         )

@@ -20,7 +20,7 @@ from framelets.restore.rules.learned.volumes.neighbours import LAGS, neighbours_
 from framelets.restore.rules.learned.volumes.slabs import by_slabs
 from framelets.restore.rules.learned.weights import Layer
 
-_NAME, _MOST_LOG = "volume", 20.0
+_NAME, _MAX_LOG = "volume", 20.0
 
 
 class Estimates(NamedTuple):
@@ -80,7 +80,7 @@ def _left(state: Array, parts: list[Array], slab: slice, workers: int) -> Sequen
 def _weights(logs: Array, odds: Array) -> Array:
     """Return each neighbour's weight in the two means. The slice's own odds are 1."""
     xp = namespace(logs)
-    odds = xp.exp(xp.clip(logs, -_MOST_LOG, _MOST_LOG)) * xp.concat([odds, odds], axis=3)
+    odds = xp.exp(xp.clip(logs, -_MAX_LOG, _MAX_LOG)) * xp.concat([odds, odds], axis=3)
     means = xp.reshape(odds, (-1, len(LAGS)))
     sums = total(means[:, k] for k in range(len(LAGS)))
     return xp.reshape(means / (1 + sums[:, None]), odds.shape)

@@ -9,7 +9,7 @@ from framelets._arrays import Array
 from framelets.filters.bandlimited import Phase
 from framelets.filters.bank import FilterBank, moved
 from framelets.filters.fir import Filter
-from framelets.filters.spectral import length_of
+from framelets.filters.properties.spectral import length_of
 
 Pair = tuple[FilterBank, FilterBank]
 

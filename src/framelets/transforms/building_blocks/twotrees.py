@@ -4,11 +4,16 @@ from abc import abstractmethod
 
 from framelets._arrays import Shape
 from framelets.engine.plan import Plan
-from framelets.filters.hilbert import Pair
-from framelets.filters.trees import interleaved
-from framelets.transforms.atoms import cascade_factors, complex_factor, highpass_products, quadrants
-from framelets.transforms.bands import Bands, described_level
-from framelets.transforms.cascade import Cascade
+from framelets.filters.dual_trees.hilbert import Pair
+from framelets.filters.dual_trees.trees import interleaved
+from framelets.transforms.building_blocks.atoms import (
+    cascade_factors,
+    complex_factor,
+    highpass_products,
+    quadrants,
+)
+from framelets.transforms.building_blocks.cascade import Cascade
+from framelets.transforms.interface.bands import Bands, described_level
 
 
 class TwoTrees(Cascade):

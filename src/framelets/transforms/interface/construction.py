@@ -13,7 +13,7 @@ from framelets import _checks
 from framelets._arrays import Shape
 from framelets.engine.extension import BOUNDARIES, Boundary
 from framelets.engine.plan import Plan
-from framelets.transforms.bands import Bands
+from framelets.transforms.interface.bands import Bands
 
 MAX_LEVELS = 24
 

@@ -7,13 +7,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from framelets.filters import kingsbury
 from framelets.filters.bandlimited import Phase, Subband
 from framelets.filters.base import AnyFilter
-from framelets.filters.compact import COMPACT, compact_table, framelet_filters
-from framelets.filters.daubechies import MAX_ORDER, daubechies_filter
+from framelets.filters.catalogue import kingsbury
+from framelets.filters.catalogue.compact import COMPACT, compact_table, framelet_filters
+from framelets.filters.catalogue.daubechies import MAX_ORDER, daubechies_filter
+from framelets.filters.catalogue.splines import SPLINES
 from framelets.filters.fir import Filter
-from framelets.filters.splines import SPLINES
 
 Filters = tuple[Sequence[AnyFilter], Sequence[AnyFilter]]  # Analysis, and synthesis.
 

@@ -10,7 +10,7 @@ from framelets.engine.fir.layout import tree_signs
 from framelets.filters.bank import FilterBank
 from framelets.filters.base import AnyFilter
 from framelets.filters.fir import Filter
-from framelets.transforms.bands import Factor
+from framelets.transforms.interface.bands import Factor
 
 # A channel's atom in each tree.
 Atoms = Sequence[AnyFilter]

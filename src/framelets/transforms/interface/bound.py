@@ -16,8 +16,8 @@ from framelets import _arrays, _checks
 from framelets._arrays import Array, DType, Shape, moved
 from framelets._libraries.job import LinearJob
 from framelets.engine.plan import Plan
-from framelets.transforms import pairs
-from framelets.transforms.construction import Construction, plan_of, traits_of
+from framelets.transforms.interface import pairs
+from framelets.transforms.interface.construction import Construction, plan_of, traits_of
 
 
 class Bound(NamedTuple):

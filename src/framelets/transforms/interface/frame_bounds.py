@@ -12,7 +12,7 @@ from framelets._arrays import Array, Shape
 
 MAX_SAMPLES = 1 << 20
 
-_MOST_STEPS, _STEPS_A_CHECK = 3000, 50
+_MAX_STEPS, _STEPS_A_CHECK = 3000, 50
 _TOLERANCE = 1e-6
 
 
@@ -22,7 +22,7 @@ def extreme_eigenvalues(apply: Callable[[Array], Array], shape: Shape) -> tuple[
     x /= np.linalg.norm(x)
     diagonal, beside = list[float](), [0.0]
     ends: Array = np.zeros(2)
-    for step in range(1, _MOST_STEPS + 1):
+    for step in range(1, _MAX_STEPS + 1):
         y = apply(x) - beside[-1] * previous
         diagonal.append(float(np.sum(x * y)))
         y -= diagonal[-1] * x

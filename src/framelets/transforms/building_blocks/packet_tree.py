@@ -5,7 +5,7 @@ import reprlib
 from collections.abc import Iterable
 from typing import Any
 
-from framelets.filters.trees import frequency_rank
+from framelets.filters.dual_trees.trees import frequency_rank
 
 Node = tuple[str, ...]
 

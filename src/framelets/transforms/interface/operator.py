@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from framelets._arrays import Array
 from framelets.engine.threads import worker_count
-from framelets.transforms.bound import Bound
+from framelets.transforms.interface.bound import Bound
 
 
 def linear_operator(bound: Bound) -> object:

@@ -17,15 +17,15 @@ from framelets.filters import bank_file
 from framelets.filters.bandlimited import Subband
 from framelets.filters.bank import FilterBank
 from framelets.filters.catalogue import NAMES, band_limited
-from framelets.transforms.bound import Bound
-from framelets.transforms.construction import Construction
+from framelets.transforms.interface.bound import Bound
+from framelets.transforms.interface.construction import Construction
 
 FORMAT = "framelets coefficients"
 VERSION = 1
 
 _TRANSFORMS: dict[str, type[Construction]] = {}
 _DTYPES = ("float32", "float64", "complex64", "complex128")
-_MOST_HEADER_BYTES = 1 << 26
+_MAX_HEADER_BYTES = 1 << 26
 
 
 _Class = TypeVar("_Class", bound=type[Construction])
@@ -119,7 +119,7 @@ def load(path: Path, most: int) -> tuple[Bound, list[Array], dict[str, Any]]:
 
 
 def _load(content: zipfile.ZipFile, most: int) -> tuple[Bound, list[Array], dict[str, Any]]:
-    header = json.loads(read_member(content, "header", _MOST_HEADER_BYTES).item())
+    header = json.loads(read_member(content, "header", _MAX_HEADER_BYTES).item())
     if (header["format"], header["version"]) != (FORMAT, VERSION):
         raise ValueError(
             f"it is {header['format']!r} version {header['version']}, "

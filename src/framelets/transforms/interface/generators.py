@@ -4,8 +4,8 @@ import numpy as np
 
 from framelets._arrays import Array, Shape
 from framelets.engine.threads import worker_count
-from framelets.transforms.bound import Bound
-from framelets.transforms.construction import Construction, bands_of, traits_of
+from framelets.transforms.interface.bound import Bound
+from framelets.transforms.interface.construction import Construction, bands_of, traits_of
 
 
 def atom_at(

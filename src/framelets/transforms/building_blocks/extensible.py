@@ -7,15 +7,20 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from framelets.filters.bank import FilterBank, as_bank
-from framelets.filters.hilbert import Pair, lined_up
-from framelets.filters.trees import Trees, band_limited_pair, delayed_trees, one_sample_apart
-from framelets.transforms.banks import real_critical
-from framelets.transforms.construction import Construction, settle
+from framelets.filters.dual_trees.hilbert import Pair, lined_up
+from framelets.filters.dual_trees.trees import (
+    Trees,
+    band_limited_pair,
+    delayed_trees,
+    one_sample_apart,
+)
+from framelets.transforms.building_blocks.banks import real_critical
 from framelets.transforms.dualtree import DualTree, later_pair
+from framelets.transforms.interface.construction import Construction, settle
 
 Base = DualTree | Pair | None
 
-_MOST_LEAK = 0.03  # Kingsbury's pairs stay under 0.004, and a bank paired with itself over 0.05.
+_MAX_LEAK = 0.03  # Kingsbury's pairs stay under 0.004, and a bank paired with itself over 0.05.
 
 _Same = TypeVar("_Same", bound=Construction)
 
@@ -39,14 +44,14 @@ def checked_base(base: object, radix: int | None = None) -> Base:
     if radix not in (None, own := pair[0].dilation):
         raise ValueError(f"base has {own} bands, so it needs a radix of {own}, not {radix}")
     better, leak = lined_up(pair)
-    if leak > _MOST_LEAK:
+    if leak > _MAX_LEAK:
         warnings.warn(
             f"the banks of base are no Hilbert pair: a channel leaks {leak:.2g} of its energy to "
             "the wrong side of ω = 0, so the bands will be neither analytic nor oriented; "
             "fl.design.hilbert_pair makes a pair",
             stacklevel=4,
         )
-    return base if isinstance(base, DualTree) else better if leak <= _MOST_LEAK else pair
+    return base if isinstance(base, DualTree) else better if leak <= _MAX_LEAK else pair
 
 
 def replaced(transform: _Same, base: Base, **changes: Any) -> _Same:

@@ -8,7 +8,7 @@ import numpy as np
 from framelets.filters.bank import BankLike, FilterBank, as_bank
 from framelets.filters.fir import Filter
 
-_MOST_REACH = 4096
+_MAX_REACH = 4096
 _NOTICEABLE_ERROR = 1e-6
 _HOPELESS_ERROR = 0.05
 
@@ -21,9 +21,9 @@ def reconstructing(argument: str, value: BankLike) -> FilterBank:
     """Return the bank that `value` stands for, which must invert itself."""
     bank = as_bank(argument, value)
     if bank.is_fir and any(
-        max(-each.start, each.stop) > _MOST_REACH for each in bank.analysis + bank.synthesis
+        max(-each.start, each.stop) > _MAX_REACH for each in bank.analysis + bank.synthesis
     ):
-        raise ValueError(f"the taps of {argument} must lie within {_MOST_REACH} samples of index 0")
+        raise ValueError(f"the taps of {argument} must lie within {_MAX_REACH} samples of index 0")
     error = _reconstruction_error(bank)
     if bank.is_complex and not bank.is_fir:
         raise ValueError(f"{argument} is complex and band-limited; use TPCTF for such banks")

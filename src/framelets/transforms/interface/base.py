@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike, DTypeLike
 from framelets import _arrays, _checks, _libraries
 from framelets._arrays import Array, DType, Shape
 from framelets.engine.threads import worker_count
-from framelets.transforms import archive, frame_bounds
-from framelets.transforms.bands import Bands
-from framelets.transforms.bound import Bound, Direction
-from framelets.transforms.construction import Construction, bands_of, cut
-from framelets.transforms.generators import atom_at, lowpass_atom
+from framelets.transforms.interface import archive, frame_bounds
+from framelets.transforms.interface.bands import Bands
+from framelets.transforms.interface.bound import Bound, Direction
+from framelets.transforms.interface.construction import Construction, bands_of, cut
+from framelets.transforms.interface.generators import atom_at, lowpass_atom
 
 
 @dataclass(eq=False, repr=False)
@@ -309,7 +309,9 @@ class Transform(Construction):
         >>> fl.DualTree(levels=2).as_operator((16, 16)).shape
         (1024, 256)
         """
-        from framelets.transforms.operator import linear_operator  # scipy.sparse is slow to import.
+        from framelets.transforms.interface.operator import (
+            linear_operator,  # scipy.sparse is slow to import.
+        )
 
         sides = _checks.shape(shape)
         _checks.choice("dtype", np.dtype(dtype).name, ("float32", "float64"))

@@ -12,7 +12,7 @@ from framelets.filters.fir import Filter
 
 # Published taps are rounded: Kingsbury's q-shift filters vanish at π only to 1e-5.
 TOLERANCE = 3e-5
-_MOST_SOBOLEV_TAPS = 1024
+_MAX_SOBOLEV_TAPS = 1024
 
 
 def vanishing_moments(h: AnyFilter) -> float:
@@ -48,7 +48,7 @@ def sobolev_exponent(h: AnyFilter, dilation: int) -> float:
     """Return Han and Zhao's (3.4), for any dilation."""
     if not isinstance(h, Filter):
         return math.inf if regularity(h, dilation) else 0.0
-    if len(h.taps) > _MOST_SOBOLEV_TAPS:
+    if len(h.taps) > _MAX_SOBOLEV_TAPS:
         return math.nan
     if vanishing_moments(h):
         return -math.inf

@@ -9,7 +9,7 @@ from framelets.engine.fir.mirror import Ends
 from framelets.engine.fir.split import Split
 from framelets.engine.plan import Plan
 from framelets.filters.bank import FilterBank
-from framelets.transforms.base import Transform
+from framelets.transforms.interface.base import Transform
 
 
 class Cascade(Transform):

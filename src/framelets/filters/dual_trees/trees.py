@@ -9,7 +9,7 @@ from framelets.filters.bandlimited import Phase, Subband
 from framelets.filters.bank import FilterBank, from_atoms, moved
 from framelets.filters.base import AnyFilter
 from framelets.filters.catalogue import orthogonal
-from framelets.filters.hilbert import Pair, half_sample_delay, second_tree_phase
+from framelets.filters.dual_trees.hilbert import Pair, half_sample_delay, second_tree_phase
 
 Path = tuple[int, ...]
 

@@ -1,0 +1,1 @@
+"""The pairs of banks that dual-tree transforms run on."""

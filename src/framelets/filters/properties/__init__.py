@@ -1,0 +1,1 @@
+"""The measurable properties of filters and banks."""

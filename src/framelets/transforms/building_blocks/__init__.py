@@ -1,0 +1,1 @@
+"""What several transforms are built from: cascades, pairs of trees, and checks of users' banks."""

@@ -1,0 +1,1 @@
+"""The interface that all transforms share: coefficients, bands, operators and saved files."""
