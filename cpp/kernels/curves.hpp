@@ -1,5 +1,5 @@
 // A curve of straight pieces, whose joints are evenly spaced in log(1 + x).
-// The definition is in restore/noise/variation.py.
+// The definition is in restore/noise/kinds/lookup.py.
 #pragma once
 
 #include "kernels/interface.hpp"

@@ -1,17 +1,17 @@
 """Directional wavelets and framelets, and image restoration with them."""
 
 import importlib
-import sys
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from framelets import _pickles
 from framelets._denoise import denoise
 from framelets.filters.bank import FilterBank
 from framelets.filters.fir import Filter
 from framelets.restore.deconvolution import deconvolve
 from framelets.restore.inpainting import inpaint
-from framelets.restore.noise import Noise, estimate_noise
-from framelets.restore.noise.white import estimate_sigma
+from framelets.restore.noise.public import Noise, estimate_noise
+from framelets.restore.noise.untrained.white import estimate_sigma
 from framelets.transforms.dualtree import DualTree
 from framelets.transforms.dwt import DWT
 from framelets.transforms.interface.bands import Band
@@ -44,12 +44,7 @@ __all__ = [
 ]
 __version__ = "0.1.0"
 
-# Pickles name a class by the module that held it.
-sys.modules["framelets.restore.poisson"] = sys.modules["framelets.restore.noise.poisson"]
-sys.modules["framelets.restore.white"] = sys.modules["framelets.restore.noise.white"]
-sys.modules["framelets.transforms.coefficients"] = sys.modules[
-    "framelets.transforms.interface.base"
-]
+_pickles.register_former_places()
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from framelets import _checks, _libraries
 from framelets._arrays import Array
 from framelets._libraries.labels import keeps_labels
-from framelets.restore.gaps.screen import Screen
-from framelets.restore.noise.model import Kind, Noise, as_noise
-from framelets.restore.pipeline import Denoising
+from framelets.restore.bad_pixels.policy import BadPixelPolicy
+from framelets.restore.noise.mosaic import parse_mosaic
+from framelets.restore.noise.public import Noise, noise_request
+from framelets.restore.pipeline import DenoiseJob
 from framelets.transforms.interface.base import Transform
 
 
@@ -17,7 +20,8 @@ def denoise(
     x: Any,
     sigma: float | Sequence[float] | Array | None = None,
     *,
-    noise: Kind | Noise | Array = "auto",
+    noise: str | Noise | Array = "auto",
+    mosaic: str | bool | ArrayLike = "auto",
     method: str = "auto",
     transform: Transform | None = None,
     strength: float = 1.0,
@@ -44,7 +48,12 @@ def denoise(
         The kind of noise to measure, a model of it, or its power spectrum. The default, "auto",
         decides from the data, and `estimate_noise` tells what it finds. For images and volumes,
         "auto" and "correlated" use a trained estimator. "rician" is for magnitudes, as in MRI,
-        and removes their bias too; it must be named.
+        and removes their bias too; it must be named. If a part of a measured model does not fit
+        the data, such as a sigma map of another size, a warning says so.
+    mosaic : "auto", False, str or array_like, default "auto"
+        The colour filter array of a raw image, each of whose planes is then denoised as a channel:
+        letters such as "RGGB", or a small 2-D array of colour numbers, as rawpy's ``raw_pattern``.
+        "auto" detects a 2 × 2 pattern in an image of one channel, and False assumes none.
     method : {"auto", "learned", "quick", "bivariate", "gsm", "soft", "hard"}, default "auto"
         The shrinkage rule. "learned" is the best, and is trained; it is for images, volumes and
         films, and for its default transform. The faster "quick" is for images. "auto" takes
@@ -52,7 +61,9 @@ def denoise(
     transform : Transform, optional
         All of its levels are shrunk, and the data is mirrored at its ends whatever its
         boundary. The default is ``TPCTF(6)``, with its compact filters where they measure
-        as well: for images, under all methods but "gsm".
+        as well: for images, under all methods but "gsm". The trained rules know no other, so
+        with any other transform, even ``TPCTF(6, levels=5)``, the method "auto" means
+        "bivariate", which on images is about 1 dB worse.
     strength : float, default 1
         Scales the noise that is removed, measured or given. With 0 nothing changes.
     nan_policy : {"raise", "omit"}, default "raise"
@@ -81,9 +92,15 @@ def denoise(
     >>> float(np.std(fl.denoise(noisy) - clean)) < 5
     True
     """
-    options = (_checks.factor("strength", strength), Screen.of(nan_policy, outliers))
-    job = Denoising(
-        as_noise(noise, sigma), method, transform, channel_axis, axes, workers, *options
+    job = DenoiseJob(
+        noise=noise_request(noise, sigma, parse_mosaic(mosaic)),
+        method=method,
+        transform=transform,
+        channel_axis=channel_axis,
+        axes=axes,
+        workers=workers,
+        strength=_checks.factor("strength", strength),
+        policy=BadPixelPolicy.of(nan_policy, outliers),
     )
     if type(x).__module__.startswith("dask."):
         from framelets.chunked import denoise_lazily  # Dask is an extra.

@@ -5,10 +5,12 @@ threads are in it at once.
 """
 
 import functools
+import json
 import math
 import re
 import zipfile
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,9 +39,17 @@ def read_member(archive: zipfile.ZipFile, name: str, most_bytes: float = math.in
     return content.view(dtype).reshape(shape, order="F" if header[2] == b"True" else "C")
 
 
+class NetworkFile(NamedTuple):
+    """A trained network: the architecture that its file states, and its weights by name."""
+
+    architecture: dict[str, Any]
+    weights: dict[str, Array]
+
+
 @functools.cache
-def packaged_arrays(path: Path) -> dict[str, Array]:
-    """Return all the arrays in one of the package's own files."""
+def read_network(path: Path) -> NetworkFile:
+    """Read a file of weights, whose member "architecture" is JSON as a byte string."""
     with zipfile.ZipFile(path) as archive:
         names = (each.removesuffix(".npy") for each in archive.namelist())
-        return {name: read_member(archive, name) for name in names}
+        arrays = {name: read_member(archive, name) for name in names}
+    return NetworkFile(json.loads(arrays.pop("architecture").item()), arrays)

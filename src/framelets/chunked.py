@@ -12,14 +12,15 @@ import numpy as np
 from framelets import _checks
 from framelets._arrays import Array, DType, Shape, is_masked, stand_in
 from framelets.engine.threads import worker_count
+from framelets.restore.adapters.complex_parts import real_dtype
+from framelets.restore.adapters.tiles import Tile
 from framelets.restore.frames import Frames
-from framelets.restore.noise.measuring import measured
-from framelets.restore.noise.model import Noise, check_fit
-from framelets.restore.noise.sampling import sample_tiles, stacked, tile_indices
-from framelets.restore.parts import real_dtype
-from framelets.restore.pipeline import Denoising
-from framelets.restore.rules import chosen_rule
-from framelets.restore.tiles import Tile
+from framelets.restore.noise.kinds.base import Fit
+from framelets.restore.noise.measuring import NoiseRequest, fit_noise
+from framelets.restore.noise.mosaic import Mosaic
+from framelets.restore.noise.sampling import sample_tiles, stack_tiles, tile_indices
+from framelets.restore.pipeline import Chunk, DenoiseJob
+from framelets.restore.rules import choose_rule
 from framelets.transforms.interface.construction import deepened
 
 Region = tuple[slice, ...]
@@ -44,24 +45,25 @@ class Chunking:
     shape: Shape
     chunks: Shape
     overlaps: Shape
-    job: Denoising
+    job: DenoiseJob
 
     @classmethod
-    def of(cls, shape: Shape, dtype: DType, job: Denoising) -> "Chunking":
-        """Check a job against an array, without reading it."""
+    def of(cls, shape: Shape, dtype: DType, job: DenoiseJob) -> "Chunking":
+        """Check a job against an array's shape and type, and choose the chunks. Nothing is read."""
         if dtype.kind == "c":
             job.check_complex()
         like = _checks.array("x", stand_in(shape, real_dtype(dtype)))
         frames = Frames(like, job.channel_axis, job.axes)
-        transform = chosen_rule(job.method, job.transform, frames).transform
-        check_fit(job.noise, frames.channel_count, frames.ndim)
+        transform = choose_rule(job.method, job.transform, frames).transform
+        noise = job.noise.adapted_to(frames.channel_count, frames.shape)
         # Chunks that start on the coarsest grid get the coefficients that the whole would.
         grid = max(band.scale for level in deepened(transform).bands(frames.ndim) for band in level)
-        overlap = (
-            grid
-            * math.ceil((64 if frames.ndim < 3 else 16) / grid)
-            * (2 if frames.ndim == 1 else 1)
-        )
+        overlap = grid * math.ceil((64 if frames.ndim < 3 else 16) / grid)
+        overlap *= 2 if frames.ndim == 1 else 1
+        # They must also start on a mosaic's pattern. The overlap has room for a period of 2.
+        mosaic = noise.model.mosaic if noise.model else noise.mosaic
+        if isinstance(mosaic, Mosaic) and (period := math.lcm(*mosaic.period, 2)) > 2:
+            grid, overlap = grid * period, overlap * period
         side = max(_CHUNK_SIDES.get(frames.ndim, 32) // grid * grid, overlap)
         chunks, room = list(shape), _BATCH_SAMPLES // frames.channel_count
         for axis in [*frames.space, *reversed(frames.batch)]:
@@ -69,11 +71,11 @@ class Chunking:
             room //= chunks[axis]
         overlaps = tuple(overlap * (axis in frames.space) for axis in range(len(chunks)))
         workers = 1 if job.workers is None else worker_count(job.workers)  # Dask has the threads.
-        job = dataclasses.replace(job, axes=frames.named, workers=workers)
+        job = dataclasses.replace(job, noise=noise, axes=frames.named, workers=workers)
         return cls(shape, tuple(chunks), overlaps, job)
 
     def cut(self, chunks: Shape) -> "Chunking":
-        """Return this with chunks no larger than these, as far as the overlaps allow."""
+        """Return the plan with chunks no larger than these, as far as the overlaps allow."""
         sides = (
             min(own, max(wish // overlap, 2) * overlap) if overlap else own
             for own, wish, overlap in zip(self.chunks, chunks, self.overlaps, strict=True)
@@ -84,20 +86,22 @@ class Chunking:
         """Return the chunks."""
         return regions(self.shape, self.chunks)
 
-    def widened(self, region: Region) -> Region:
-        """Return what a chunk's result depends on."""
-        return Tile.around(region, self.overlaps, self.shape).wide
+    def padded(self, region: Region) -> Region:
+        """Return a chunk with its overlaps: the region that its result depends on."""
+        return Tile.around(region, self.overlaps, self.shape).padded
 
-    def within(self, region: Region) -> Region:
-        """Return where a chunk lies in its widened region."""
-        return Tile.around(region, self.overlaps, self.shape).within
+    def core_in_padded(self, region: Region) -> Region:
+        """Return where a chunk lies in its padded region."""
+        return Tile.around(region, self.overlaps, self.shape).core_in_padded
 
-    def denoised(self, widened: Array, region: Region, noise: Noise) -> Array:
-        """Return a chunk's result, from the data in its widened region."""
-        origin = tuple(part.start for part in self.widened(region))
-        job = dataclasses.replace(self.job, noise=noise, chunk=(origin, self.shape))
-        (result,) = job([_checks.samples(widened)])
-        return result[self.within(region)].copy()
+    def denoise(self, padded: Array, region: Region, noise: Fit) -> Array:
+        """Return a chunk's result, from the data in its padded region."""
+        origin = tuple(part.start for part in self.padded(region))
+        job = dataclasses.replace(
+            self.job, noise=NoiseRequest(*noise), chunk=Chunk(origin, self.shape)
+        )
+        (result,) = job([_checks.samples(padded)])
+        return result[self.core_in_padded(region)].copy()
 
     def samples(self, x: Any) -> list[Any]:
         """Return the tiles of a lazy array that the noise is measured on."""
@@ -114,18 +118,17 @@ class Chunking:
             tiles.append(frames.arrange(tile).squeeze(tuple(range(1, 1 + len(frames.batch)))))
         return tiles
 
-    def noise_in(self, tiles: list[Array]) -> Noise:
-        """Return the one model of noise for all the chunks."""
-        noise = measured(stacked(tiles, self._frames()), self.job.noise, self.job.screen, 1)
-        if noise.sigma is None or np.any(noise.sigma):
-            self.job.check_rounding(tiles)
-        return noise
+    def fit_noise(self, tiles: list[Array]) -> Fit:
+        """Return the one noise model for all the chunks, from the tiles of the sample."""
+        fit = fit_noise(stack_tiles(tiles, self._frames()), self.job.noise, self.job.policy, 1)
+        self.job.check_rounding(tiles, fit.model)
+        return fit
 
     def _frames(self) -> Frames:
         return Frames(np.broadcast_to(0, self.shape), self.job.channel_axis, self.job.axes)
 
 
-def denoise_lazily(x: Any, job: Denoising) -> Any:
+def denoise_lazily(x: Any, job: DenoiseJob) -> Any:
     """Return a Dask array. Nothing is computed until it is, not even the noise."""
     import dask.array as da
     from dask.delayed import delayed
@@ -136,21 +139,21 @@ def denoise_lazily(x: Any, job: Denoising) -> Any:
     x = x.rechunk(plan.chunks)
     # Without optimising each slice apart, their graphs share the tasks that make x.
     tiles = [each.rechunk(-1).to_delayed(optimize_graph=False).item() for each in plan.samples(x)]
-    noise = delayed(plan.noise_in)(tiles)
+    noise = delayed(plan.fit_noise)(tiles)
     blocks = x.to_delayed(optimize_graph=False)
     results, meta = np.empty(blocks.shape, object), da.utils.meta_from_array(x)
     for index, region in zip(np.ndindex(blocks.shape), plan.regions(), strict=True):
-        wide = plan.widened(region)
+        padded = plan.padded(region)
         near = tuple(
             slice(part.start // side, math.ceil(part.stop / side))
-            for part, side in zip(wide, plan.chunks, strict=True)
+            for part, side in zip(padded, plan.chunks, strict=True)
         )
-        within = tuple(
+        core_in_padded = tuple(
             slice(part.start - first.start * side, part.stop - first.start * side)
-            for part, first, side in zip(wide, near, plan.chunks, strict=True)
+            for part, first, side in zip(padded, near, plan.chunks, strict=True)
         )
         task = delayed(_from_neighbours)(
-            blocks[near].tolist(), within, plan.denoised, region, noise
+            blocks[near].tolist(), core_in_padded, plan.denoise, region, noise
         )
         shape = tuple(part.stop - part.start for part in region)
         results[index] = da.from_delayed(task, shape, meta=meta)
@@ -159,16 +162,16 @@ def denoise_lazily(x: Any, job: Denoising) -> Any:
 
 def _from_neighbours(
     blocks: list[Array],
-    within: Region,
-    denoised: Callable[..., Array],
+    core_in_padded: Region,
+    denoise: Callable[..., Array],
     region: Region,
-    noise: Noise,
+    noise: Fit,
 ) -> Array:
-    return denoised(_joined(blocks, 0)[within], region, noise)
+    return denoise(_block(blocks, 0)[core_in_padded], region, noise)
 
 
-def _joined(blocks: list[Any], axis: int) -> Array:
+def _block(blocks: list[Any], axis: int) -> Array:
     """Do as `numpy.block`, but keep masks."""
-    parts = [_joined(each, axis + 1) if isinstance(each, list) else each for each in blocks]
+    parts = [_block(each, axis + 1) if isinstance(each, list) else each for each in blocks]
     join = np.ma.concatenate if any(map(is_masked, parts)) else np.concatenate
     return parts[0] if len(parts) == 1 else join(parts, axis)

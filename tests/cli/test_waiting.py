@@ -12,7 +12,7 @@ from rich.console import Console
 import framelets as fl
 from framelets.cli import waiting
 from framelets.engine import progress, threads
-from framelets.restore import tiles
+from framelets.restore.adapters import tiles
 
 
 @pytest.mark.parametrize(

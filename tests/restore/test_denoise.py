@@ -181,7 +181,7 @@ gc.callbacks.clear()
 
 def test_a_new_rule_needs_only_its_row_in_the_table(monkeypatch):
     class Lowered(Rule):
-        def shrunk(self, stacks, noises, workers):
+        def shrink(self, stacks, noises, workers):
             return [stacks[0] - noises[0].sigma]
 
     monkeypatch.setitem(RULES, "lowered", Lowered)

@@ -13,6 +13,7 @@ from framelets.cli.banks import design, inspect
 from framelets.cli.coefficients import forward, inverse
 from framelets.cli.demo import demo
 from framelets.cli.denoise import denoise
+from framelets.cli.noise import noise
 from framelets.cli.options import EXPECTED_ERRORS, complain, printable
 from framelets.cli.restore import deconvolve, inpaint
 from framelets.cli.show import show
@@ -21,6 +22,7 @@ from framelets.cli.waiting import showing
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     denoise,
+    showing("Measuring", noise),
     inpaint,
     deconvolve,
     showing("Transforming", forward),

@@ -24,7 +24,7 @@ from framelets.files.format import MAX_SAMPLES, Request
 from framelets.files.images import read_shown, warn_of_losses, write_picture
 from framelets.files.picture import Picture, guessed_extras, unlabelled
 from framelets.files.tones import stored
-from framelets.restore.frames import working_dtype
+from framelets.restore.adapters.dtypes import working_dtype
 from framelets.transforms.interface import archive
 from framelets.transforms.interface.base import packed, unpacked
 from framelets.transforms.interface.construction import changed

@@ -1,18 +1,30 @@
 """``framelets denoise``."""
 
-import functools
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-import framelets as fl
 from framelets import _checks
 from framelets._arrays import Array
 from framelets.chunked import Chunking
 from framelets.cli.batch import jobs, run_all
 from framelets.cli.layout import Axes, ChannelAxis, alphas_in, layout_of, restore_file, time_hint
+from framelets.cli.noise import (
+    Gain,
+    MosaicName,
+    NanPolicy,
+    NoiseName,
+    Offset,
+    Outliers,
+    ReadNoise,
+    Sigma,
+    bad_pixel_policy,
+    known_noise,
+    summary,
+)
 from framelets.cli.options import (
     Force,
     ImageNumber,
@@ -28,11 +40,13 @@ from framelets.engine import progress
 from framelets.engine.threads import worker_count
 from framelets.files import zarr_store
 from framelets.files.format import MAX_SAMPLES, Request
-from framelets.files.images import format_for, open_picture, read_picture
+from framelets.files.images import format_for, open_picture
 from framelets.files.lazy import Lazy
-from framelets.restore.gaps.screen import NAN_POLICIES, Screen
-from framelets.restore.noise.model import KINDS, as_noise
-from framelets.restore.pipeline import Denoising
+from framelets.files.picture import Picture
+from framelets.restore.noise.kinds.base import Fit
+from framelets.restore.noise.measuring import NoiseRequest
+from framelets.restore.noise.public import measure_array
+from framelets.restore.pipeline import DenoiseJob
 from framelets.restore.rules import METHODS
 
 _DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
@@ -52,29 +66,17 @@ def denoise(
             show_default="INPUT-denoised",
         ),
     ] = None,
-    sigma: Annotated[
-        str | None,
-        typer.Option(
-            help="White or Rician noise's standard deviation in the file's units, "
-            "or one for each channel: 5,8,6.",
-            show_default="measured",
-        ),
-    ] = None,
-    noise: Annotated[
-        str, typer.Option(help=f"One of {', '.join(KINDS)}, or a .npy power spectrum.")
-    ] = "auto",
-    gain: Annotated[float | None, typer.Option(help="Photon noise: the units a photon.")] = None,
-    read_noise: Annotated[float | None, typer.Option(help="Photon noise: the read noise.")] = None,
-    offset: Annotated[float | None, typer.Option(help="Photon noise: the level of black.")] = None,
+    sigma: Sigma = None,
+    noise: NoiseName = "auto",
+    gain: Gain = None,
+    read_noise: ReadNoise = None,
+    offset: Offset = None,
+    mosaic: MosaicName = "auto",
     method: MethodName = "auto",
     transform: TransformName = None,
-    strength: Annotated[float, typer.Option(help="Scales the noise that is removed.")] = 1.0,
-    outliers: Annotated[
-        bool, typer.Option("--outliers", help="Replace hot and dead pixels, and salt and pepper.")
-    ] = False,
-    nan_policy: Annotated[
-        str, typer.Option(help="omit takes NaN as missing and keeps it; raise refuses it.")
-    ] = "omit",
+    strength: Annotated[float, typer.Option(help="A factor on the sigma that is removed.")] = 1.0,
+    outliers: Outliers = False,
+    nan_policy: NanPolicy = "omit",
     dtype: Annotated[
         str | None,
         typer.Option(
@@ -96,50 +98,26 @@ def denoise(
     force: Force = False,
 ) -> None:
     """Remove noise from images, volumes or signals."""
-    model = _model(noise, sigma, {"gain": gain, "read_noise": read_noise, "offset": offset})
-    rule = _checks.choice("--method", method, METHODS)
-    chosen = None if transform is None else transform_named(transform)
-    threads, depth = worker_count(workers), None
-    if dtype is not None:
-        depth = np.dtype(_checks.choice("--dtype", dtype, _DTYPES))
-    screen = Screen.of(_checks.choice("--nan-policy", nan_policy, NAN_POLICIES), outliers)
-    new_job = functools.partial(
-        Denoising,
-        method=rule,
-        transform=chosen,
+    known = known_noise(noise, sigma, mosaic, gain=gain, read_noise=read_noise, offset=offset)
+    options = DenoiseJob(
+        noise=known,
+        method=_checks.choice("--method", method, METHODS),
+        transform=None if transform is None else transform_named(transform),
         strength=_checks.factor("--strength", strength),
-        screen=screen,
-        dtype=depth,
+        policy=bad_pixel_policy(nan_policy, outliers),
+        dtype=None if dtype is None else np.dtype(_checks.choice("--dtype", dtype, _DTYPES)),
     )
-
-    request = Request(max_samples, image)
+    request, threads = Request(max_samples, image), worker_count(workers)
 
     def work(source: Path, target: Path) -> None:
-        picture, found = open_picture(source, request), model
+        picture = open_picture(source, request)
         layout = layout_of(picture, axes, channel_axis)
-        hint = None if axes else time_hint(picture, layout)
-
-        def restore(noisy: Array, **options: Any) -> Any:
-            nonlocal found
-            options["workers"] = threads
-            found = fl.estimate_noise(
-                noisy, noise=model, nan_policy=nan_policy, outliers=outliers, **options
-            )
-            with progress.part(0.9):  # The rest is for writing.
-                return new_job(found, **options)([noisy])[0]
-
-        is_to_zarr = format_for(target, picture.planned(depth), force) in zarr_store.FORMATS
+        job, shape = replace(options, **layout), picture.data.shape
+        is_to_zarr = format_for(target, picture.planned(job.dtype), force) in zarr_store.FORMATS
         if is_to_zarr and isinstance(picture.data, Lazy) and not alphas_in(picture, layout):
-            job = new_job(model, **layout, workers=None)
-            plan = Chunking.of(picture.data.shape, picture.data.dtype, job)
-            found = stream(
-                source,
-                picture,
-                plan,
-                target,
-                force=force,
-                workers=threads,
-                scheduler=scheduler,
+            plan = Chunking.of(shape, picture.data.dtype, job)
+            fit = stream(
+                source, picture, plan, target, force=force, workers=threads, scheduler=scheduler
             )
         elif scheduler:
             raise ValueError(
@@ -147,27 +125,28 @@ def denoise(
                 "or an uncompressed NIfTI, FITS or MRC one"
             )
         else:
-            restore_file(source, picture, target, restore, layout, request, force, depth)
-        is_clean = sigma is None and found.kind == "white" and not np.any(found.sigma)
-        typer.echo(
-            printable(f"{source}: {'no noise found' if is_clean else found}; wrote {target}")
-        )
-        if hint:
+            job = replace(job, workers=threads)
+            fit = _denoise_in_memory(source, picture, target, job, request, force)
+        report = f"{summary(fit, known)}; method {job.method_for(shape)}; wrote {target}"
+        typer.echo(printable(f"{source}: {report}"))
+        if hint := None if axes else time_hint(picture, layout):
             typer.echo(printable(f"{source}: {hint}"))
 
     run_all(jobs(sources, output, "denoised", force), work, "Denoising")
 
 
-def _model(noise: Any, sigma: str | None, photons: dict[str, float | None]) -> fl.Noise:
-    try:
-        levels = None if sigma is None else np.squeeze([float(each) for each in sigma.split(",")])
-    except ValueError:
-        raise ValueError(
-            f"--sigma must be a number, or one for each channel, not {sigma!r}"
-        ) from None
-    if noise.lower().endswith(".npy"):
-        spectrum = read_picture(Path(noise), Request()).data
-        return as_noise(fl.Noise("correlated", spectrum=spectrum, **photons), levels)
-    _checks.choice("--noise", noise, KINDS)
-    implied = noise == "auto" and any(value is not None for value in photons.values())
-    return as_noise(fl.Noise("poisson" if implied else noise, **photons), levels)
+def _denoise_in_memory(
+    source: Path, picture: Picture, target: Path, job: DenoiseJob, request: Request, force: bool
+) -> Fit:
+    """Read a picture whole, denoise it and write it. Return the noise that was removed."""
+    fits = []
+
+    def restore(noisy: Array, **layout: Any) -> Array:
+        noisy = _checks.samples(noisy)
+        fits.append(measure_array(noisy, job.noise, job.policy, workers=job.workers, **layout))
+        with progress.part(0.9):  # The rest is for writing.
+            return replace(job, noise=NoiseRequest(*fits[0]))([noisy])[0]
+
+    layout = {"axes": job.axes, "channel_axis": job.channel_axis}
+    restore_file(source, picture, target, restore, layout, request, force, job.dtype)
+    return fits[0]

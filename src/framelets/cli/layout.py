@@ -15,7 +15,7 @@ from framelets.files import tones
 from framelets.files.format import Request
 from framelets.files.images import format_for, loaded, write_picture
 from framelets.files.picture import Picture
-from framelets.restore.frames import working_dtype
+from framelets.restore.adapters.dtypes import working_dtype
 
 Axes = Annotated[
     str | None,
@@ -77,14 +77,22 @@ def alphas_in(picture: Picture, layout: dict[str, Any]) -> list[int]:
     )
 
 
-def with_gaps(picture: Picture, region: Any = ...) -> Array:
+def without_alpha(picture: Picture, layout: dict[str, Any]) -> tuple[Any, ...]:
+    """Return the index of the samples that are restored."""
+    others = [at for at in range(picture.samples) if at not in alphas_in(picture, layout)]
+    # A slice, where one will do, spares a copy.
+    chosen = slice(len(others)) if others[-1] == len(others) - 1 else others
+    return tuple(chosen if each == "S" else slice(None) for each in picture.axes)
+
+
+def masked_samples(picture: Picture, region: Any = ...) -> Array:
     """Return a region's samples, as a masked array if any are missing."""
     values = picture.data[region]
     missing = picture.missing(values, region)
     return values if missing is None or not missing.any() else np.ma.masked_array(values, missing)
 
 
-def settled(picture: Picture, given: Array, restored: Array) -> Array:
+def storable(picture: Picture, given: Array, restored: Array) -> Array:
     """Return the samples to store: none above the file's white, and none newly a special value."""
     values, known = np.ma.getdata(restored), ~np.ma.getmask(restored)
     if picture.white and values.dtype == given.dtype:
@@ -109,18 +117,15 @@ def restore_file(
     planned = picture.planned(dtype)
     format_for(target, planned, force)  # Refuse before the work, not after it.
     picture = loaded(source, picture, request)
-    others = [at for at in range(picture.samples) if at not in alphas_in(picture, layout)]
-    # A slice, where one will do, spares a copy.
-    chosen = slice(len(others)) if others[-1] == len(others) - 1 else others
-    colours = tuple(chosen if each == "S" else slice(None) for each in picture.axes)
-    given = with_gaps(picture, colours)
+    colours = without_alpha(picture, layout)
+    given = masked_samples(picture, colours)
     restored = restore(given, **layout)
     buffers.release()
-    data, mask = settled(picture, given, restored), picture.mask
+    data, mask = storable(picture, given, restored), picture.mask
     if mask is not None:  # What has been filled in is no longer missing.
         mask = mask.copy()
         mask[colours] &= np.ma.getmask(restored)
-    if len(others) < picture.samples:
+    if alphas_in(picture, layout):
         data = _with_alpha(picture, colours, data)
     write_picture(target, dataclasses.replace(planned, data=data, mask=mask), force)
 

@@ -32,7 +32,7 @@ from framelets.files.destinations import check_plan
 from framelets.files.format import MAX_SAMPLES, Request
 from framelets.files.images import open_picture, read_shown
 from framelets.restore.frames import Frames
-from framelets.restore.inpainting import spread_mask
+from framelets.restore.inpainting import broadcast_mask
 
 Sigma = Annotated[
     float | None, typer.Option(help="The noise's standard deviation.", show_default="measured")
@@ -70,7 +70,7 @@ def inpaint(
         if holes is None:
             return result
         channels = options["channel_axis"]
-        wanted = spread_mask(holes, Frames(values, channels, options["axes"]), channels)
+        wanted = broadcast_mask(holes, Frames(values, channels, options["axes"]), channels)
         return _with_missing(result, values, missing & ~is_nan & ~wanted)
 
     target = output or beside(source, "inpainted")

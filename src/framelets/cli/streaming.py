@@ -14,13 +14,13 @@ from typing import Any
 
 from framelets._arrays import Array
 from framelets.chunked import Chunking, Region
-from framelets.cli.layout import settled, with_gaps
+from framelets.cli.layout import masked_samples, storable
 from framelets.engine import progress, threads
 from framelets.files import tones
 from framelets.files.images import blaming, new_store
 from framelets.files.picture import Picture
 from framelets.files.zarr_store import Draft
-from framelets.restore.noise import Noise
+from framelets.restore.noise.kinds.base import Fit
 
 _CONNECT_SECONDS = 10
 _TASKS_AT_ONCE = 1000
@@ -28,16 +28,22 @@ _TASKS_AT_ONCE = 1000
 
 def _read(source: Path, picture: Picture, region: Region) -> Array:
     with blaming(source):
-        return with_gaps(picture, region)
+        return masked_samples(picture, region)
 
 
 def _denoise_chunk(
-    source: Path, picture: Picture, draft: Draft, plan: Chunking, noise: Noise, region: Region
+    source: Path, picture: Picture, draft: Draft, plan: Chunking, noise: Fit, region: Region
 ) -> None:
-    given = _read(source, picture, plan.widened(region))
+    given = _read(source, picture, plan.padded(region))
     draft.put(
-        region, settled(picture, given[plan.within(region)], plan.denoised(given, region, noise))
+        region,
+        storable(picture, given[plan.core_in_padded(region)], plan.denoise(given, region, noise)),
     )
+
+
+def measure_file(source: Path, picture: Picture, plan: Chunking) -> Fit:
+    """Measure the noise of a lazy picture, reading only the sample that this takes."""
+    return plan.fit_noise(plan.read_samples(functools.partial(_read, source, picture)))
 
 
 def stream(
@@ -49,13 +55,13 @@ def stream(
     force: bool,
     workers: int,
     scheduler: str | None,
-) -> Noise:
+) -> Fit:
     """Write the result, and return the noise that was found."""
     picture = tones.suited(picture, tones.MEASURED)
     samples = dataclasses.replace(picture, native=None)  # The workers need no more.
     planned = picture.planned(plan.job.dtype)
     with _cluster(scheduler) as client, new_store(output, planned, plan.chunks, force) as draft:
-        noise = plan.noise_in(plan.read_samples(functools.partial(_read, source, samples)))
+        noise = measure_file(source, samples, plan)
         work = functools.partial(_denoise_chunk, source, samples, draft, plan, noise)
         regions = plan.regions()
         if client is None:

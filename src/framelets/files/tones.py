@@ -10,7 +10,7 @@ import numpy as np
 from framelets._arrays import Array, DType
 from framelets.files.lazy import mapped
 from framelets.files.picture import Picture
-from framelets.restore.frames import store
+from framelets.restore.adapters.dtypes import store
 
 MEASURED = ("white", "premultiplied")  # A format of mere numbers has no white to scale to.
 

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from framelets import _checks
+from framelets import _checks, _json
 from framelets._arrays import Array
 from framelets._atomic import atomic_writer
 from framelets.filters import bank_file, catalogue
@@ -129,7 +129,8 @@ class FilterBank:
     def load(path: str | os.PathLike[str]) -> "FilterBank":
         """Read a JSON file that `save` or a person wrote. Nothing in it is evaluated."""
         try:
-            return FilterBank(**bank_file.to_arguments(bank_file.read_fields(Path(path))))
+            fields = _json.read(Path(path), bank_file.MAX_BYTES)
+            return FilterBank(**bank_file.to_arguments(fields))
         except (ValueError, TypeError) as error:
             raise ValueError(f"{path}: {error}") from None
 

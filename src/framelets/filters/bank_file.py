@@ -4,15 +4,15 @@ import json
 import re
 import reprlib
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
+from framelets import _json
 from framelets.filters.fir import Filter
 
 FORMAT = "framelets filter bank"
 VERSION = 1
 
-_MAX_BYTES = 1 << 24
+MAX_BYTES = 1 << 24
 _FRACTION = re.compile(r"[+-]?[0-9]{1,4000}(/[0-9]{1,4000})?")
 
 
@@ -53,42 +53,6 @@ def to_text(bank: Any) -> str:
     )
 
 
-def read_fields(path: Path) -> Any:
-    """Parse a JSON file in any of Unicode's encodings."""
-    with path.open("rb") as file:
-        content = file.read(_MAX_BYTES + 1)
-    if len(content) > _MAX_BYTES:
-        raise ValueError(f"it is past the limit of {_MAX_BYTES:,} bytes")
-    try:
-        return json.loads(content, object_pairs_hook=_without_repeats)
-    except UnicodeDecodeError as error:
-        raise ValueError(
-            f"byte {error.start} is not UTF-8; save the file as UTF-8 or UTF-16"
-        ) from None
-    except RecursionError:
-        raise ValueError("its brackets are nested too deeply") from None
-    except json.JSONDecodeError as error:
-        keys = re.findall(r'"(\w+)"\s*:', error.doc[: error.pos])
-        field = f', after the field "{keys[-1]}"' if keys else ""
-        hint = (
-            '; put fractions in quotes, as in "1/3"'
-            if re.match(r"[0-9] */", error.doc[: error.pos].rstrip()[-1:] + error.doc[error.pos :])
-            else ""
-        )
-        raise ValueError(
-            f"it is not JSON at line {error.lineno}, column {error.colno}{field}: {error.msg}{hint}"
-        ) from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in fields:
-            raise ValueError(f"the field {reprlib.repr(key)} is given twice")
-        fields[key] = value
-    return fields
-
-
 def to_arguments(fields: Any) -> dict[str, Any]:
     """Return the arguments of `FilterBank` that plain data stands for."""
     if isinstance(fields, dict):  # A later version may have other fields, so these come first.
@@ -96,8 +60,8 @@ def to_arguments(fields: Any) -> dict[str, Any]:
             raise ValueError(f'format must be "{FORMAT}", not {reprlib.repr(fields["format"])}')
         if (version := _whole("version", fields.get("version", VERSION))) != VERSION:
             raise ValueError(f"version is {version}, but this release reads version {VERSION}")
-    _check_fields(
-        "the file", fields, "analysis", ["format", "version", "name", "dilation", "synthesis"]
+    _json.check_fields(
+        "the file", fields, ["analysis"], ["format", "version", "name", "dilation", "synthesis"]
     )
     if not isinstance(fields.get("name", ""), str):
         raise ValueError(f"name must be text, not {reprlib.repr(fields['name'])}")
@@ -112,25 +76,11 @@ def to_arguments(fields: Any) -> dict[str, Any]:
     return arguments
 
 
-def _check_fields(where: str, fields: Any, required: str, optional: list[str]) -> None:
-    if not isinstance(fields, dict):
-        raise ValueError(
-            f'{where} must be an object with the field "{required}", not {reprlib.repr(fields)}'
-        )
-    for key in fields.keys() - {required, *optional}:
-        known = ", ".join([required, *optional])
-        raise ValueError(
-            f"{where} has the unknown field {reprlib.repr(key)}; its fields are {known}"
-        )
-    if required not in fields:
-        raise ValueError(f'{where} lacks the field "{required}"')
-
-
 def _filter(where: str, fields: Any) -> Any:
     if isinstance(fields, list):
         taps, start, radicand = fields, 0, 1
     else:
-        _check_fields(where, fields, "taps", ["start", "radicand"])
+        _json.check_fields(where, fields, ["taps"], ["start", "radicand"])
         taps = _list(f"{where}.taps", fields["taps"])
         start = _whole(f"{where}.start", fields.get("start", 0))
         radicand = _whole(f"{where}.radicand", fields.get("radicand", 1))

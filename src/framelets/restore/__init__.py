@@ -1,1 +1,1 @@
-"""Noise, shrinkage rules and denoising."""
+"""Restoring data. Start at denoiser.py, the algorithm, and pipeline.py, which fits arrays to it."""

@@ -1,4 +1,4 @@
-"""The basis in which channels are denoised."""
+"""Decorrelating the channels: the basis in which they are denoised."""
 
 from collections.abc import Sequence
 
@@ -11,16 +11,18 @@ from framelets.engine.editing import STRIP_SIZE
 
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
-_ALIKE = 0.5  # The correlation from which channels are worth mixing.
-_EVEN_NOISE = 1.6
-_BOX = 4
+_MIN_CORRELATION = 0.5  # The correlation from which channels are worth mixing.
+_MAX_SIGMA_RATIO = 1.6  # Up to this, three channels have similar enough noise for `OPPONENT`.
+_BOX = 4  # Runs of so many samples are averaged, to suppress the noise.
 
 
 def channel_basis(sample: Array, sigmas: Array) -> Array:
-    """Return the matrix from channels to components, for a sample (channel, tile, *space).
+    """Return the matrix (component, channel) that decorrelates a sample (channel, tile, *space).
 
-    Colours share their edges, so a basis that gathers them into one component leaves the
-    others sparse. Channels with unlike content, or with no noise, stay as they are.
+    Colours share their edges, so a basis that gathers those into one component leaves the others
+    sparse. It is the opponent colour basis for three channels whose `sigmas` (channel,) are
+    similar, and otherwise the principal components of the whitened channels' detail. Channels whose
+    detail is uncorrelated, or that have no noise, stay as they are.
     """
     if len(sample) == 1:
         return np.eye(1)
@@ -34,10 +36,10 @@ def channel_basis(sample: Array, sigmas: Array) -> Array:
     details = np.diff(total(np.moveaxis(rows, -1, 0)) / _BOX, axis=-1).reshape(len(noisy), -1)
     covariance = np.einsum("ai,bi->ab", details, details) / details.shape[1]
     # Averaging and differencing leave 2 / _BOX of unit white noise's variance.
-    spread = np.sqrt(np.maximum(np.diag(covariance) - 2 / _BOX, 0.1))
-    if np.triu(abs(covariance) / np.outer(spread, spread), 1).max() < _ALIKE:
+    deviations = np.sqrt(np.maximum(np.diag(covariance) - 2 / _BOX, 0.1))
+    if np.triu(abs(covariance) / np.outer(deviations, deviations), 1).max() < _MIN_CORRELATION:
         return basis
-    if len(noisy) == 3 and sigmas[noisy].max() < _EVEN_NOISE * sigmas[noisy].min():
+    if len(noisy) == 3 and sigmas[noisy].max() < _MAX_SIGMA_RATIO * sigmas[noisy].min():
         mixing = OPPONENT
     else:
         mixing = np.linalg.eigh(covariance)[1][:, ::-1].T * sigmas[noisy].mean() / sigmas[noisy]
@@ -45,8 +47,8 @@ def channel_basis(sample: Array, sigmas: Array) -> Array:
     return basis
 
 
-def mixtures(basis: Array) -> list[list[int]]:
-    """Return the components that are made of the same channels: those mixed, and each other one."""
+def mixed_groups(basis: Array) -> list[list[int]]:
+    """Return the components in groups: all that mix channels as one, and each other by itself."""
     is_mixed = np.count_nonzero(basis, axis=1) > 1
     return [
         each.tolist() for each in (np.flatnonzero(is_mixed), *np.argwhere(~is_mixed)) if len(each)
@@ -60,7 +62,10 @@ def weighted_sum_definition(weights: Array, terms: Sequence[Array]) -> Array:
 
 @numpy_form_of(weighted_sum_definition)
 def weighted_sum(weights: Array, terms: Sequence[Array]) -> Array:
-    """Compute `weighted_sum_definition` in parts that stay in the cache, or pass a term on."""
+    """Compute `weighted_sum_definition` in parts that stay in the cache.
+
+    A single term of weight 1 is returned itself, without a copy.
+    """
     used = np.flatnonzero(weights).tolist()
     if len(used) == 1 and weights[used[0]] == 1:
         return terms[used[0]]
@@ -73,8 +78,8 @@ def weighted_sum(weights: Array, terms: Sequence[Array]) -> Array:
     return result.reshape(terms[0].shape)
 
 
-def mixed(matrix: Array, channels: Array) -> Array:
-    """Apply a matrix along the first axis of NumPy's array, with no copy if it changes nothing."""
+def mix_channels(matrix: Array, channels: Array) -> Array:
+    """Apply a matrix along the first axis of NumPy's array. The identity makes no copy."""
     if np.array_equal(matrix, np.eye(len(matrix))):
         return channels
     terms = list(np.ascontiguousarray(channels))

@@ -1,4 +1,8 @@
-"""Undoing a known blur, with the denoiser as the prior (half-quadratic splitting)."""
+"""Deconvolution by plug-and-play half-quadratic splitting.
+
+A data step, which fits the blurred samples, alternates with the denoiser at a falling threshold.
+See Zhang, Zuo, Gu and Zhang, "Learning deep CNN denoiser prior for image restoration", CVPR 2017.
+"""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -12,21 +16,20 @@ from framelets._arrays import Array, Shape
 from framelets._libraries.labels import keeps_labels
 from framelets.engine.extension import crop, extend
 from framelets.engine.progress import Advance
-from framelets.restore.frames import finite_range
-from framelets.restore.noise import Noise
-from framelets.restore.noise.white import white_noise_level
-from framelets.restore.pipeline import Denoising
-from framelets.restore.prior import Restoration, contrast
+from framelets.restore.adapters.dtypes import finite_range
+from framelets.restore.noise.untrained.white import white_noise_sigma
+from framelets.restore.prior import InverseProblem, contrast
 from framelets.transforms.interface.base import Transform
 
-_FIRST = 0.25  # The first threshold, in units of the data's contrast.
-_LAST = 2.0  # The last, in units of the noise.
-_MIN_NOISE = 1e-3  # Of the contrast: rounding, and errors in the PSF, are noise too.
-# The number of steps and the weight of the prior.
+_FIRST_THRESHOLD = 0.25  # The first threshold, in units of the data's contrast.
+_LAST_THRESHOLD = 2.0  # The last, in units of the noise.
+_MIN_SIGMA = 1e-3  # Of the contrast: rounding, and errors in the PSF, are noise too.
+# The number of steps and the weight of the prior, for an untrained rule and for a trained one.
 _SCHEDULE, _LEARNED_SCHEDULE = (20, 0.34), (12, 0.22)
 _GRADIENT_STEPS = 8
-# The errors' power: at the most for the noise that a fit amplifies, and everywhere for the guess's.
-_AMPLIFIED, _UNSEEN, _SPECTRUM_SIDE = 1.9, 0.45, 128
+# The spectrum of the errors after the data step: the peak power of the noise that the step
+# amplifies, the flat power of the errors that it inherits from the prior, and the side of the grid.
+_AMPLIFIED_POWER, _FLOOR_POWER, _SPECTRUM_SIDE = 1.9, 0.45, 128
 
 
 @keeps_labels
@@ -77,66 +80,83 @@ def deconvolve(
     >>> bool(np.std(fl.deconvolve(blurred, psf) - square) < np.std(blurred - square) / 2)
     True
     """
-    options = Denoising(Noise("white", sigma=sigma), method, transform, channel_axis, axes, workers)
-    job = Restoration(x, options, progress)
+    problem = InverseProblem(
+        x,
+        sigma=sigma,
+        method=method,
+        transform=transform,
+        channel_axis=channel_axis,
+        axes=axes,
+        workers=workers,
+        progress=progress,
+    )
     _checks.choice("boundary", boundary, ("auto", "open", "periodic"))
-    finite_range(job.frames.data)
-    shape, ndim = job.frames.channels.shape[-job.frames.ndim :], job.frames.ndim
-    kernel = _checked_psf(psf, job)
+    finite_range(problem.frames.data)
+    shape, ndim = problem.frames.channels.shape[-problem.frames.ndim :], problem.frames.ndim
+    kernel = _checked_psf(psf, problem)
     wraps = [
-        boundary == "periodic" or (boundary == "auto" and _ends_join(job.frames.channels, axis))
+        boundary == "periodic" or (boundary == "auto" and _ends_join(problem.frames.channels, axis))
         for axis in range(-ndim, 0)
     ]
     padded = tuple(
         side if periodic else scipy.fft.next_fast_len(side + reach + 8, real=True)
         for side, reach, periodic in zip(shape, kernel.shape, wraps, strict=True)
     )
-    blur = _Blur(kernel, shape, padded, job.dtype)
+    blur = _Blur(kernel, shape, padded, problem.dtype)
     sigmas = (
-        job.sigmas
-        if job.sigmas is not None
-        else np.array([white_noise_level(each, ndim) for each in job.frames.channels])
+        problem.sigmas
+        if problem.sigmas is not None
+        else np.array([white_noise_sigma(each, ndim) for each in problem.frames.channels])
     )
 
-    steps, prior_weight = _LEARNED_SCHEDULE if job.rule.is_trained else _SCHEDULE
-    for index in job.frames.indices():
-        frame = job.frames.channels[index].astype(job.dtype)
-        if span := contrast(frame):
+    steps, prior_weight = _LEARNED_SCHEDULE if problem.rule.is_trained else _SCHEDULE
+    for index in problem.frames.indices():
+        frame = problem.frames.channels[index].astype(problem.dtype)
+        if scale := contrast(frame):
             # In units of the contrast and about the mean, single precision is enough.
             mean = frame.mean(axis=tuple(range(1, ndim + 1)), keepdims=True)
-            seen = (frame - mean) / span
-            noise = np.maximum(sigmas / span, _MIN_NOISE)
-            denoised, guess = job.denoiser(seen, steps), extend(seen, padded, "symmetric")
+            observed = (frame - mean) / scale
+            noise = np.maximum(sigmas / scale, _MIN_SIGMA)
+            prior, guess = problem.prior(observed, steps), extend(observed, padded, "symmetric")
             fitted = guess
-            for level in np.geomspace(np.maximum(_FIRST, _LAST * noise), _LAST * noise, steps):
-                weights = prior_weight * (noise / level) ** 2
+            for threshold in np.geomspace(
+                np.maximum(_FIRST_THRESHOLD, _LAST_THRESHOLD * noise),
+                _LAST_THRESHOLD * noise,
+                steps,
+            ):
+                weights = prior_weight * (noise / threshold) ** 2
                 fitted = np.stack(
                     [
                         blur.fit(*each)
-                        for each in zip(seen, guess, fitted, weights.tolist(), strict=True)
+                        for each in zip(observed, guess, fitted, weights.tolist(), strict=True)
                     ]
                 )
-                spectrum = _noise_spectrum(kernel, weights.mean()) if job.rule.is_trained else None
+                spectrum = (
+                    _noise_spectrum(kernel, weights.mean()) if problem.rule.is_trained else None
+                )
                 # The padding is split between the ends, so that its seam is outermost.
-                guess = blur.rolled(denoised(blur.rolled(fitted, 1), level, job.rule, spectrum), -1)
-            frame = crop(guess, shape) * span + mean
-        job.keep(index, frame)
-    return job.result
+                guess = blur.rolled(
+                    prior(blur.rolled(fitted, 1), threshold, problem.rule, spectrum), -1
+                )
+            frame = crop(guess, shape) * scale + mean
+        problem.store(index, frame)
+    return problem.result
 
 
 def _noise_spectrum(kernel: Array, weight: float) -> Array:
-    """Return the power of a fit's errors, over that of the white noise which they pass for.
+    """Return the power spectrum of the errors after a data step, relative to the threshold's.
 
-    A trained rule removes too little of noise that is called white and is not.
+    `weight` is the prior's. A trained rule removes too little of coloured noise that is called
+    white.
     """
     folded = np.zeros((_SPECTRUM_SIDE,) * kernel.ndim)
     np.add.at(folded, tuple(np.indices(kernel.shape) % _SPECTRUM_SIDE), kernel)
     power = abs(np.fft.fftn(folded)) ** 2
-    return np.asarray(_AMPLIFIED * 4 * weight * power / (power + weight) ** 2 + _UNSEEN)
+    return np.asarray(_AMPLIFIED_POWER * 4 * weight * power / (power + weight) ** 2 + _FLOOR_POWER)
 
 
 def _ends_join(x: Array, axis: int) -> bool:
-    """Tell whether the data is as smooth across the seam of its two ends as beside it."""
+    """Tell whether the data is periodic along an axis: as smooth across its ends as beside them."""
     if x.shape[axis] < 16 or x.size < 16 * x.shape[axis]:
         return False
     seam = np.moveaxis(x.take(range(-5, 5), axis), axis, 0).reshape(10, -1).astype(float)
@@ -144,10 +164,11 @@ def _ends_join(x: Array, axis: int) -> bool:
     return bool(roughness[2:5].max() < 1.3 * roughness[[0, 1, 5, 6]].max())
 
 
-def _checked_psf(psf: ArrayLike, job: Restoration) -> Array:
-    kernel, space = _checks.array("psf", psf), job.frames.space
-    shape = tuple(job.frames.data.shape[axis] for axis in sorted(space))
-    if kernel.ndim > len(space) and kernel.ndim == job.frames.data.ndim:
+def _checked_psf(psf: ArrayLike, problem: InverseProblem) -> Array:
+    """Return the point spread function with a sum of 1, and its axes in the frames' order."""
+    kernel, space = _checks.array("psf", psf), problem.frames.space
+    shape = tuple(problem.frames.data.shape[axis] for axis in sorted(space))
+    if kernel.ndim > len(space) and kernel.ndim == problem.frames.data.ndim:
         kernel = kernel.squeeze(
             tuple(
                 axis for axis in range(kernel.ndim) if axis not in space and kernel.shape[axis] == 1
@@ -167,45 +188,45 @@ def _checked_psf(psf: ArrayLike, job: Restoration) -> Array:
 
 
 class _Blur:
-    """Convolution on a padded periodic scene, of which only the corner is seen."""
+    """Convolution of a periodic scene of shape `padded`, of which a corner is `observed`."""
 
     def __init__(
-        self, kernel: Array, seen: Shape, padded: Shape, dtype: np.dtype[np.generic]
+        self, kernel: Array, observed: Shape, padded: Shape, dtype: np.dtype[np.generic]
     ) -> None:
-        self._seen, self._padded, self._axes = seen, padded, tuple(range(len(seen)))
+        self._observed, self._padded, self._axes = observed, padded, tuple(range(len(observed)))
         spread = np.zeros(padded, dtype)
         crop(spread, kernel.shape)[...] = kernel
         self._response = scipy.fft.rfftn(
             np.roll(spread, [-(side // 2) for side in kernel.shape], self._axes)
         )
 
-    def _filtered(self, x: Array, response: Array) -> Array:
+    def _filter(self, x: Array, response: Array) -> Array:
         return np.asarray(
             scipy.fft.irfftn(scipy.fft.rfftn(x, self._padded) * response, self._padded)
         )
 
-    def _spread_back(self, seen: Array) -> Array:
-        return self._filtered(seen, self._response.conj())
+    def _adjoint(self, observed: Array) -> Array:
+        return self._filter(observed, self._response.conj())
 
-    def fit(self, seen: Array, prior: Array, start: Array, weight: float) -> Array:
-        """Minimise ‖blurred − seen‖² + weight · ‖scene − prior‖² by conjugate gradients.
+    def fit(self, observed: Array, prior: Array, start: Array, weight: float) -> Array:
+        """Minimise ‖blurred scene − observed‖² + weight · ‖scene − prior‖² by conjugate gradients.
 
-        The preconditioner is the exact solution for a scene that is seen whole.
+        They begin at `start`. The preconditioner is the exact solution for a fully observed scene.
         """
 
         def normal(scene: Array) -> Array:
             return (
-                self._spread_back(crop(self._filtered(scene, self._response), self._seen))
+                self._adjoint(crop(self._filter(scene, self._response), self._observed))
                 + weight * scene
             )
 
         inverse = 1 / (abs(self._response) ** 2 + weight)
-        target = self._spread_back(seen) + weight * prior
-        if self._seen == self._padded:
-            return self._filtered(target, inverse)
+        target = self._adjoint(observed) + weight * prior
+        if self._observed == self._padded:
+            return self._filter(target, inverse)
         scene, residual, direction, previous = start, target - normal(start), 0 * start, 1.0
         for _ in range(_GRADIENT_STEPS):
-            step = self._filtered(residual, inverse)
+            step = self._filter(residual, inverse)
             size = float(np.sum(residual * step, dtype=float))
             direction = step + size / previous * direction
             change = normal(direction)
@@ -220,6 +241,6 @@ class _Blur:
         return scene
 
     def rolled(self, channels: Array, direction: int) -> Array:
-        """Move each channel's scene by half of the padding."""
-        shifts = direction * (np.subtract(self._padded, self._seen) // 2)
+        """Shift (channel, *padded) by half of the padding, forwards for 1 and back for −1."""
+        shifts = direction * (np.subtract(self._padded, self._observed) // 2)
         return np.roll(channels, tuple(shifts), tuple(axis + 1 for axis in self._axes))

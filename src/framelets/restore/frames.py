@@ -1,20 +1,15 @@
-"""Taking data apart into the frames that are restored one by one, and putting it together."""
+"""Seeing an array as frames: the signals, images or volumes that are restored one by one."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from types import EllipsisType
 
-import numpy as np
-
 from framelets import _checks
-from framelets._arrays import Array, DType, Shape, dtype_of, namespace, numpy_form_of
-from framelets.engine import threads
+from framelets._arrays import Array, Shape, dtype_of, namespace
 from framelets.engine.blocks import cuts
 
 Axes = int | Sequence[int] | None
 Index = tuple[slice | int | EllipsisType, ...]
-Task = tuple[Index, Callable[[], Iterable[Array]]]  # A place, and what computes its channels.
-OMIT_THEM = '; nan_policy="omit" takes them as missing'
 
 
 def looks_like_colour(shape: Shape) -> bool:
@@ -23,7 +18,21 @@ def looks_like_colour(shape: Shape) -> bool:
 
 
 class Frames:
-    """Real data of any library, seen with its axes in the order (channel, *batch, *space)."""
+    """Real data of any library, seen with its axes in the order (channel, *batch, *space).
+
+    Attributes
+    ----------
+    data, dtype
+        The array as it was given, and its NumPy type.
+    channels
+        A view of it in that order. Without `channel_axis` it has one channel.
+    named
+        The axes of space, as the caller named them.
+    space, ndim, shape
+        Those of them that are longer than 1, their number, and their lengths.
+    batch
+        The other axes, which count separate frames.
+    """
 
     def __init__(self, data: Array, channel_axis: int | None, axes: Axes) -> None:
         self.data, self.dtype, shape = data, dtype_of(data), tuple(data.shape)
@@ -55,6 +64,7 @@ class Frames:
         self.order = (*channels, *self.batch, *self.space)
         self.channels = self.arrange(data)
         self.channel_count = self.channels.shape[0]
+        self.shape = tuple(shape[axis] for axis in self.space)
 
     def arrange(self, array: Array) -> Array:
         """View an array of the data's shape with its axes in this order."""
@@ -64,89 +74,10 @@ class Frames:
     def indices(self, together: int = 1) -> Iterator[Index]:
         """Yield the index of each frame, with all its channels, into an arranged array.
 
-        If several may come `together`, an index keeps the longest batch axis.
+        With `together` over 1, an index takes up to so many frames along the longest batch axis.
         """
         sides = tuple(self.channels.shape[1 : -self.ndim])
         places: list[Sequence[int | slice]] = list(map(range, sides))
         if together > 1 and max(sides, default=1) > 1:
             places[sides.index(max(sides))] = cuts(max(sides), together)
         return ((slice(None), *at, ...) for at in itertools.product(*places))
-
-
-def assembled_definition(x: Array, frames: Frames, tasks: list[Task], workers: int) -> Array:
-    """Return an array like `x`, from a task for each frame. Integers round and saturate."""
-    xp = namespace(x)
-
-    def stored(values: Array) -> Array:
-        if values.dtype != x.dtype and frames.dtype.kind != "f":
-            values = xp.clip(xp.round(values), *_integer_range(frames.dtype, dtype_of(values)))
-        return xp.astype(values, x.dtype)
-
-    joined = xp.stack([xp.stack(list(map(stored, work()))) for _, work in tasks], axis=1)
-    arranged = xp.reshape(joined, tuple(x.shape[axis] for axis in frames.order))
-    return xp.permute_dims(arranged, tuple(np.argsort(frames.order).tolist()))
-
-
-@numpy_form_of(assembled_definition)
-def assembled(x: Array, frames: Frames, tasks: list[Task], workers: int) -> Array:
-    """Compute `assembled_definition` from any parts, of which each worker holds one at a time."""
-    result = np.empty(x.shape, x.dtype)
-
-    def keep(task: Task) -> None:
-        nonlocal result
-        for values, out in zip(task[1](), frames.arrange(result)[task[0]], strict=True):
-            is_whole = (values.size, values.dtype) == (
-                x.size,
-                x.dtype,
-            ) and values.flags.c_contiguous
-            if is_whole and out.flags.c_contiguous and not np.may_share_memory(values, frames.data):
-                result = values.reshape(x.shape)  # A copy would be a third of the memory.
-            else:
-                store(values, out)
-
-    threads.run_counted(keep, tasks, workers)
-    return result
-
-
-def finite_range(x: Array, advice: str = "") -> tuple[float, float]:
-    """Return the least and greatest values, which must be finite."""
-    low, high = float(x.min()), float(x.max())
-    if not np.isfinite([low, high]).all():
-        count = np.count_nonzero(~np.isfinite(x))
-        raise ValueError(
-            f"x must be finite, but has NaN or infinite values ({count:,} found){advice}"
-        )
-    return low, high
-
-
-def has_finite_values(x: Array) -> bool:
-    """Refuse values that are not finite, and tell whether there are any: a tracer has none."""
-    try:
-        finite = bool(namespace(x).all(namespace(x).isfinite(x)))
-    except (TypeError, RuntimeError):
-        return False
-    if not finite:
-        raise ValueError(f"x must be finite, but has NaN or infinite values{OMIT_THEM}")
-    return True
-
-
-def working_dtype(dtype: DType) -> DType:
-    """Return the cheapest floating type that holds every value of `dtype`."""
-    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
-
-
-def _integer_range(integers: DType, floats: DType) -> tuple[float, float]:
-    """Return the limits as such floats. The greatest may round upwards, and would wrap round."""
-    limits = np.iinfo(integers)
-    top = floats.type(limits.max)
-    return float(limits.min), float(top if int(top) == limits.max else np.nextafter(top, 0))
-
-
-def store(values: Array, out: Array) -> None:
-    """Write into `out`, rounding and saturating integers. May overwrite floats of another type."""
-    if out.dtype.kind != "f" and values.dtype != out.dtype:
-        np.clip(np.rint(values, out=values), *_integer_range(out.dtype, values.dtype), out=values)
-    elif out.dtype.itemsize < values.dtype.itemsize:
-        largest = np.finfo(out.dtype).max
-        np.clip(values, -largest, largest, out=values)
-    np.copyto(out, values, casting="unsafe")

@@ -1,4 +1,4 @@
-"""Filling in missing samples by iterated shrinkage with a falling threshold."""
+"""Inpainting by plug-and-play: iterated denoising with a falling threshold."""
 
 import math
 from collections.abc import Sequence
@@ -10,11 +10,10 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets._libraries.labels import keeps_labels
 from framelets.engine.progress import Advance
-from framelets.restore.frames import Frames, finite_range
-from framelets.restore.gaps.filling import smoothly_filled
-from framelets.restore.noise import Noise
-from framelets.restore.pipeline import Denoising
-from framelets.restore.prior import Restoration, contrast
+from framelets.restore.adapters.dtypes import finite_range
+from framelets.restore.bad_pixels.filling import fill_smoothly
+from framelets.restore.frames import Frames
+from framelets.restore.prior import InverseProblem, contrast
 from framelets.restore.rules.base import Rule, default_transform
 from framelets.restore.rules.bivariate import Bivariate
 from framelets.transforms.interface.base import Transform
@@ -22,9 +21,9 @@ from framelets.transforms.interface.base import Transform
 _STEPS = 60
 # For an image: steps on the compact filters, on the band-limited ones, and of the trained rule.
 _IMAGE_STEPS = (16, 20, 8)
-_RESTART = 1.5  # The trained rule's first threshold is raised by this factor, and its last by none.
+_RESTART = 1.5  # A factor on the trained rule's first threshold, which falls to 1 at its last.
 # In units of the data's contrast: the first and last thresholds, and noise too weak to remove.
-_FIRST, _LAST, _FAINT = 0.2, 0.008, 0.02
+_FIRST_THRESHOLD, _LAST_THRESHOLD, _MIN_SIGMA = 0.2, 0.008, 0.02
 
 
 @keeps_labels
@@ -69,42 +68,50 @@ def inpaint(
     >>> float(np.std(fl.inpaint(np.where(mask, np.nan, waves)) - waves)) < 0.02
     True
     """
-    options = Denoising(Noise("white", sigma=sigma), method, transform, channel_axis, axes, workers)
-    job = Restoration(np.ma.getdata(x) if np.ma.isMA(x) else x, options, progress)
-    data = job.frames.data
-    missing = np.isnan(data) | np.ma.getmask(x) | spread_mask(mask, job.frames, channel_axis)
-    rules = _rules(job.rule, method)
-    for index in job.frames.indices():
-        frame, holes = job.frames.channels[index], job.frames.arrange(missing)[index]
+    problem = InverseProblem(
+        np.ma.getdata(x) if np.ma.isMA(x) else x,
+        sigma=sigma,
+        method=method,
+        transform=transform,
+        channel_axis=channel_axis,
+        axes=axes,
+        workers=workers,
+        progress=progress,
+    )
+    data = problem.frames.data
+    missing = np.isnan(data) | np.ma.getmask(x) | broadcast_mask(mask, problem.frames, channel_axis)
+    rules = _rule_schedule(problem.rule, method)
+    for index in problem.frames.indices():
+        frame, holes = problem.frames.channels[index], problem.frames.arrange(missing)[index]
         if holes.reshape(len(holes), -1).all(axis=1).any():
             raise ValueError(
                 "x must have some known samples, but a whole frame or channel is missing"
             )
         finite_range(frame[~holes])
-        known = np.where(holes, 0, frame).astype(job.dtype)
-        guess, span = np.stack(list(map(smoothly_filled, known, holes))), contrast(frame[~holes])
-        sigmas = job.sigmas
+        known = np.where(holes, 0, frame).astype(problem.dtype)
+        guess, scale = np.stack(list(map(fill_smoothly, known, holes))), contrast(frame[~holes])
+        sigmas = problem.sigmas
         if sigmas is None:
-            sigmas = np.array(list(map(_noise_level, guess, holes)))
-            sigmas *= sigmas > _FAINT * span
-        if span and (holes.any() or sigmas.any()):
-            denoised, previous = job.denoiser(guess, len(rules)), guess
+            sigmas = np.array(list(map(_sigma_of_known, guess, holes)))
+            sigmas *= sigmas > _MIN_SIGMA * scale
+        if scale and (holes.any() or sigmas.any()):
+            prior, previous = problem.prior(guess, len(rules)), guess
             momentum = max(1.6 * float(holes.mean()) - 0.8, 0)  # Sparse data is slow to spread.
-            last = np.maximum(sigmas * math.sqrt(1 - holes.mean()), _LAST * span)
-            levels = np.geomspace(np.maximum(_FIRST * span, last), last, len(rules))
-            if job.rule.is_trained:
-                levels[-_IMAGE_STEPS[-1] :] *= np.geomspace([_RESTART], 1, _IMAGE_STEPS[-1])
-            for level, rule in zip(levels, rules, strict=True):
+            last = np.maximum(sigmas * math.sqrt(1 - holes.mean()), _LAST_THRESHOLD * scale)
+            thresholds = np.geomspace(np.maximum(_FIRST_THRESHOLD * scale, last), last, len(rules))
+            if problem.rule.is_trained:
+                thresholds[-_IMAGE_STEPS[-1] :] *= np.geomspace([_RESTART], 1, _IMAGE_STEPS[-1])
+            for threshold, rule in zip(thresholds, rules, strict=True):
                 ahead = guess + momentum * (guess - previous)
-                previous, guess = guess, denoised(np.where(holes, ahead, known), level, rule)
-        job.keep(index, guess)
-        exact = ~holes & (sigmas == 0).reshape(-1, *[1] * job.frames.ndim)
-        np.copyto(job.frames.arrange(job.result)[index], frame, where=exact)
-    return job.result
+                previous, guess = guess, prior(np.where(holes, ahead, known), threshold, rule)
+        problem.store(index, guess)
+        exact = ~holes & (sigmas == 0).reshape(-1, *[1] * problem.frames.ndim)
+        np.copyto(problem.frames.arrange(problem.result)[index], frame, where=exact)
+    return problem.result
 
 
-def _rules(rule: Rule, method: str) -> list[Rule]:
-    """Return each step's rule. The early steps gain nothing from the slower ones."""
+def _rule_schedule(rule: Rule, method: str) -> list[Rule]:
+    """Return the rule for each step. With "auto", the early steps use the faster ones."""
     if not rule.is_trained:
         return [rule] * _STEPS
     if method != "auto":
@@ -113,8 +120,8 @@ def _rules(rule: Rule, method: str) -> list[Rule]:
     return [each for each, count in zip(rules, _IMAGE_STEPS, strict=True) for _ in range(count)]
 
 
-def spread_mask(mask: ArrayLike | None, frames: Frames, channel_axis: int | None) -> Array:
-    """Check a mask, and return it in a shape that broadcasts to the data's."""
+def broadcast_mask(mask: ArrayLike | None, frames: Frames, channel_axis: int | None) -> Array:
+    """Check a mask, and return it as booleans in a shape that broadcasts to the data's."""
     if mask is None:
         return np.zeros((), bool)
     values, shape = _checks.array("mask", mask), frames.data.shape
@@ -134,8 +141,12 @@ def spread_mask(mask: ArrayLike | None, frames: Frames, channel_axis: int | None
     )
 
 
-def _noise_level(filled: Array, holes: Array) -> float:
-    """Measure the mixed difference over wholly known 2 × 2 cells, in the calmest parts."""
+def _sigma_of_known(filled: Array, holes: Array) -> float:
+    """Return the sigma of white noise in the known samples of one channel (*space).
+
+    It is the median absolute deviation of the finest diagonal Haar coefficients (Donoho and
+    Johnstone, 1994), over the cells of 2 × 2 known samples in the smoothest quarter of `filled`.
+    """
     from scipy import ndimage
 
     detail, broken = filled.astype(float), holes

@@ -101,9 +101,9 @@ def test_streaming(rng, ndim, dtype, kind, levels, step, workers):
         mock.patch.object(buffers, "empty", lambda shape, dtype: np.full(shape, np.nan, dtype)),
         mock.patch.object(Plan, "edit", side_effect=AssertionError("it was not streamed")),
     ):
-        ours = rule.shrunk_stack(x, noise, workers)
-    assert np.array_equal(ours, rule.shrunk_stack(x, noise, 1))
-    assert_equal(ours, rule.shrunk_stack(xp.asarray(x), noise, 1))
+        ours = rule.shrink_stack(x, noise, workers)
+    assert np.array_equal(ours, rule.shrink_stack(x, noise, 1))
+    assert_equal(ours, rule.shrink_stack(xp.asarray(x), noise, 1))
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import framelets as fl
+from framelets.restore.noise.sigma_maps import ToneCurve
 from framelets.restore.noise.trained.features import INTERVAL, band_energies
-from framelets.restore.noise.variation import ToneCurve
 
 TRAINING = Path(__file__).parents[3] / "training"
 

@@ -7,8 +7,8 @@ from scipy import ndimage
 from skimage import data
 
 import framelets as fl
-from framelets.restore.noise.bands import band_levels
-from framelets.restore.noise.poisson import Photons
+from framelets.restore.noise.bands import band_factors
+from framelets.restore.noise.kinds.poisson import Photons
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def test_many_channels_and_grey_stored_as_colour(camera, noisy_camera, rng):
 )
 def test_a_spectrum_gives_each_bands_noise(t, rng):
     spectrum = blurred_noise(rng, (256, 256), (0.5, 1))[1]
-    levels = band_levels(spectrum, t, 1)
+    levels = band_factors(spectrum, t, 1)
     for band in sum(t.bands(), ()):
         power = abs(np.fft.fft2(t.atom(spectrum.shape, band.level, band.index))) ** 2
         assert levels[band.level][band.index] == pytest.approx(

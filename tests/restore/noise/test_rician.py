@@ -11,7 +11,7 @@ from helpers import psnr
 from scipy import stats
 
 import framelets as fl
-from framelets.restore.noise.rician import Rice
+from framelets.restore.noise.kinds.rician import Rice
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ def test_the_model_gives_the_textbook_posterior_mean(rng, monkeypatch):
     monkeypatch.setattr(gsm, "_NEGLIGIBLE", 1e-9)
     noise, signal = (scale * np.cov(rng.standard_normal((8, 30))) for scale in (1, 0.3))
     band, parent = 2 * rng.standard_normal((2, 40)) + 0j
-    model = gsm.fitted(noise + signal, noise, 1)
+    model = gsm.fit_mixture(noise + signal, noise, 1)
     around = passes.Neighbourhood(band, parent, gsm.offsets_in(1), 1)
     ours = passes.posterior_mean(around, slice(1), [model] * 2)[0].real
     for place in range(3, 37):

@@ -76,7 +76,7 @@ def test_scale_mixture(rng, shape, columns, dtype, step):
     sums = passes.products(around, rows).astype(band.real.dtype)
     assert_equal(sums, passes.products_definition(strict, rows), scale=band.size)
     models = [
-        gsm.fitted(np.cov(rng.standard_normal((count, 20))), 0.6 * np.eye(count), 1 / 0.7)
+        gsm.fit_mixture(np.cov(rng.standard_normal((count, 20))), 0.6 * np.eye(count), 1 / 0.7)
         for _ in "ri"
     ]
     assert_equal(

@@ -1,6 +1,1 @@
-"""What the noise is: the model, and measuring it."""
-
-from framelets.restore.noise.measuring import estimate_noise
-from framelets.restore.noise.model import Noise, Recipe
-
-__all__ = ["Noise", "Recipe", "estimate_noise"]  # Pickles of the first release look for them here.
+"""What the noise is: its model, and measuring that. docs/noise.md gives the overview."""

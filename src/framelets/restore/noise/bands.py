@@ -6,44 +6,64 @@ from typing import NamedTuple
 import numpy as np
 
 from framelets._arrays import Array, Shape
-from framelets.restore.noise.model import Recipe
+from framelets.restore.noise.model import NoiseModel
 from framelets.transforms.interface.bands import Bands
 from framelets.transforms.interface.base import Transform
 from framelets.transforms.interface.construction import changed, deepened
 
 _PROBE_SIDES = {1: 1 << 14, 2: 256, 3: 64}
-_MAX_KEPT = 1 << 16
+_MAX_CACHED = 1 << 16
 
 
 class BandNoise(NamedTuple):
-    """A component's noise: its level and, unless it is white, its `band_levels` and spectrum."""
+    """One component's noise, as a rule needs it.
+
+    Attributes
+    ----------
+    sigma
+        The standard deviation of the samples.
+    factors
+        The `band_factors` by level and band, or None for white noise.
+    spectrum
+        The power spectrum, on any scale, or None for white noise.
+    """
 
     sigma: float
-    colouring: list[list[float]] | None = None
-    spectrum: Array | None = None  # Of any scale.
+    factors: list[list[float]] | None = None
+    spectrum: Array | None = None
 
-    def at(self, level: int, index: int) -> float:
-        """Return the level of the white noise that is as strong in a band."""
-        return self.sigma * self.colouring[level][index] if self.colouring else self.sigma
+    def scaled(self, factor: float) -> "BandNoise":
+        """Return the noise, times a factor."""
+        return self._replace(sigma=self.sigma * factor)
 
-    def within(self, bands: Bands) -> list[list[float]]:
-        """Return the root mean square of the noise in each band's coefficients."""
-        return [[self.at(b.level, b.index) * b.noise_gain for b in level] for level in bands]
+    def white_sigma(self, level: int, index: int) -> float:
+        """Return the sigma of the white noise that would be as strong in a band."""
+        return self.sigma * self.factors[level][index] if self.factors else self.sigma
+
+    def coefficient_sigmas(self, bands: Bands) -> list[list[float]]:
+        """Return the root mean square of the noise in the coefficients, by level and band."""
+        return [
+            [self.white_sigma(b.level, b.index) * b.noise_gain for b in level] for level in bands
+        ]
 
 
-def band_noises(recipe: Recipe, transform: Transform, workers: int) -> list[BandNoise]:
-    """Return each component's noise, in the transform's levels and in one more."""
-    spectra = [None] * len(recipe.sigmas) if recipe.spectra is None else recipe.spectra
+def band_noises(model: NoiseModel, transform: Transform, workers: int) -> list[BandNoise]:
+    """Return each component's noise in the transform's bands, and in one more level."""
+    spectra = [None] * len(model.sigmas) if model.spectra is None else model.spectra
     return [
-        BandNoise(sigma, band_levels(spectrum, deepened(transform), workers), spectrum)
+        BandNoise(sigma, band_factors(spectrum, deepened(transform), workers), spectrum)
         if spectrum is not None and sigma
         else BandNoise(sigma)
-        for sigma, spectrum in zip(recipe.sigmas.tolist(), spectra, strict=True)
+        for sigma, spectrum in zip(model.sigmas.tolist(), spectra, strict=True)
     ]
 
 
-def band_levels(spectrum: Array, transform: Transform, workers: int) -> list[list[float]]:
-    """Return each band's noise, relative to that of white noise of the same variance."""
+def band_factors(spectrum: Array, transform: Transform, workers: int) -> list[list[float]]:
+    """Return the noise by level and band, relative to that of white noise of the same variance.
+
+    `spectrum` is the power on an FFT grid of any size. A probe with that spectrum is transformed,
+    and so is one with a flat spectrum and the same phases.
+    """
     wanted = _PROBE_SIDES.get(spectrum.ndim, 16)
     if spectrum.ndim == 2 and max(spectrum.shape) <= wanted // 8:  # It has no detail to resolve.
         wanted //= 2
@@ -53,12 +73,12 @@ def band_levels(spectrum: Array, transform: Transform, workers: int) -> list[lis
                 np.rint(np.fft.fftfreq(wanted) * length).astype(int) % length, axis
             )
     periodic = changed(transform, boundary="periodic")
-    is_small = spectrum.size <= _MAX_KEPT
+    is_small = spectrum.size <= _MAX_CACHED
     phases, flat = (_white_probe if is_small else _white_probe.__wrapped__)(
         periodic, spectrum.shape
     )
     amplitudes = np.sqrt(spectrum / spectrum.mean()).astype(np.float32)
-    shaped = _norms(periodic, phases * amplitudes, 1 if is_small else workers)
+    shaped = _band_norms(periodic, phases * amplitudes, 1 if is_small else workers)
     return [
         np.maximum(a / np.where(b, b, 1), 1e-4).tolist() for a, b in zip(shaped, flat, strict=True)
     ]
@@ -66,11 +86,12 @@ def band_levels(spectrum: Array, transform: Transform, workers: int) -> list[lis
 
 @functools.lru_cache(maxsize=4)
 def _white_probe(transform: Transform, shape: Shape) -> tuple[Array, list[Array]]:
-    """Return random phases, and their `_norms`. Exact magnitudes leave out a draw's scatter."""
+    """Return the FFT of a probe with random phases and magnitudes of 1, and its `_band_norms`."""
     white = np.fft.fftn(np.random.default_rng(0).standard_normal(shape, np.float32))
-    return white / abs(white), _norms(transform, white / abs(white), 1)
+    return white / abs(white), _band_norms(transform, white / abs(white), 1)
 
 
-def _norms(transform: Transform, spectrum: Array, workers: int) -> list[Array]:
+def _band_norms(transform: Transform, spectrum: Array, workers: int) -> list[Array]:
+    """Return, for each level, the norms (band,) of the data that has this FFT."""
     levels = transform.forward(np.fft.ifftn(spectrum).real, workers=workers).highpasses
     return [np.linalg.norm(level.reshape(len(level), -1), axis=1) for level in levels]

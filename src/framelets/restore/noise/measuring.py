@@ -1,142 +1,143 @@
-"""Completing a model of noise from the data."""
+"""From what the caller knows of the noise to a complete model, by a look at the data."""
 
-from collections.abc import Sequence
+import warnings
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from framelets import _checks
-from framelets._arrays import is_complex, is_jax
-from framelets.engine.threads import worker_count
-from framelets.restore import parts
-from framelets.restore.channels import OPPONENT
-from framelets.restore.frames import Frames, working_dtype
-from framelets.restore.gaps.missing import missing_in
-from framelets.restore.gaps.screen import Screen
-from framelets.restore.noise import model
-from framelets.restore.noise.images import image_noise
-from framelets.restore.noise.model import Kind, Noise, Recipe
-from framelets.restore.noise.mosaic import is_mosaic, planes_of
-from framelets.restore.noise.plain import plain_noise
-from framelets.restore.noise.rician import Rice
-from framelets.restore.noise.sampling import Sample, sample_of, sample_tiles, stacked
-from framelets.restore.noise.trained.cells import Cells, cells_of
-from framelets.restore.noise.volumes.stack import volume_noise
-from framelets.restore.slices import slice_axis
+from framelets._arrays import Shape, is_jax
+from framelets.restore.bad_pixels.missing import find_missing
+from framelets.restore.bad_pixels.policy import BadPixelPolicy
+from framelets.restore.frames import Frames
+from framelets.restore.noise.kinds.base import Fit, NoiseKind
+from framelets.restore.noise.model import NoiseModel
+from framelets.restore.noise.mosaic import Mosaic, MosaicOption
+from framelets.restore.noise.sampling import Sample, host_sample
+from framelets.restore.noise.trained.estimator import PACKAGED, Estimator
+from framelets.restore.noise.volumes.stack import fit_slices
+from framelets.restore.slices import find_slice_axis
 
 
-def estimate_noise(
-    x: ArrayLike,
+@dataclass(frozen=True)
+class NoiseRequest:
+    """What the caller knows: a kind of noise, perhaps a whole model, and any colour mosaic."""
+
+    kind: NoiseKind
+    model: NoiseModel | None = None
+    mosaic: MosaicOption = "auto"
+
+    def check_complex(self) -> None:
+        """Refuse a kind of noise that complex data cannot have."""
+        if not self.kind.allows_complex:
+            raise ValueError(
+                f'noise="{self.kind.name}" is for real data; leave it out for complex x, '
+                "or pass abs(x)"
+            )
+
+    def adapted_to(self, channels: int, shape: Shape) -> "NoiseRequest":
+        """Check the request against frames of a shape. Warn of any part that cannot serve them."""
+        is_grey_image = channels == 1 and len(shape) == 2
+        if isinstance(self.mosaic, Mosaic) and not is_grey_image:
+            raise ValueError(
+                f"a mosaic is an image of one channel, but the data has {channels} "
+                f"channel{'s' * (channels > 1)} and {len(shape)} axes of space; "
+                "for a stack of raw frames, name the two axes of each frame"
+            )
+        if self.model:
+            if not (reason := self.model.mismatch(channels, len(shape)) or self._other_mosaic()):
+                return replace(self, model=self.model.adapted_to(shape))
+            try:
+                self.kind.check(channels, len(shape))
+            except ValueError:
+                raise ValueError(f"the noise model {reason}") from None
+            warn_of_unused(self.model, reason)
+        self.kind.check(channels, len(shape))
+        return NoiseRequest(self.kind, None, self.mosaic if is_grey_image else None)
+
+    def _other_mosaic(self) -> str | None:
+        if self.model is None or self.mosaic in ("auto", self.model.mosaic):
+            return None
+        return "was measured with another setting of mosaic"
+
+
+def warn_of_unused(model: NoiseModel, reason: str) -> None:
+    """Warn that a model is set aside, if it holds more than its kind's parameters say."""
+    parts = [f"variation with {each}" for each in model.variations()]
+    parts += ["spectra by component"] * (model.spectra is not None)
+    parts += ["colour mosaic"] * (model.mosaic is not None)
+    if parts:
+        warnings.warn(
+            f"the noise model {reason}, so only its parameters are used, and not its "
+            f"{', '.join(parts)}; measure the noise on this data to have those",
+            stacklevel=2,
+        )
+
+
+def model_for(
+    frames: Frames,
+    request: NoiseRequest,
+    policy: BadPixelPolicy,
     *,
-    noise: Kind | Noise = "auto",
-    nan_policy: str = "raise",
-    outliers: bool = False,
-    channel_axis: int | None = None,
-    axes: int | Sequence[int] | None = None,
-    workers: int | None = None,
-) -> Noise:
-    """Find the kind and the level of the noise in some data, as `denoise` does.
-
-    Parameters
-    ----------
-    x : array_like
-        Integers, floats or complex numbers.
-    noise : {"auto", "white", "correlated", "poisson", "rician"} or Noise, default "auto"
-        What is known already. For images and volumes, "auto" and "correlated" use a trained
-        estimator.
-    nan_policy, outliers, channel_axis, axes, workers : optional
-        As for `denoise`.
-
-    Returns
-    -------
-    Noise
-        To print, to read, or to pass to `denoise` for this data or more like it.
-
-    Examples
-    --------
-    >>> scene = np.add.outer(np.arange(256), np.arange(256)) / 5
-    >>> found = fl.estimate_noise(3 * np.random.default_rng(0).poisson(scene))
-    >>> found.kind, round(found.gain)
-    ('poisson', 3)
-    """
-    x, known = _checks.samples(x), model.as_noise(noise)
-    if is_complex(x):
-        model.check_complex(known)
-    frames, screen = Frames(*parts.in_parts(x, channel_axis, axes)), Screen.of(nan_policy, outliers)
-    missing_in(frames.data, screen)
-    sample = stacked(sample_tiles(frames.channels, frames.ndim), frames)
-    return measured(sample, known, screen, worker_count(workers))
-
-
-def recipe_for(
-    frames: Frames, visible: bool, noise: Noise, screen: Screen, by_slices: bool, workers: int
-) -> Recipe:
-    """Return how to denoise the data, perhaps `by_slices`, and look at no more than that takes."""
-    count, is_given = frames.channel_count, noise.kind != "correlated" and noise.sigma is not None
-    model.check_fit(noise, count, frames.ndim)
-    if recipe := model.recipe_of(noise, count, frames.ndim):
-        return recipe
-    # JAX must give the same with `jit` as without, so it is not asked how alike its parts are.
-    is_plain = noise.kind == "white" and count == 1 and not by_slices
-    looks = visible and not (is_given and (is_plain or is_jax(frames.data)))
-    sample = sample_of(frames) if looks else None
-    if sample is None and is_given:
-        return _unseen(noise, count)
-    if sample is None:
+    has_values: bool,
+    needs_slice_axis: bool,
+    workers: int,
+) -> NoiseModel:
+    """Return the model for an adapted request. Data of any library is read only if that helps."""
+    if request.model:
+        return request.model
+    kind, mosaic = request.kind, request.mosaic if isinstance(request.mosaic, Mosaic) else None
+    channels = mosaic.planes if mosaic else frames.channel_count
+    assumed = kind.model_without_data(channels)
+    would_help = kind.needs_data(channels) or needs_slice_axis or request.mosaic == "auto"
+    # JAX must give the same with `jit` as without, so its values are not read unless they must be.
+    should_read = assumed is None or (would_help and not is_jax(frames.data))
+    if has_values and should_read and (sample := host_sample(frames)):
+        return fit_noise(sample, request, policy, workers).model
+    if assumed is None:
         raise ValueError(
             "the noise of a traced or meta array cannot be measured; pass sigma, "
             "or what estimate_noise found in such data as noise"
         )
-    recipe = model.recipe_of(measured(sample, noise, screen, workers), count, frames.ndim)
-    assert recipe is not None
-    return recipe
+    return replace(assumed, mosaic=mosaic).adapted_to(frames.shape)
 
 
-def _unseen(noise: Noise, count: int) -> Recipe:
-    """Return the recipe for a given sigma, without a look at the data."""
-    sigmas = np.broadcast_to(noise.sigma, count)
-    if noise.kind == "rician":
-        curves = [Rice(each) if each else None for each in sigmas.tolist()]
-        return Recipe(curves, np.eye(count), np.sign(sigmas), None)
-    colours = count == 3 and np.ptp(sigmas) == 0
-    return Recipe(None, OPPONENT if colours else np.eye(count), sigmas, None)
+def fit_noise(
+    sample: Sample,
+    request: NoiseRequest,
+    policy: BadPixelPolicy,
+    workers: int,
+    estimator: Estimator = PACKAGED,
+) -> Fit:
+    """Complete an adapted request from a sample, which may be masked or have bad pixels."""
+    if request.model:
+        return Fit(request.kind, request.model)
+    missing, mosaic = find_missing(sample.values, policy), request.mosaic
+    sample = sample.with_values(np.asarray(sample.values))
+    if isinstance(mosaic, str):
+        zeroed = sample.values if missing is None else np.where(missing, 0, sample.values)
+        mosaic = Mosaic.detect(sample.with_values(zeroed))
+    kind = request.kind
+    if mosaic:
+        missing = (
+            None if missing is None else mosaic.split_sample(sample.with_values(missing)).values
+        )
+        sample, kind = mosaic.split_sample(sample), kind.for_planes(mosaic)
+    elif sample.ndim != 3 and not kind.needs_data(len(sample.values)):
+        assumed = kind.model_without_data(len(sample.values))
+        assert assumed
+        return Fit(kind, assumed)
+    sample = sample.with_values(policy.with_stand_ins(sample.values, missing))
+    kind, model = _fit_kind(kind, sample, estimator, workers)
+    return Fit(kind.mean_of_planes(), replace(model, mosaic=mosaic)) if mosaic else Fit(kind, model)
 
 
-def measured(sample: Sample, noise: Noise, screen: Screen, workers: int) -> Noise:
-    """Complete a model, and give it its recipe."""
-    x, count, ndim = np.asarray(sample.values), len(sample.values), len(sample.shape)
-    model.check_fit(noise, count, ndim)
-    if model.recipe_of(noise, count, ndim):
-        return noise
-    missing = missing_in(sample.values, screen)
-    is_image = ndim == 2 and noise.sigma is None and noise.spectrum is None
-    known = sample._replace(values=x if missing is None else np.where(missing, 0, x))
-    cells = cells_of(known) if is_image else None
-    if cells and count == 1 and is_mosaic(cells.values[0]):
-        x = screen.measurable(planes_of(x), None if missing is None else planes_of(missing))
-        planes = Sample(x, sample.corners // 2, tuple(-(-side // 2) for side in sample.shape))
-        return model.as_mosaic(_found(planes, cells_of(planes), noise, workers))
-    sample = sample._replace(values=screen.measurable(x, missing))
-    if ndim == 3:
-        return _found_in_volumes(sample, noise, workers)
-    return _found(
-        sample, cells if sample.values is x else cells and cells_of(sample), noise, workers
-    )
-
-
-def _found_in_volumes(sample: Sample, noise: Noise, workers: int) -> Noise:
-    axis = slice_axis(sample.values, sample.shape)
-    is_open = noise.kind in ("auto", "correlated") and noise.spectrum is None
-    found = volume_noise(sample, axis, noise, workers) if is_open else None
-    found = found or _found(sample, None, noise, workers)
-    recipe = model.recipe_of(found, len(sample.values), 3)
-    assert recipe
-    return model.with_recipe(found, recipe._replace(slice_axis=axis))
-
-
-def _found(sample: Sample, cells: Cells | None, noise: Noise, workers: int) -> Noise:
-    is_open = noise.kind in ("auto", "correlated")
-    if cells and is_open and (found := image_noise(sample, cells, noise)):
-        return found
-    x = sample.values.astype(working_dtype(sample.values.dtype), copy=False)
-    return plain_noise(x, noise, workers)
+def _fit_kind(kind: NoiseKind, sample: Sample, estimator: Estimator, workers: int) -> Fit:
+    """Use the trained estimator where it applies, and else the kind's own untrained one."""
+    axis = find_slice_axis(sample.values, sample.shape) if sample.ndim == 3 else None
+    fit = None
+    if kind.uses_estimator and axis is not None:
+        fit = fit_slices(kind, sample, axis, estimator)
+    elif kind.uses_estimator and sample.ndim == 2:
+        fit = kind.fit_images(sample, estimator)
+    fit = fit or kind.fit(sample, workers)
+    return Fit(fit.kind, replace(fit.model, slice_axis=axis))

@@ -1,230 +1,133 @@
-"""Models of noise."""
+"""The noise model: all that denoising needs to know of the noise, whatever its kind."""
 
-import copy
-import reprlib
+import warnings
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal, NamedTuple, get_args
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from framelets import _checks
-from framelets._arrays import Array
-from framelets.restore.noise.mosaic import PLANES
-from framelets.restore.noise.poisson import Photons
-from framelets.restore.noise.rician import Rice
-from framelets.restore.noise.variation import PlaceMap, ToneCurve
-
-Kind = Literal["auto", "white", "correlated", "poisson", "rician"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
-
-PARAMETERS = {
-    "auto": [],
-    "white": ["sigma"],
-    "correlated": ["spectrum"],
-    "poisson": ["gain", "read_noise", "offset"],
-    "rician": ["sigma"],
-}
+from framelets._arrays import Array, Shape
+from framelets.restore.noise.mosaic import Mosaic
+from framelets.restore.noise.protocol import Stabiliser
+from framelets.restore.noise.sigma_maps import DepthProfile, SigmaMap
+from framelets.restore.slices import default_slice_axis, in_slice
 
 
-class Recipe(NamedTuple):
-    """The one model behind every kind of noise, as the steps that remove it.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NoiseModel:
+    """The noise as it is after variance stabilisation and a change of basis of the channels.
 
-    Each channel's curve evens out the noise over brightness, and `basis` mixes the channels into
-    components. Each of those has a level, a spectrum that shares it among the bands, and a map
-    that varies it with place. None stands for no variation. Pickles rely on the fields' order.
+    Attributes
+    ----------
+    stabilisers
+        Each channel's variance-stabilising transform, or None.
+    basis
+        The matrix (component, channel) that decorrelates the stabilised channels.
+    sigmas
+        Each component's typical standard deviation. A component with 0 is left as it is.
+    spectra
+        The power spectra (component, *frequencies) on an FFT grid, or None for white noise.
+    sigma_maps
+        How each component's sigma varies over an image or a slice, or None.
+    depth_profile
+        How all the sigmas vary from slice to slice of a volume.
+    slice_axis
+        The axis of space along which a volume is a stack of slices.
+    mosaic
+        The colour filter array of a raw image. Its planes are then the channels.
     """
 
-    curves: Sequence[Photons | Rice | ToneCurve | None] | None
     basis: Array
     sigmas: Array
-    spectra: Array | None
-    maps: Sequence[PlaceMap | None] | None = None
-    is_mosaic: bool = False  # Then the one channel's four planes are the channels.
-    slice_axis: int | None = None  # The axis of space along which a volume is a stack.
-    depths: Array | None = None  # The relative level in each of its slices.
-
-
-@dataclass(frozen=True, eq=False)
-class Noise:
-    """A model of noise, for `denoise`. What you leave out is measured from the data.
-
-    Parameters
-    ----------
-    kind : {"auto", "white", "correlated", "poisson", "rician"}, default "auto"
-    sigma : float or sequence of float, optional
-        White noise's standard deviation. For "rician", that of the real part, and of the
-        imaginary part, of which the data is the magnitude.
-    spectrum : array_like, optional
-        Correlated noise's power on an FFT grid of any size, with frequency 0 first. Its mean
-        is the variance. It has one axis for each of space, and may have one of channels
-        before those.
-    gain, read_noise, offset : float or sequence of float, optional
-        For "poisson": the data is offset + gain · photons + Gaussian noise of standard
-        deviation `read_noise`.
-
-    Notes
-    -----
-    All numbers are in the data's own units, and a sequence has one for each channel. A model
-    from `estimate_noise` also knows how the level varies with brightness and place; printing it
-    says so, and `sigma` is then the typical level.
-
-    Examples
-    --------
-    >>> counts = np.random.default_rng(0).poisson(5, (64, 64))
-    >>> clean = fl.denoise(counts * 1.0, noise=fl.Noise("poisson", gain=1, read_noise=0))
-    >>> round(float(clean.mean()), 1)
-    5.0
-    """
-
-    kind: Kind = "auto"
-    _: KW_ONLY
-    sigma: Any = None
-    spectrum: Any = field(default=None, repr=False)
-    gain: Any = None
-    read_noise: Any = None
-    offset: Any = None
-    _recipe: Recipe | None = field(default=None, init=False, repr=False)
+    stabilisers: Sequence[Stabiliser | None] = ()
+    spectra: Array | None = None
+    sigma_maps: Sequence[SigmaMap | None] = ()
+    depth_profile: DepthProfile | None = None
+    slice_axis: int | None = None
+    mosaic: Mosaic | None = None
 
     def __post_init__(self) -> None:
-        _checks.choice("noise", self.kind, KINDS)
-        for kind, names in PARAMETERS.items():
-            for name in (name for name in names if getattr(self, name) is not None):
-                if name not in PARAMETERS[self.kind]:
-                    raise ValueError(f"{name} belongs to {kind} noise, not to noise={self.kind!r}")
-                object.__setattr__(self, name, _numbers(name, getattr(self, name)))
+        for name in ("stabilisers", "sigma_maps"):
+            object.__setattr__(self, name, tuple(getattr(self, name)) or (None,) * len(self.basis))
 
-    def __str__(self) -> str:
-        names = ["sigma"] if self.kind in ("white", "correlated") else PARAMETERS[self.kind]
-        parts = [
-            f"{name.replace('_', ' ')} {' '.join(f'{each:.4g}' for each in np.ravel(value))}"
-            for name in names
-            if (value := getattr(self, name)) is not None
-        ]
-        if recipe := self._recipe:
-            has_tones = any(isinstance(each, ToneCurve) for each in recipe.curves or ())
-            causes = ["brightness"] * has_tones + ["place"] * any(recipe.maps or ())
-            causes += ["depth"] * (recipe.depths is not None)
-            parts += [f"varying with {' and '.join(causes)}"] * bool(causes)
-            parts += ["in a colour mosaic"] * recipe.is_mosaic
-        return ", ".join([f"{self.kind} noise", *parts])
+    def variations(self) -> list[str]:
+        """Return what sigma was measured to vary with: brightness, place and depth."""
+        found = {
+            "brightness": any(each and each.is_empirical for each in self.stabilisers),
+            "place": any(self.sigma_maps),
+            "depth": self.depth_profile,
+        }
+        return [cause for cause, is_found in found.items() if is_found]
 
+    def describe(self) -> list[str]:
+        """Return a line for each part of the model that changes the data."""
+        lines = [self.mosaic.describe()] if self.mosaic else []
+        for label, parts in ("channel", self.stabilisers), ("component", self.sigma_maps):
+            lines += [
+                f"{label} {k}: " * (len(parts) > 1) + each.describe()
+                for k, each in enumerate(parts)
+                if each
+            ]
+        if mixed := np.count_nonzero(np.count_nonzero(self.basis, axis=1) > 1):
+            lines.append(f"{mixed} channels are denoised together")
+        return lines + ([self.depth_profile.describe()] if self.depth_profile else [])
 
-def _numbers(name: str, value: object) -> Array | float:
-    try:
-        values = np.array(value)
-    except ValueError:
-        values = np.array(None)
-    if (
-        values.dtype.kind not in "iuf"
-        or not values.size
-        or (values.ndim > 1 and name != "spectrum")
-    ):
-        wanted = (
-            "an array of powers" if name == "spectrum" else "one number, or one for each channel"
-        )
-        raise TypeError(f"{name} must be {wanted}, not {reprlib.repr(value)}")
-    if not np.all(np.isfinite(values) & ((values >= 0) | (name == "offset"))):
-        raise ValueError(f"{name} must be finite and not negative, not {reprlib.repr(value)}")
-    return values.astype(float) if values.ndim else float(values)
+    def mismatch(self, channels: int, ndim: int) -> str | None:
+        """Return why the model cannot serve data of so many channels and dimensions, if so."""
+        if self.mosaic:
+            is_raw = (channels, ndim) == (1, 2)
+            return None if is_raw else "was measured on a colour mosaic, which this data is not"
+        if (own := len(self.basis)) != channels:
+            return f"was measured on {own} channel{'s' * (own > 1)}, but the data has {channels}"
+        if self.spectra is not None and {own := self.spectra.ndim - 1, ndim} not in (
+            {ndim},
+            {2, 3},
+        ):
+            return f"was measured on {own}-dimensional data, but this is {ndim}-dimensional"
+        return None
 
+    def adapted_to(self, shape: Shape) -> "NoiseModel":
+        """Return the model for frames of a shape, with a warning for each part that is lost.
 
-def as_noise(noise: Kind | Noise | Array, sigma: object = None) -> Noise:
-    """Return the model that the arguments `noise` and `sigma` stand for."""
-    if not isinstance(noise, Noise):
-        noise = Noise(noise) if isinstance(noise, str) else Noise("correlated", spectrum=noise)
-    if sigma is None:
-        return noise
-    if noise.kind not in ("auto", "white", "rician") or noise.sigma is not None:
-        raise ValueError(f"sigma means white noise of that level, so it cannot go with {noise}")
-    return Noise("white" if noise.kind == "auto" else noise.kind, sigma=sigma)
-
-
-def check_fit(noise: Noise, channels: int, ndim: int) -> None:
-    """Refuse a model that is for other channels or dimensions than the data's."""
-    for name in ("sigma", "gain", "read_noise", "offset"):
-        if np.shape(value := getattr(noise, name)) not in ((), (channels,)):
-            more = (
-                f" or {channels}, one for each channel"
-                if channels > 1
-                else " (or one for each channel, with channel_axis)"
-            )
-            raise ValueError(f"{name} must be one number{more}, not {np.ravel(value).tolist()}")
-    shape = np.shape(noise.spectrum)
-    if noise.spectrum is not None and (len(shape) < ndim or shape[:-ndim] not in ((), (channels,))):
-        raise ValueError(
-            f"spectrum must have {ndim} axes of space, after an optional one of {channels} "
-            f"channels, but has shape {shape}"
+        An image's model serves a volume as independent slices, and a volume's serves one slice.
+        """
+        shape = self.mosaic.plane_shape(shape) if self.mosaic else shape
+        axis = default_slice_axis(shape) if self.slice_axis is None else self.slice_axis
+        spectra = self.spectra
+        if spectra is not None and spectra.ndim - 1 != len(shape):
+            is_volume = len(shape) == 3
+            spectra = np.expand_dims(spectra, 1 + axis) if is_volume else spectra.mean(1 + axis)
+        return replace(
+            self,
+            spectra=spectra,
+            sigma_maps=self._sigma_maps_for(in_slice(shape, axis)),
+            depth_profile=self._depth_profile_for(shape[axis] if len(shape) == 3 else 1),
+            slice_axis=axis if len(shape) == 3 else None,
         )
 
+    def _sigma_maps_for(self, shape: Shape) -> list[SigmaMap | None]:
+        if unfit := [each for each in self.sigma_maps if each and not each.covers(shape)]:
+            own, given = (" x ".join(map(str, each)) for each in (unfit[0].shape, shape))
+            planes = " in each plane of the mosaic" if self.mosaic else ""
+            _warn_of_loss("place", f"{own} pixels{planes}, but the data has {given}")
+            return []
+        return [each and each.resized(shape) for each in self.sigma_maps]
 
-def check_complex(noise: Noise) -> None:
-    """Refuse the kinds of noise that complex data cannot have."""
-    if noise.kind in ("poisson", "rician"):
-        raise ValueError(
-            f'noise="{noise.kind}" is for real data; leave it out for complex x, or pass abs(x)'
-        )
+    def _depth_profile_for(self, slices: int) -> DepthProfile | None:
+        if self.depth_profile and (own := len(self.depth_profile.factors)) != slices:
+            _warn_of_loss("depth", f"{own} slices, but the data has {slices}")
+            return None
+        return self.depth_profile
 
 
-def stabilised(curves: Sequence[Photons | Rice | ToneCurve | None] | None, x: Array) -> Array:
-    """Apply each channel's curve, where it has one."""
-    pairs = zip(curves or [None] * len(x), x, strict=True)
-    return np.stack([curve.stabilised(each) if curve else each for curve, each in pairs])
+def _warn_of_loss(cause: str, sizes: str) -> None:
+    warnings.warn(
+        f"the noise model's variation with {cause} is not used, and its typical sigma is: "
+        f"it was measured on {sizes}; measure the noise on data of the same size",
+        stacklevel=2,
+    )
 
 
-def spectrum_levels(spectra: Array) -> Array:
-    """Return the standard deviation that each of some power spectra stands for."""
+def spectrum_sigmas(spectra: Array) -> Array:
+    """Return the standard deviation of each power spectrum in (spectrum, *frequencies)."""
     return np.asarray(np.sqrt(spectra.reshape(len(spectra), -1).mean(axis=1)))
-
-
-def completed(kind: Kind, recipe: Recipe, **channels: Array) -> Noise:
-    """Return a measured model, from each parameter's values by channel."""
-    found = Noise(kind, **{name: _single(values) for name, values in channels.items()})
-    return with_recipe(found, recipe)
-
-
-def white(basis: Array, sigmas: Array) -> Noise:
-    """Return the model of white noise with these levels in the components."""
-    unit = sigmas.max() or 1
-    by_channel = unit * np.sqrt(np.linalg.inv(basis) ** 2 @ (sigmas / unit) ** 2)
-    return completed("white", Recipe(None, basis, sigmas, None), sigma=by_channel)
-
-
-def correlated(recipe: Recipe, allowances: Array | None = None) -> Noise:
-    """Return the model of a recipe that has spectra. Allowances scale only what is removed."""
-    assert recipe.spectra is not None
-    by_channel = np.tensordot(np.linalg.inv(recipe.basis) ** 2, recipe.spectra, 1)
-    if allowances is not None:
-        spectra = recipe.spectra * allowances**2
-        recipe = recipe._replace(sigmas=spectrum_levels(spectra), spectra=spectra)
-    return completed("correlated", recipe, spectrum=by_channel)
-
-
-def with_recipe(noise: Noise, recipe: Recipe) -> Noise:
-    """Return the model with its recipe."""
-    result = copy.copy(noise)
-    object.__setattr__(result, "_recipe", recipe)
-    if recipe.spectra is not None:  # For reports.
-        spectra = np.reshape(result.spectrum, (-1, recipe.spectra[0].size))
-        object.__setattr__(result, "sigma", _single(spectrum_levels(spectra)))
-    return result
-
-
-def recipe_of(noise: Noise, channels: int, ndim: int) -> Recipe | None:
-    """Return the recipe that a model carries, if that is for such data."""
-    recipe = noise._recipe
-    if recipe and recipe.is_mosaic:
-        channels *= PLANES * (ndim == 2)
-    return recipe if recipe and len(recipe.basis) == channels else None
-
-
-def as_mosaic(noise: Noise) -> Noise:
-    """Return the model of a mosaic from that of its planes. It reports their mean."""
-    assert noise._recipe
-    values = {name: getattr(noise, name) for name in PARAMETERS[noise.kind]}
-    means = {name: np.mean(each, axis=0, keepdims=True) for name, each in values.items()}
-    return completed(noise.kind, noise._recipe._replace(is_mosaic=True), **means)
-
-
-def _single(values: Array) -> Array:
-    return values[0] if len(values) == 1 else values

@@ -1,39 +1,152 @@
-"""Raw images, in which a 2 × 2 pattern of colour filters interleaves four planes."""
+"""Raw images, whose colour filter array interleaves several planes."""
+
+import itertools
+import math
+import re
+import reprlib
+from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
 
 from framelets._arrays import Array, Shape, namespace, take
+from framelets.restore.noise.protocol import ModelPart, Numbers
+from framelets.restore.noise.sampling import Sample
 
-PLANES = 4
-
-_CELLS = 32
-_SURE = 30  # Without a mosaic, the median of each squared score is under 1.
-
-
-def is_mosaic(cells: Array) -> bool:
-    """Tell whether cells (row, column, cell) alternate more steadily than pictures or noise do."""
-    x = cells[:15, :15, :: max(cells.shape[-1] // _CELLS, 1)].astype(float)
-    x /= abs(x).max() or 1
-    signs = (-1.0) ** np.arange(14)[:, None]
-    down, across = np.diff(x, axis=0) * signs[:, None], np.diff(x[:-1], axis=1) * signs
-    steps = np.reshape([down[:, :-1], across, np.diff(down, axis=1) * signs], (3, 14 * 14, -1))
-    means, squares = steps.mean(axis=1) ** 2, np.einsum("sic,sic->sc", steps, steps) / 14**2
-    # Each difference doubles the share of white noise that is at the highest frequency.
-    scores = 14**2 * means / (abs(squares - means) + 1e-20) / [[2], [2], [4]]
-    rows, columns, diagonals = np.sort(scores)[:, scores.shape[1] // 2]
-    return bool(max(diagonals, min(rows, columns)) > _SURE)
+MAX_PERIOD = 12
+_COLOURS = "RGBCMYWEIN"  # The last four are white, emerald, and two letters for near infrared.
+_DETECTION_CELLS = 32
+_DETECTION_SCORE = 30  # Without a mosaic, the median of each squared z-score is under 1.
 
 
-def planes_of(x: Array) -> Array:
-    """Turn (1, ..., row, column) into four channels. An odd side repeats its last but one."""
-    for axis in (x.ndim - 2, x.ndim - 1):
-        if (side := x.shape[axis]) % 2:
-            x = take(x, np.append(np.arange(side), side - 2), axis)
-    return namespace(x).concat([x[..., row::2, column::2] for row, column in np.ndindex(2, 2)])
+@dataclass(frozen=True)
+class Mosaic(ModelPart):
+    """A colour filter array that repeats after so many `rows` and `columns`.
+
+    Each position in the pattern gives a plane, which is denoised as a channel. So only the
+    period matters, and not which colour lies where.
+    """
+
+    name = "mosaic"
+
+    rows: Annotated[int, Numbers(1, MAX_PERIOD, dtype=int)]
+    columns: Annotated[int, Numbers(1, MAX_PERIOD, dtype=int)]
+
+    @property
+    def period(self) -> Shape:
+        """The pattern's shape, in pixels."""
+        return self.rows, self.columns
+
+    @property
+    def planes(self) -> int:
+        """The number of positions in the pattern."""
+        return self.rows * self.columns
+
+    def describe(self) -> str:
+        """Return a phrase for reports."""
+        return f"colour mosaic of {self.rows} x {self.columns} pixels, as {self.planes} planes"
+
+    @classmethod
+    def detect(cls, sample: Sample) -> "Mosaic | None":
+        """Return a Bayer mosaic if a grey image alternates more steadily than scenes or noise do.
+
+        In each cell, the mean differences between neighbours with alternating signs (down,
+        across and diagonally) are tested against their scatter.
+        """
+        if sample.cells is None:
+            return None
+        cells = sample.cells.values[0]
+        x = cells[:15, :15, :: max(cells.shape[-1] // _DETECTION_CELLS, 1)].astype(float)
+        x /= abs(x).max() or 1
+        signs = (-1.0) ** np.arange(14)[:, None]
+        down, across = np.diff(x, axis=0) * signs[:, None], np.diff(x[:-1], axis=1) * signs
+        steps = np.reshape([down[:, :-1], across, np.diff(down, axis=1) * signs], (3, 14 * 14, -1))
+        means, squares = steps.mean(axis=1) ** 2, np.einsum("sic,sic->sc", steps, steps) / 14**2
+        # Each difference doubles the share of white noise that is at the highest frequency.
+        scores = 14**2 * means / (abs(squares - means) + 1e-20) / [[2], [2], [4]]
+        rows, columns, diagonals = np.sort(scores)[:, scores.shape[1] // 2]
+        return cls(2, 2) if max(diagonals, min(rows, columns)) > _DETECTION_SCORE else None
+
+    def plane_shape(self, shape: Shape) -> Shape:
+        """Return the shape of each plane of an image, or a position in it, rounded up."""
+        return tuple(-(-side // step) for side, step in zip(shape, self.period, strict=True))
+
+    def split(self, x: Array) -> Array:
+        """Turn (1, ..., row, column) into (plane, ..., row, column).
+
+        An incomplete last pattern is filled in from the one before it.
+        """
+        for axis, step in enumerate(self.period, x.ndim - 2):
+            if (side := x.shape[axis]) % step:
+                filler = np.arange(side, side + -side % step) - step
+                x = take(x, np.append(np.arange(side), filler % side), axis)
+        starts = itertools.product(*map(range, self.period))
+        return namespace(x).concat([x[..., i :: self.rows, j :: self.columns] for i, j in starts])
+
+    def merge(self, planes: list[Array], shape: Shape) -> Array:
+        """Undo `split`, for one image of this shape."""
+        xp, (rows, columns) = namespace(planes[0]), planes[0].shape
+        grid = xp.reshape(xp.stack(planes), (*self.period, rows, columns))
+        whole = (self.rows * rows, self.columns * columns)
+        return xp.reshape(xp.permute_dims(grid, (2, 0, 3, 1)), whole)[: shape[0], : shape[1]]
+
+    def split_sample(self, sample: Sample) -> Sample:
+        """Return the sample of the planes. Each tile is first cropped to start on the pattern."""
+        x, skips = sample.values, -sample.corners % self.period
+        if skips.any():
+            rows, columns = x.shape[2:] - skips.max(axis=0)
+            tiles = [x[:, k, i : i + rows, j : j + columns] for k, (i, j) in enumerate(skips)]
+            x = np.stack(tiles, axis=1)
+        corners = (sample.corners + skips) // self.period
+        return Sample(self.split(x), corners, self.plane_shape(sample.shape))
+
+    def plane_spectrum(self, spectrum: Array) -> Array:
+        """Return the power spectrum in a plane, which aliases that of the whole image."""
+        for axis, step in enumerate(self.period, spectrum.ndim - 2):
+            side = spectrum.shape[axis]
+            aliases = (np.arange(step * side).reshape(step, side) + step // 2) // step % side
+            spectrum = spectrum.take(aliases, axis).mean(axis)
+        return spectrum
 
 
-def mosaic_of(planes: list[Array], shape: Shape) -> Array:
-    """Undo `planes_of` for one image of this shape."""
-    xp, (rows, columns) = namespace(planes[0]), planes[0].shape
-    woven = xp.permute_dims(xp.reshape(xp.stack(planes), (2, 2, rows, columns)), (2, 0, 3, 1))
-    return xp.reshape(woven, (2 * rows, 2 * columns))[: shape[0], : shape[1]]
+MosaicOption = Mosaic | Literal["auto"] | None
+
+
+def parse_mosaic(value: object, name: str = "mosaic", off: str = "False") -> MosaicOption:
+    """Check the argument `name`. Return "auto", a declared mosaic, or None for `off`."""
+    if isinstance(value, bool | np.bool_) and not value:
+        return None
+    if isinstance(value, str) and value == "auto":
+        return "auto"
+    pattern = _pattern(value)
+    if pattern.ndim != 2 or pattern.dtype.kind not in "iuU" or not pattern.size:
+        raise ValueError(
+            f'{name} must be "auto", {off}, or a pattern of colours such as "RGGB" or "RG/GB" '
+            f"(in Python also a 2-D array of colour numbers), not {reprlib.repr(value)}"
+        )
+    if max(pattern.shape) > MAX_PERIOD:
+        raise ValueError(
+            f"{name} must be one period of the pattern, with sides of at most {MAX_PERIOD}, "
+            f"but has shape {pattern.shape}"
+        )
+    mosaic = Mosaic(_period(pattern), _period(pattern.T))
+    return mosaic if mosaic.planes > 1 else None
+
+
+def _pattern(value: object) -> Array:
+    """Return the colours as an array. Letters form a square, or rows with "/" between them."""
+    if isinstance(value, str) and re.fullmatch(f"[{_COLOURS}/]+", text := value.upper()):
+        side = math.isqrt(len(text))
+        is_square = "/" not in text and side > 1 and side**2 == len(text)
+        rows = re.findall("." * side, text) if is_square else text.split("/")
+        value = list(map(list, rows)) if len(rows) > 1 else None
+    try:
+        return np.asarray(value)
+    except ValueError:  # Its rows differ in length.
+        return np.empty(0)
+
+
+def _period(pattern: Array) -> int:
+    """Return the least number of rows after which a pattern repeats."""
+    shifts = range(1, len(pattern) + 1)
+    return next(k for k in shifts if np.array_equal(pattern, np.roll(pattern, k, axis=0)))

@@ -1,28 +1,61 @@
 """Choosing the part of large data that its noise is measured on."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from framelets._arrays import Array, Shape, is_masked, on_host
+from framelets.restore.adapters.dtypes import working_dtype
 from framelets.restore.frames import Frames, Index
+from framelets.restore.noise.trained.cells import Cells, pick_cells
 
 _MAX_SAMPLES = 1 << 21
 _TILE_SIDES = {1: 1 << 15, 2: 256, 3: 32}
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class Sample(NamedTuple):
-    """Values (channel, tile, *space), and the tiles' corners in frames of a shape."""
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The part of some data that its noise is measured on, as NumPy's array.
+
+    Attributes
+    ----------
+    values
+        The samples (channel, tile, *space).
+    corners
+        Where each tile starts in its frame, as (tile, axis of space).
+    shape
+        The shape of a whole frame.
+    """
 
     values: Array
     corners: Array
     shape: Shape
 
+    @property
+    def ndim(self) -> int:
+        """The number of axes of space."""
+        return len(self.shape)
+
+    @cached_property
+    def floats(self) -> Array:
+        """The values, in the floating type that they are computed in."""
+        return self.values.astype(working_dtype(self.values.dtype), copy=False)
+
+    @cached_property
+    def cells(self) -> Cells | None:
+        """The cells of images that the trained estimator reads, unless there are none."""
+        return pick_cells(self.values, self.corners, self.shape)
+
+    def with_values(self, values: Array) -> "Sample":
+        """Return the sample with other values in the same tiles."""
+        return self if values is self.values else Sample(values, self.corners, self.shape)
+
 
 def _layout(shape: Shape, ndim: int) -> tuple[Array, Shape]:
-    """Return the corners of well-spread tiles in (*batch, *space), and their sides in space."""
+    """Return the corners (tile, axis) of well-spread tiles in (*batch, *space), and their shape."""
     space = shape[-ndim:]
     if math.prod(space) > _MAX_SAMPLES // 2:
         space = tuple(min(side, _TILE_SIDES.get(ndim, 16)) for side in space)
@@ -56,10 +89,10 @@ def tile_indices(shape: Shape, ndim: int) -> list[Index]:
     return indices
 
 
-def stacked(tiles: list[Array], frames: Frames) -> Sample:
-    """Join the tiles that `sample_tiles` took from these frames. Masks stay.
+def stack_tiles(tiles: list[Array], frames: Frames) -> Sample:
+    """Join the tiles that `sample_tiles` took from these frames. Masks are kept.
 
-    A complex tile counts as two.
+    A complex tile gives two: its real and its imaginary part.
     """
     shape, space = tuple(frames.channels.shape[1:]), slice(-frames.ndim, None)
     corners = _layout(shape, frames.ndim)[0][:, space]
@@ -70,9 +103,9 @@ def stacked(tiles: list[Array], frames: Frames) -> Sample:
     return Sample(values, corners, shape[space])
 
 
-def sample_of(frames: Frames) -> Sample | None:
-    """Return the stacked tiles as NumPy's array, unless their library withholds the values."""
+def host_sample(frames: Frames) -> Sample | None:
+    """Return the sample of any library's frames, or None if they are traced and have no values."""
     try:
-        return stacked(list(map(on_host, sample_tiles(frames.channels, frames.ndim))), frames)
+        return stack_tiles(list(map(on_host, sample_tiles(frames.channels, frames.ndim))), frames)
     except (BufferError, RuntimeError, TypeError):
         return None

@@ -24,28 +24,36 @@ RULES: dict[str, type[Rule]] = {
 METHODS = ("auto", *RULES)
 
 
-def chosen_rule(
+def choose_rule(
     method: str, transform: Transform | None, frames: Frames, iterated: bool = False
 ) -> Rule:
-    """Check a method and its transform against the data, and settle the defaults.
+    """Check a method and its transform against the data, and return the rule to use.
 
-    An untrained rule that is `iterated`, as a prior, does better on the band-limited filters.
-    For volumes it is the default.
+    A rule that is `iterated`, as a plug-and-play prior, has other defaults: the untrained rules
+    take the band-limited filters, and for volumes "auto" is the bivariate rule.
     """
     _checks.choice("method", method, ("auto", *RULES))
     if transform is not None and not isinstance(transform, Transform):
         raise TypeError(f"transform must be one such as TPCTF(6), not {reprlib.repr(transform)}")
 
-    def made(kind: type[Rule]) -> Rule:
+    def build(kind: type[Rule]) -> Rule:
         if transform is not None:
-            return kind.on(changed(transform, boundary="symmetric"))
-        usual = default_transform if iterated and not kind.is_trained else kind.usual_transform
-        return kind(usual(frames.ndim))
+            return kind.for_transform(changed(transform, boundary="symmetric"))
+        default = (
+            default_transform if iterated and not kind.is_trained else kind.default_transform_for
+        )
+        return kind(default(frames.ndim))
 
     kind = RULES.get(method, Learned)
     if iterated and method == "auto" and frames.ndim == 3:
         kind = Bivariate
-    rule = made(LearnedVolumes if kind is Learned and frames.ndim == 3 else kind)
+    rule = build(LearnedVolumes if kind is Learned and frames.ndim == 3 else kind)
     if method != "auto":
         rule.check(frames)
-    return rule if rule.suits(frames) else made(Bivariate)
+    return rule if rule.suits(frames) else build(Bivariate)
+
+
+def method_name(rule: Rule) -> str:
+    """Return the `method` that a rule goes by."""
+    names = {kind: name for name, kind in RULES.items()}
+    return next(names[kind] for kind in type(rule).__mro__ if kind in names)

@@ -1,6 +1,7 @@
-"""Şendur and Selesnick's shrinkage by local energy and parent.
+"""Bivariate shrinkage, by a coefficient's neighbourhood and its parent.
 
-An *energy* is |c|² over the variance of the noise in that band.
+After Şendur and Selesnick, "Bivariate shrinkage with local variance estimation", IEEE SPL 9(12),
+2002. Here an *energy* is |c|² over the variance of the noise in that band.
 """
 
 import math
@@ -38,18 +39,18 @@ STRENGTHS: dict[Family, float] = {
 }
 _STRENGTH_BEYOND_IMAGES = 2 / math.sqrt(3)  # Relative to that for images.
 # How far the window reaches to each side, by the number of dimensions.
-_REACH, _REACH_BEYOND = {1: 3, 2: 3, 3: 2}, 1
+_RADIUS, _RADIUS_BEYOND = {1: 3, 2: 3, 3: 2}, 1
 _NATIVE_DIMENSIONS = 3
 
 
 @dataclass
 class Energies:
-    """Those of one level, which are gathered from its pieces."""
+    """The energies (band, *space) of one level, gathered from its pieces to serve as parents."""
 
     values: Array
 
     def keep(self, piece: Piece, energy: Array) -> None:
-        """Store a piece's. Not every library's arrays can be written to, but theirs come whole."""
+        """Store a piece's energies. Immutable arrays, such as JAX's, come in one piece."""
         if tuple(energy.shape) == self.values.shape:
             self.values = energy
         else:
@@ -57,15 +58,26 @@ class Energies:
 
 
 class Settings(NamedTuple):
-    """Those of one level.
+    """What the rule needs for one level.
 
-    `parents` has the coarser level's energies, on a grid `ratio` times as sparse; `parent_of`
-    is -1 for a band without a parent. `energies`, if given, receives this level's.
+    Attributes
+    ----------
+    noise
+        The sigma of each band's coefficients.
+    strength
+        The factor k in the threshold.
+    radius, boundary
+        How far the window of the local variance reaches, and how it meets the ends.
+    parents, parent_of, ratio
+        The coarser level's energies, each band's index into those or −1, and how many times
+        sparser their grid is.
+    energies
+        If given, it receives this level's.
     """
 
     noise: Sequence[float]
     strength: float
-    reach: int
+    radius: int
     boundary: Boundary
     parents: Array | None
     parent_of: Sequence[int]
@@ -76,14 +88,14 @@ class Settings(NamedTuple):
 class Bivariate(Shrinkage):
     """Shrinks from coarse to fine. One further level serves only as parents."""
 
-    def shrunk_stack(self, stack: Array, noise: BandNoise, workers: int) -> Array:
+    def shrink_stack(self, stack: Array, noise: BandNoise, workers: int) -> Array:
         """Shrink all levels."""
         used, frames, ndim = deepened(self.transform), stack.shape[0], stack.ndim - 1
         bands, kept = used.bands(ndim), dict[int, Energies]()
         rule = Shrinking(
-            noise.within(bands),
+            noise.coefficient_sigmas(bands),
             STRENGTHS[traits_of(used).family] * (1 if ndim == 2 else _STRENGTH_BEYOND_IMAGES),
-            _REACH.get(ndim, _REACH_BEYOND),
+            _RADIUS.get(ndim, _RADIUS_BEYOND),
         )
 
         def editor(level: int, shape: Shape, boundary: Boundary) -> LevelEditor:
@@ -92,7 +104,7 @@ class Bivariate(Shrinkage):
             if level:
                 kept[level] = Energies(np.empty(shape, dtype_of(stack)))
             if level == self.transform.levels:
-                return LevelEditor(partial(_measured, noise=own, into=kept[level]))
+                return LevelEditor(partial(_keep_energies, noise=own, into=kept[level]))
             parent_of = [
                 -1 if band.parent is None else band.parent * frames + frame
                 for band in bands[level]
@@ -103,14 +115,14 @@ class Bivariate(Shrinkage):
                 noise=own,
                 strength=rule.strength,
                 # The window covers the same part of the data however densely the band is sampled.
-                reach=rule.reach * first.scale // first.stride,
+                radius=rule.reach * first.scale // first.stride,
                 boundary=boundary,
                 parents=parents,
                 parent_of=parent_of,
                 ratio=1 if parents is None else bands[level + 1][0].stride // first.stride,
                 energies=kept.get(level),
             )
-            return LevelEditor(partial(bivariate, rule=settings), settings.reach)
+            return LevelEditor(partial(bivariate, rule=settings), settings.radius)
 
         plan = plan_of(used, tuple(stack.shape[1:]))
         if used.levels == self.transform.levels:  # It could go no deeper, so all are shrunk.
@@ -118,7 +130,7 @@ class Bivariate(Shrinkage):
         return plan.shrink(stack, editor, rule, workers)
 
 
-def _measured(piece: Piece, noise: Sequence[float], into: Energies) -> Array:
+def _keep_energies(piece: Piece, noise: Sequence[float], into: Energies) -> Array:
     into.keep(piece, energies_of(piece.values, noise[piece.bands]))
     return piece.values
 
@@ -132,7 +144,7 @@ def bivariate_definition(piece: Piece, rule: Settings) -> Array:
     xp = namespace(piece.values)
     energy = local = energies_of(piece.values, rule.noise[piece.bands])
     for axis, length in enumerate(energy.shape[1:], 1):
-        shifts = range(-rule.reach, rule.reach + 1)
+        shifts = range(-rule.radius, rule.radius + 1)
         neighbours = (inside(np.arange(length) + shift, length, rule.boundary) for shift in shifts)
         local = total(take(local, at, axis) for at in neighbours) / len(shifts)
     core = (slice(None), slice(piece.halo, energy.shape[1] - piece.halo), ...)
@@ -167,7 +179,7 @@ def bivariate(piece: Piece, rule: Settings) -> Array:
         None if rule.parents is None else rule.parents[volume],
         rule.parent_of[piece.bands],
         rule.energies.values[piece.bands, piece.rows][volume] if rule.energies else None,
-        (rule.reach * (ndim > 1), rule.reach * (ndim > 2), rule.reach),
+        (rule.radius * (ndim > 1), rule.radius * (ndim > 2), rule.radius),
         rule.boundary == "periodic",
         piece.halo,
         piece.rows.start,

@@ -19,21 +19,21 @@ class Shrinkage(Rule):
     compact_dimensions: ClassVar[tuple[int, ...]] = (2, 3)
 
     @classmethod
-    def usual_transform(cls, ndim: int) -> Transform:
-        """Return the default, with the compact filters if they will do."""
+    def default_transform_for(cls, ndim: int) -> Transform:
+        """Return TP-CTF, with the compact filters where those measure as well."""
         return default_transform(
             ndim, "compact" if ndim in cls.compact_dimensions else "band_limited"
         )
 
     @abstractmethod
-    def shrunk_stack(self, stack: Array, noise: BandNoise, workers: int) -> Array:
-        """Do as `shrunk`, for one component."""
+    def shrink_stack(self, stack: Array, noise: BandNoise, workers: int) -> Array:
+        """Denoise one component's stack (frame, *space)."""
 
-    def shrunk(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
+    def shrink(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
         """Shrink the one stack."""
-        return [self.shrunk_stack(stacks[0], noises[0], workers)]
+        return [self.shrink_stack(stacks[0], noises[0], workers)]
 
 
 def for_frames(numbers: Sequence[float], frames: int) -> list[float]:
-    """Repeat each band's number for each frame, as an editor counts them."""
+    """Repeat each band's number for each frame, since a `LevelEditor` joins those two axes."""
     return list(np.repeat(numbers, frames).tolist())

@@ -12,8 +12,8 @@ from twins import assert_equal, seeds
 
 from framelets.engine.kernels import native
 from framelets.restore.rules.learned import bands, layers, pixels
-from framelets.restore.rules.learned.volumes import motion
-from framelets.restore.rules.learned.weights import Layer
+from framelets.restore.rules.learned.volumes import optical_flow
+from framelets.restore.rules.learned.weights import Layer, architecture_of
 
 floats = st.sampled_from(["f4", "f8"])
 # Rows are done in parts of 96 points, and shared out from 2,048.
@@ -22,15 +22,15 @@ shapes = st.tuples(st.integers(1, 3), st.integers(1, 45), sides)
 networks = st.sampled_from(["grey", "colour", "camera"])
 
 
-def state_for(rng, network, shape, dtype, level=0):
+def features_for(rng, network, shape, dtype, level=0):
     grid = [(side + (2 << level) - 1) >> (level + 1) for side in shape[1:]]
-    width = Layer(network, f"enter{level}").matrix.shape[1]
+    width = architecture_of(network).widths[level]
     return rng.standard_normal((shape[0], *grid, width), dtype)
 
 
 def strict(value):
-    if isinstance(value, bands.Split):
-        return value._replace(parts=strict(value.parts))
+    if isinstance(value, bands.LevelInput):
+        return value._replace(images=strict(value.images))
     if isinstance(value, list):
         return list(map(strict, value))
     return xp.asarray(value, copy=True) if np.ndim(value) > 2 else value
@@ -45,10 +45,15 @@ def assert_twins(primitive, *arguments):
 
 @given(rng=seeds, network=networks, shape=shapes, dtype=floats)
 def test_layers(rng, network, shape, dtype):
-    state, coarse = (state_for(rng, network, shape, dtype, level) for level in (0, 1))
-    assert_twins(layers.coarser, state, Layer(network, "enter1"), rng.random(coarse.shape[3]))
-    assert_twins(layers.with_coarser, state, coarse, Layer(network, "up0"))
-    assert_twins(layers.block, state, Layer(network, "descent0a"), Layer(network, "descent0b"))
+    features, coarse = (features_for(rng, network, shape, dtype, level) for level in (0, 1))
+    assert_twins(layers.downsample, features, Layer(network, "down1"), rng.random(coarse.shape[3]))
+    assert_twins(layers.add_upsampled, features, coarse, Layer(network, "up0"))
+    assert_twins(
+        layers.residual_block,
+        features,
+        Layer(network, "encoder0_block0_conv1"),
+        Layer(network, "encoder0_block0_conv2"),
+    )
 
 
 @given(
@@ -59,11 +64,11 @@ def test_layers(rng, network, shape, dtype):
     slab=st.sampled_from([1, 400, 1 << 16]),
 )
 def test_layers_of_a_stack(rng, depth, shape, dtype, slab):
-    state = state_for(rng, "volume", (depth, shape[1], min(shape[2], 40)), dtype)
-    assert_twins(layers.mixed, state, Layer("volume", "weights"), rng.random(16))
+    features = features_for(rng, "volume", (depth, shape[1], min(shape[2], 40)), dtype)
+    assert_twins(layers.pointwise, features, Layer("volume", "matching_head"), rng.random(16))
     with mock.patch.object(layers, "_SLAB", slab):
-        pair = Layer("volume", "descent0a"), Layer("volume", "descent0b")
-        assert_twins(layers.stack_block, state, *pair)
+        pair = Layer("volume", "encoder0_block0_conv1"), Layer("volume", "encoder0_block0_conv2")
+        assert_twins(layers.shift_block, features, *pair)
 
 
 @given(
@@ -75,21 +80,21 @@ def test_layers_of_a_stack(rng, depth, shape, dtype, slab):
 )
 def test_blocks(rng, shape, dtype, reach, count):
     images, sources = rng.standard_normal(shape, dtype), rng.integers(shape[0], size=2)
-    grid = 2, *motion.grid_of(images)[1:]
+    grid = 2, *optical_flow.grid_of(images)[1:]
     flow, blocks = (
         reach * rng.standard_normal((2, *grid), dtype),
         rng.standard_normal((1 + count, *grid, 16), dtype),
     )
-    ours = motion.compared(images, sources, motion.Flow(*flow), *blocks)
-    theirs = motion.compared(
-        strict(images), sources, motion.Flow(*map(strict, flow)), *map(strict, blocks)
+    ours = optical_flow.compare_blocks(images, sources, optical_flow.Flow(*flow), *blocks)
+    theirs = optical_flow.compare_blocks(
+        strict(images), sources, optical_flow.Flow(*map(strict, flow)), *map(strict, blocks)
     )
     for own, each in zip([*ours[:3], *ours.products], [*theirs[:3], *theirs.products], strict=True):
         assert_equal(own, each)
     terms, weights = list(blocks), rng.random((*grid, 1 + count), dtype)
     assert_equal(
-        motion.blended(terms, weights, shape[1:]),
-        motion.blended(strict(terms), strict(weights), shape[1:]),
+        optical_flow.blend_blocks(terms, weights, shape[1:]),
+        optical_flow.blend_blocks(strict(terms), strict(weights), shape[1:]),
     )
 
 
@@ -98,71 +103,109 @@ def test_blocks_are_moved_exactly_over_a_quadratic():
         return y * y - 3 * x * y + x * x / 2 + x
 
     y, x = np.mgrid[:24, :28].astype(float)
-    blocks = motion.blocks_of(height(y, x)[None], np.zeros(1, int), 1.3, -2.6).changes
-    image = motion.blended([blocks], np.ones((1, 6, 7, 1)), y.shape)[0]
+    blocks = optical_flow.blocks_of(height(y, x)[None], np.zeros(1, int), 1.3, -2.6).differences
+    image = optical_flow.blend_blocks([blocks], np.ones((1, 6, 7, 1)), y.shape)[0]
     np.testing.assert_allclose(image[4:-4, 4:-4], height(y + 1.3, x - 2.6)[4:-4, 4:-4], atol=1e-10)
 
 
 def test_a_block_is_two_correlations(rng):
-    pair, state = [Layer("quick", f"ascent0{k}") for k in "ab"], rng.standard_normal((1, 9, 14, 16))
+    pair, features = (
+        [Layer("quick", f"decoder0_block0_conv{k}") for k in (1, 2)],
+        rng.standard_normal((1, 9, 14, 16)),
+    )
 
     def correlated(x, layer):
         bias, taps = layer.matrix[0], layer.matrix[1:].astype(float).reshape(3, 3, 16, 16)
         sums = [ndimage.correlate(x, taps[..., k], mode="constant")[..., 8] for k in range(16)]
         return np.dstack(sums) + bias
 
-    expected = state[0] + correlated(np.maximum(correlated(state[0], pair[0]), 0), pair[1])
-    np.testing.assert_allclose(layers.block(state, *pair, 1)[0], expected, atol=1e-12)
+    expected = features[0] + correlated(np.maximum(correlated(features[0], pair[0]), 0), pair[1])
+    np.testing.assert_allclose(layers.residual_block(features, *pair, 1)[0], expected, atol=1e-12)
 
 
 @given(rng=seeds, network=networks, shape=shapes, dtype=floats)
 def test_pixels(rng, network, shape, dtype):
-    count, state = 1 if network == "grey" else 3, state_for(rng, network, shape, dtype)
-    estimates, rests = map(list, 5 * rng.standard_normal((2, count, *shape), dtype))
-    rests, bias = rests * (network != "camera"), rng.random(state.shape[3])
-    assert_twins(pixels.read_pixels, estimates, rests, Layer(network, "enter0"), bias)
-    assert_twins(pixels.corrections, state, Layer(network, "leave"), rng.random(count), shape[1:])
+    count, features = 1 if network == "grey" else 3, features_for(rng, network, shape, dtype)
+    pilots, residuals = map(list, 5 * rng.standard_normal((2, count, *shape), dtype))
+    residuals, bias = residuals * (network != "camera"), rng.random(features.shape[3])
+    assert_twins(pixels.stem, pilots, residuals, Layer(network, "stem"), bias)
+    assert_twins(pixels.head, features, Layer(network, "head"), rng.random(count), shape[1:])
 
 
 @given(rng=seeds, network=networks, shape=shapes, dtype=floats, size=st.sampled_from([1, 30, 1e3]))
 def test_bands(rng, network, shape, dtype, size):
     parts = list(size * rng.standard_normal((1 + (network != "camera"), *shape), dtype))
     precisions = rng.uniform(0.5, 9, 16) / size
-    split = bands.Split(parts, precisions, bands.chain_for(shape[1:]).own_levels[0])
-    state = state_for(rng, network, shape, dtype)
-    lowpass = size * rng.standard_normal(state.shape[:3], dtype)
-    assert_twins(bands.taken, state, split, Layer(network, "gains0-0"), lowpass)
-    assert_twins(bands.with_bands, state, split, Layer(network, "read0-0"))
+    split = bands.LevelInput(parts, precisions, bands.chain_for(shape[1:]).own_levels[0])
+    features = features_for(rng, network, shape, dtype)
+    lowpass = size * rng.standard_normal(features.shape[:3], dtype)
+    assert_twins(
+        bands.removed_detail, features, split, Layer(network, "gains0_component0"), lowpass
+    )
+    assert_twins(bands.add_band_features, features, split, Layer(network, "bands0_component0"))
 
 
 def test_arrays_that_do_not_match_are_refused():
-    state, image, taps = np.ones((1, 2, 2, 8)), np.ones((1, 4, 4)), np.ones((5, 5)).tolist()
+    features, image, taps = np.ones((1, 2, 2, 8)), np.ones((1, 4, 4)), np.ones((5, 5)).tolist()
     wide, given = np.ones((1, 2, 2, 72)), (taps, [image], [1.0] * 16)
     shifts, blocks, means = np.ones((2, 1, 1, 1)), np.ones((1, 1, 1, 16)), np.ones((2, 1, 1, 1))
     for message, kernel, *arguments in [
-        ("layer does not", native.convolve, state, np.ones((73, 8)), False, state.copy(), (0, 1)),
-        ("no such rows", native.convolve, state, np.ones((289, 8)), False, state.copy(), (0, 2)),
+        (
+            "layer does not",
+            native.convolve,
+            features,
+            np.ones((73, 8)),
+            False,
+            features.copy(),
+            (0, 1),
+        ),
+        (
+            "no such rows",
+            native.convolve,
+            features,
+            np.ones((289, 8)),
+            False,
+            features.copy(),
+            (0, 2),
+        ),
         ("fit number", native.convolve, wide, np.ones((2593, 72)), False, wide.copy(), (0, 1)),
-        ("states do not", native.mix_points, state, np.ones((9, 8)), True, state[:, :1]),
-        ("state does not", native.read_pixels, [image[:, :2]], 1, np.ones((5, 8)), state, (0, 1)),
+        ("states do not", native.mix_points, features, np.ones((9, 8)), True, features[:, :1]),
+        (
+            "state does not",
+            native.read_pixels,
+            [image[:, :2]],
+            1,
+            np.ones((5, 8)),
+            features,
+            (0, 1),
+        ),
         (
             "images do not",
             native.write_pixels,
-            state,
+            features,
             np.ones((9, 8)),
             [image, image[:, 1:]],
             (0, 1),
         ),
-        ("layer does not", native.read_bands, given, np.ones((33, 8)), state, (0, 1)),
-        ("half-done", native.write_bands, given, state, np.ones((9, 16)), image, state, (0, 1)),
+        ("layer does not", native.read_bands, given, np.ones((33, 8)), features, (0, 1)),
+        (
+            "half-done",
+            native.write_bands,
+            given,
+            features,
+            np.ones((9, 16)),
+            image,
+            features,
+            (0, 1),
+        ),
         ("half-done", native.merge_rows, taps, np.ones((1, 3, 7, 4)), image, (0, 1)),
         (
             "states do not",
             native.convolve,
-            state.repeat(2, 0),
+            features.repeat(2, 0),
             np.ones((289, 8)),
             True,
-            state,
+            features,
             (0, 1),
         ),
         ("no such image", native.compare_blocks, image, [1], *shifts, blocks, [], blocks, means),
@@ -177,7 +220,7 @@ def test_arrays_that_do_not_match_are_refused():
             blocks,
             means,
         ),
-        ("blocks do not", native.compare_blocks, image, [0], *shifts, state, [], blocks, means),
+        ("blocks do not", native.compare_blocks, image, [0], *shifts, features, [], blocks, means),
         ("weights do not", native.blend_blocks, [blocks], np.ones((1, 1, 1, 2)), image),
     ]:
         with pytest.raises(ValueError, match=message):

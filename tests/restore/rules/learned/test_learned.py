@@ -12,7 +12,7 @@ from scipy import ndimage
 from skimage import data
 
 import framelets as fl
-from framelets.restore import tiles
+from framelets.restore.adapters import tiles
 from framelets.restore.channels import OPPONENT
 
 

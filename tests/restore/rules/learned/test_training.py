@@ -10,9 +10,9 @@ import pytest
 import torch
 
 import framelets as fl
-from framelets.restore.noise.bands import BandNoise, band_levels
+from framelets.restore.noise.bands import BandNoise, band_factors
 from framelets.restore.rules.learned import rule
-from framelets.restore.rules.learned.levels import TRANSFORM, VOLUME_TRANSFORM, Levels
+from framelets.restore.rules.learned.noise_summary import TRANSFORM, VOLUME_TRANSFORM, NoiseSummary
 from framelets.restore.rules.learned.volumes.rule import LearnedVolumes
 from framelets.restore.rules.learned.weights import FOLDER, layers_of
 from framelets.transforms.interface.construction import deepened
@@ -34,9 +34,9 @@ def test_equals_the_model_that_was_trained(name, monkeypatch, rng):
     falls = np.outer([0, 1, 1], range(5))[..., None] * (name == "camera")
     noises = [BandNoise(1, np.exp(rng.normal(each, 0.3, (5, 16))).tolist()) for each in falls]
     noises = noises[: network.components]
-    units = np.float32(Levels.of(noises).units)[:, None, None, None]
+    units = np.float32(NoiseSummary.of(noises).units)[:, None, None, None]
     x = rng.standard_normal((len(noises), 2, 37, 50), np.float32).cumsum(2)
-    ours = kind(TRANSFORM).shrunk(list(x * units), noises, 2) / units
+    ours = kind(TRANSFORM).shrink(list(x * units), noises, 2) / units
     np.testing.assert_allclose(ours, network(x, [noises] * 2).detach(), atol=1e-4)
 
 
@@ -46,11 +46,11 @@ def test_so_does_the_network_for_volumes(monkeypatch, rng):
     network = module.VolumeNetwork()
     network.layers.load_state_dict({k: torch.tensor(v) for k, v in layers_of("volume").items()})
     spectrum = np.outer([3, 2, 1, 2], rng.uniform(1, 2, 16)).reshape(4, 4, 4)
-    noise = BandNoise(1.0, band_levels(spectrum, deepened(VOLUME_TRANSFORM), 1), spectrum)
+    noise = BandNoise(1.0, band_factors(spectrum, deepened(VOLUME_TRANSFORM), 1), spectrum)
     x = rng.standard_normal((7, 37, 50), np.float32) + rng.standard_normal(
         (37, 50), np.float32
     ).cumsum(1)
-    ours = LearnedVolumes(VOLUME_TRANSFORM).shrunk([x[None]], [noise], 2)[0][0]
+    ours = LearnedVolumes(VOLUME_TRANSFORM).shrink([x[None]], [noise], 2)[0][0]
     given = module.Given.of(x, noise)
     change = network(given).detach().numpy() - (estimate := given.images[0].numpy())
     change -= change.mean(axis=(1, 2), keepdims=True)
@@ -80,7 +80,16 @@ def test_the_gradients_are_those_of_differences(monkeypatch, rng):
     def total():
         return (network(x.cumsum(2) / 2, noises).double() * weights).sum()
 
-    names = "enter0", "descent0a", "read0-1", "enter1", "up0", "ascent1d", "gains1-2", "leave"
+    names = (
+        "stem",
+        "encoder0_block0_conv1",
+        "bands0_component1",
+        "down1",
+        "up0",
+        "decoder1_block1_conv2",
+        "gains1_component2",
+        "head",
+    )
     assert_gradients(network, total, names)
 
 

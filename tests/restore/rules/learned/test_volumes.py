@@ -12,8 +12,8 @@ from scipy import ndimage
 from skimage import data
 
 import framelets as fl
-from framelets.restore import tiles
-from framelets.restore.rules.learned.volumes import motion, slabs
+from framelets.restore.adapters import tiles
+from framelets.restore.rules.learned.volumes import optical_flow, slabs
 
 
 def noisy(clean, sigma):
@@ -99,7 +99,7 @@ def test_a_flash_keeps_its_height_and_its_frame(camera, width, speed):
 def test_motion_is_found_through_flicker(camera, way):
     picture = camera[60:220, 160:320] / 10
     pair = np.stack([picture, 1.03 * ndimage.shift(picture, way, mode="mirror") + 1])
-    for found, true in zip(motion.onward_flow(pair), way, strict=True):
+    for found, true in zip(optical_flow.flow_to_next(pair), way, strict=True):
         assert np.median(abs(found - true)) < 0.25
 
 
@@ -115,7 +115,7 @@ def test_tiles_leave_no_seam(camera, monkeypatch):
     x = noisy(clean := pan(camera, 72, 1, 72), 20)
     whole = fl.denoise(x, 20)
     monkeypatch.setattr(tiles, "TILE_VOXELS", 64**3)
-    assert len(tiles.tiles_of(x.shape, 1)) > 7
+    assert len(tiles.cut_tiles(x.shape, 1)) > 7
     tiled = fl.denoise(x, 20)
     assert abs(psnr(clean, tiled) - psnr(clean, whole)) < 0.03
     for others in (1, 2), (0, 2), (0, 1):
@@ -124,7 +124,7 @@ def test_tiles_leave_no_seam(camera, monkeypatch):
 
 @given(st.tuples(*[st.integers(2, 3000)] * 3))
 def test_tiles_cover_a_volume_and_are_bounded(shape):
-    found = tiles.tiles_of(shape := (min(shape[0], 700), *shape[1:]), 1)
+    found = tiles.cut_tiles(shape := (min(shape[0], 700), *shape[1:]), 1)
     own, wide = (
         [np.prod([a.stop - a.start for a in each]) for each in side]
         for side in zip(*found, strict=True)

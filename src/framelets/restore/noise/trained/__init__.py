@@ -1,1 +1,1 @@
-"""The trained estimator of the noise in images, which training/train_estimator.py makes."""
+"""The trained estimator of the noise in images. docs/estimator.md describes it."""

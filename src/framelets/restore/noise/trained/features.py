@@ -1,4 +1,4 @@
-"""What the estimator sees of each cell. Nothing here depends on the data's scale or offset."""
+"""The estimator's input features. None depends on the data's scale or offset."""
 
 from typing import NamedTuple
 
@@ -16,68 +16,91 @@ _WAVES = np.cos(np.outer(np.arange(CELL), np.arange(CELL) + 0.5) * np.pi / CELL)
 _COSINES = (_WAVES / np.linalg.norm(_WAVES, axis=1, keepdims=True)).astype(np.float32)  # The DCT.
 _MEMBERS = np.arange(INTERVALS)[:, None] == INTERVAL
 _AVERAGES = (_MEMBERS / _MEMBERS.sum(axis=1, keepdims=True)).astype(np.float32)
-_TINY = np.float32(1e-5)  # Of a variance, in units of the typical cell's.
-_HUGE = 1e4  # Of a value, likewise.
-_LEVELS = 3
+_TINY = np.float32(1e-5)  # A floor for variances, in units of a typical cell's.
+_HUGE = 1e4  # A ceiling for values, in units of a typical cell's standard deviation.
+_LEVELS = 3  # Of the Haar transform.
 
 
-class View(NamedTuple):
-    """One component's features (cell, feature), and the units that they are in.
+class CellFeatures(NamedTuple):
+    """One component's features, and the units that they are in.
 
-    The first features are the logarithms of the bands' energies over `unit`², and then those
-    of the levels'. `tones` is log(1 + (mean − `black`) / `knee`) for each cell.
+    Attributes
+    ----------
+    values
+        (cell, feature). They begin with the logarithms of the `band_energies` over `unit`², and of
+        the energies at three Haar levels.
+    log_brightness
+        (cell,): log(1 + (mean − `black`) / `knee`).
+    unit
+        The standard deviation in a quiet cell: the lower quartile.
+    black, knee
+        The darkest cell's mean, and the brightness above it at which the scale turns logarithmic.
+    border
+        The least value if it lies well under all the picture's, as a border of zeros may; or None.
     """
 
-    features: Array
-    tones: Array
+    values: Array
+    log_brightness: Array
     unit: float
     black: float
     knee: float
-    border: float  # The least value if it lies apart from the picture's, and otherwise NaN.
+    border: float | None
 
 
-class _Own(NamedTuple):
-    view: View
+class _Component(NamedTuple):
+    """A component's own features, with its `_local_statistics` for comparing it with others."""
+
+    features: CellFeatures
     levels: Array
     slopes: list[Array]
 
 
 def band_energies(cells: Array) -> Array:
-    """Return (band, cell) for cells (row, column, cell). White noise has its variance in each."""
+    """Return the mean squared DCT coefficient (band, cell) of cells (row, column, cell).
+
+    White noise has its variance in each band.
+    """
     powers = np.square(_COSINES @ (_COSINES @ cells).transpose(1, 0, 2))
     return np.asarray(_AVERAGES @ (_AVERAGES @ powers).transpose(1, 0, 2)).reshape(BANDS, -1)
 
 
-def views_of(components: Array, together: bool) -> list[View]:
-    """Describe (component, row, column, cell). If `together`, each is compared with the rest."""
-    owns = [_own(each) for each in components]
-    together, lead = together and len(owns) > 1, owns[0]
-    logs = [np.float32(2 * np.log(each.view.unit / lead.view.unit)) for each in owns]
-    others = [own.levels + log for own, log in zip(owns[1:], logs[1:], strict=True)]
-    rest = np.mean(others, axis=0) if together else lead.levels
-    views = []
-    for own, log in zip(owns, logs, strict=True):
-        compared = np.zeros((2 * _LEVELS + 3, len(own.view.tones)), np.float32)
-        if together:
-            compared[:_LEVELS] = np.clip((rest if own is lead else lead.levels) - log, -12, 12)
+def cell_features(components: Array, jointly: bool) -> list[CellFeatures]:
+    """Return the features of each of (component, row, column, cell).
+
+    If `jointly`, the first component is a luminance, and the last features compare it with the
+    others.
+    """
+    seen = [_describe(each) for each in components]
+    jointly, lead = jointly and len(seen) > 1, seen[0]
+    logs = [np.float32(2 * np.log(each.features.unit / lead.features.unit)) for each in seen]
+    others = [own.levels + log for own, log in zip(seen[1:], logs[1:], strict=True)]
+    others_mean = np.mean(others, axis=0) if jointly else lead.levels
+    described = []
+    for own, log in zip(seen, logs, strict=True):
+        compared = np.zeros((2 * _LEVELS + 3, len(own.features.log_brightness)), np.float32)
+        if jointly:
+            compared[:_LEVELS] = np.clip(
+                (others_mean if own is lead else lead.levels) - log, -12, 12
+            )
             compared[_LEVELS : 2 * _LEVELS] = [
                 4 * abs(_mean(ours, theirs))
-                for ours, theirs in zip(own.slopes, owns[own is lead].slopes, strict=True)
+                for ours, theirs in zip(own.slopes, seen[own is lead].slopes, strict=True)
             ]
-            compared[-3], compared[-1 - (own is lead)] = lead.view.tones, 2
-        views.append(own.view._replace(features=np.vstack([own.view.features, compared]).T))
-    return views
+            compared[-3], compared[-1 - (own is lead)] = lead.features.log_brightness, 2
+        described.append(own.features._replace(values=np.vstack([own.features.values, compared]).T))
+    return described
 
 
-def _own(cells: Array) -> _Own:
+def _describe(cells: Array) -> _Component:
+    """Return the features of one component's cells (row, column, cell)."""
     count, peak = cells.shape[-1], max(float(cells.max()), -float(cells.min())) or 1.0
     scaled = cells / peak if peak > 1e15 or peak < 1e-15 else cells
     scale = 1.0 if scaled is cells else peak
     means = scaled.mean(axis=(0, 1))
     x = (scaled - means).astype(np.float32, copy=False)
-    spreads = np.sort(np.sqrt(_mean(x, x)))
-    spreads = spreads[spreads > spreads[-1] * 1e-6] if spreads[-1] else np.ones(1)
-    unit, minima = float(spreads[len(spreads) // 4]), scaled.min(axis=(0, 1))
+    deviations = np.sort(np.sqrt(_mean(x, x)))
+    deviations = deviations[deviations > deviations[-1] * 1e-6] if deviations[-1] else np.ones(1)
+    unit, minima = float(deviations[len(deviations) // 4]), scaled.min(axis=(0, 1))
     within = minima > (least := float(minima.min()))
     has_border = 4 * within.sum() > count and minima[within].min() - least > 3 * unit
     black = float(means[within].min() if has_border else means.min())
@@ -91,29 +114,32 @@ def _own(cells: Array) -> _Own:
     energies[0] = np.tile(np.square((fours[0] - fours[1] - fours[2] + fours[3]) * (CELL / 2)), 4)
     statistics, levels, slopes = _local_statistics(x)
     siblings = levels.reshape(_LEVELS, 4, -1)
-    tones = np.log1p(np.maximum(means - black, 0) / knee).astype(np.float32)
+    log_brightness = np.log1p(np.maximum(means - black, 0) / knee).astype(np.float32)
     whole = np.array([np.log1p(span / unit), np.log(min(count, 256) / 64)]).clip(None, 8)
-    features = np.vstack(
+    values = np.vstack(
         [
             np.log(energies + _TINY),
             levels,
             np.tile(siblings.mean(axis=1), 4),
             np.tile(siblings.min(axis=1), 4),
             *statistics,
-            tones,
+            log_brightness,
             np.broadcast_to(whole[:, None], (2, count)),
         ],
         dtype=np.float32,
     )
-    border = float(cells.min()) if has_border else np.nan
-    view = View(features, tones, unit * scale, black * scale, knee * scale, border)
-    return _Own(view, levels, slopes)
+    border = float(cells.min()) if has_border else None
+    features = CellFeatures(
+        values, log_brightness, unit * scale, black * scale, knee * scale, border
+    )
+    return _Component(features, levels, slopes)
 
 
 def _local_statistics(x: Array) -> tuple[list[Array], Array, list[Array]]:
-    """Return what tells noise from detail of the same spectrum, by Haar's transform.
+    """Return statistics of Haar coefficients that tell noise from detail of the same spectrum.
 
-    Also return each level's logarithmic energy, and its slopes at unit energy.
+    They are (cell,) each, and measure sparsity, orientation, skew and kurtosis. Also return the log
+    energies (level, cell), and each level's gradients, scaled to unit energy.
     """
     statistics: list[Array] = []
     levels, slopes = [], []

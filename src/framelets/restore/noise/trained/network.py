@@ -1,10 +1,12 @@
 """The estimator's network. It runs on NumPy's arrays, and is trained on PyTorch's.
 
-Each cell says how strong it thinks its noise is, and how sure it is. A penalised least squares
-fit joins those into a smooth function of brightness and place. The cells then see that fit and
-a summary of one another, and answer again. A last summary gives the spectrum and the kind.
+Each cell predicts its noise's log variance and a confidence. A penalised, weighted least squares
+fit joins these into a smooth function of brightness and position. The cells then see that fit and
+an attention-pooled summary of one another, and predict again. A last summary gives the spectrum
+and the class of the noise.
 """
 
+import enum
 import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -12,20 +14,85 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from framelets._arrays import Array, constant, namespace
+from framelets._arrays import Array, Shape, constant, namespace
 from framelets.restore.noise.trained.features import BANDS
 
-KINDS = ("white", "poisson", "other")
-TONES = np.arange(0, 5.1, 0.5)  # The knots of the function of brightness.
+BRIGHTNESS_KNOTS = np.arange(0, 5.1, 0.5)  # In log brightness.
+# The degrees (down, across) of the Legendre polynomials of position.
 DEGREES = np.array([(a, b) for a in range(5) for b in range(5 - a) if a + b])
-ROUNDS = 2
 
-_STACK = 32  # Products of so few rows do not wake BLAS's threads.
+_ROWS_AT_ONCE = 32  # Products of so few rows do not wake BLAS's threads.
+
+
+class NoiseClass(enum.IntEnum):
+    """What the network tells apart, in the order of its logits."""
+
+    WHITE = 0
+    POISSON = 1
+    OTHER = 2
+
+
+class Architecture(NamedTuple):
+    """The sizes of the network, which its file of weights states."""
+
+    features: int  # Of each cell, at the input.
+    width: int  # The hidden units of each cell.
+    context: int  # The units of a summary of all the cells.
+    heads: int  # Of the attention pooling.
+    rounds: int  # Of predicting and fitting.
+
+    def layer_shapes(self) -> dict[str, Shape]:
+        """Return each linear layer's (inputs, outputs). Its bias is named "<layer>.bias"."""
+        _, width, context, heads, _ = self
+        shapes: dict[str, Shape] = {"stem": (self.features, width), "hidden": (width, width)}
+        for k in range(self.rounds):
+            shapes |= {
+                f"{k}.attention": (width, heads),
+                f"{k}.pool": (heads * width, context),
+                f"{k}.cell": (width, width),
+                f"{k}.context": (context, width),
+                f"{k}.predict": (width, 2),
+                f"{k}.penalty": (context, len(_PENALTIES)),
+                f"{k}.feedback": (width + 6, width),
+            }
+        return shapes | {
+            "last.attention": (width, heads),
+            "last.pool": (heads * (width + BANDS), context),
+            "last.hidden": (context, context),
+            "head": (context, BANDS + len(NoiseClass) + 1),
+        }
+
+
+class Output(NamedTuple):
+    """The network's outputs, each with a first axis of images. Variances are in the features' unit.
+
+    Attributes
+    ----------
+    spectrum
+        The log variance (band,) where `variation` is 0.
+    class_logits
+        The logits of `NoiseClass`, given that there is noise.
+    noise_logit
+        The logit that there is any noise.
+    coefficients
+        Of the fitted log variance, for the columns of `design_matrix`.
+    variation
+        That fit in each cell, less its mean.
+    summary
+        The last pooled features, from which the sigma correction is computed.
+    """
+
+    spectrum: Array
+    class_logits: Array
+    noise_logit: Array
+    coefficients: Array
+    variation: Array
+    summary: Array
 
 
 def _penalties() -> Array:
-    """Return quadratic forms for the slope and the bend in brightness, and for two in place."""
-    knots, degree = len(TONES), DEGREES.sum(axis=1)
+    """Return four flattened quadratic forms: slope and curvature in brightness, and in position."""
+    knots, degree = len(BRIGHTNESS_KNOTS), DEGREES.sum(axis=1)
     forms = np.zeros((4, knots + len(DEGREES), knots + len(DEGREES)))
     for order in (1, 2):
         differences = np.diff(np.eye(knots), order, axis=0)
@@ -37,72 +104,72 @@ def _penalties() -> Array:
 _PENALTIES = _penalties()
 
 
-class Answer(NamedTuple):
-    """For each picture. Variances are logarithms, in the units of the features."""
+def design_matrix(log_brightness: Array, positions: Array) -> Array:
+    """Return (..., cell, term): hat functions of brightness, then Legendre polynomials of position.
 
-    spectrum: Array  # The variance in each band, where `variation` is 0.
-    kinds: Array  # The logits of `KINDS`, if there is noise.
-    presence: Array  # The logit that there is any.
-    coefficients: Array  # Of `terms`.
-    variation: Array  # What those give in each cell, less its mean.
-    summary: Array
-
-
-def terms(tones: Array, places: Array) -> Array:
-    """Return (..., cell, term): hat functions of tone, and Legendre's polynomials of place."""
-    result = np.empty((*tones.shape, len(TONES) + len(DEGREES)), np.float32)
-    result[..., : len(TONES)] = np.maximum(1 - abs(tones[..., None] - TONES) / TONES[1], 0)
-    rows, columns = legendre.legvander(places.T, DEGREES.max())
-    result[..., len(TONES) :] = rows[:, DEGREES[:, 0]] * columns[:, DEGREES[:, 1]]
-    return result
+    `log_brightness` is (..., cell), and `positions` is (cell, 2), from −1 to 1.
+    """
+    knots = BRIGHTNESS_KNOTS
+    terms = np.empty((*log_brightness.shape, len(knots) + len(DEGREES)), np.float32)
+    terms[..., : len(knots)] = np.maximum(1 - abs(log_brightness[..., None] - knots) / knots[1], 0)
+    rows, columns = legendre.legvander(positions.T, DEGREES.max())
+    terms[..., len(knots) :] = rows[:, DEGREES[:, 0]] * columns[:, DEGREES[:, 1]]
+    return terms
 
 
-def _rectified(x: Array) -> Array:
+def _relu(x: Array) -> Array:
     return np.maximum(x, 0, out=x)
 
 
-def answer(
+def forward(
+    architecture: Architecture,
     weights: Mapping[str, Array],
     features: Array,
-    terms: Array,
-    active: Callable[[Array], Array] = _rectified,
-) -> Answer:
-    """Run the network on features (picture, cell, feature) and terms (picture, cell, term)."""
-    xp, (pictures, cells, size) = namespace(features), terms.shape
+    design: Array,
+    relu: Callable[[Array], Array] = _relu,
+) -> Output:
+    """Run the network on `features` (image, cell, feature) and their `design_matrix`."""
+    xp, (images, cells, terms) = namespace(features), design.shape
 
-    def layer(name: str, x: Array) -> Array:
-        stacked = xp.reshape(x, (-1, math.gcd(x.shape[1], _STACK), x.shape[2]))
+    def linear(name: str, x: Array) -> Array:
+        stacked = xp.reshape(x, (-1, math.gcd(x.shape[1], _ROWS_AT_ONCE), x.shape[2]))
         return xp.reshape(stacked @ weights[name], (*x.shape[:2], -1)) + weights[f"{name}.bias"]
 
-    def shares(logits: Array) -> Array:
+    def softmax_over_cells(logits: Array) -> Array:
         powers = xp.exp(xp.clip(logits - xp.max(logits, axis=1, keepdims=True), -30.0, None))
         return powers / xp.sum(powers, axis=1, keepdims=True)
 
-    def summary(name: str, state: Array, *more: Array) -> tuple[Array, list[Array]]:
-        attention = shares(layer(f"{name}.attend", state)).mT
-        pools = [attention @ each for each in (state, *more)]
-        joined = xp.concat([xp.reshape(each, (pictures, 1, -1)) for each in pools], axis=2)
-        return active(layer(f"{name}.sum", joined)), pools
+    def attention_pool(name: str, hidden: Array, *more: Array) -> tuple[Array, list[Array]]:
+        attention = softmax_over_cells(linear(f"{name}.attention", hidden)).mT
+        pools = [attention @ each for each in (hidden, *more)]
+        joined = xp.concat([xp.reshape(each, (images, 1, -1)) for each in pools], axis=2)
+        return relu(linear(f"{name}.pool", joined)), pools
 
-    state = active(layer("hidden", active(layer("enter", features / 2))))
-    energy = features[..., BANDS + 1 : BANDS + 2]
-    for name in map(str, range(ROUNDS)):
-        context, _ = summary(name, state)
-        mixed = active(layer(f"{name}.cell", state) + layer(f"{name}.context", context))
-        said = layer(f"{name}.say", mixed)
-        levels, trusted = energy + said[..., :1], terms * shares(said[..., 1:])
-        stiffness = xp.exp(6 * xp.tanh(layer(f"{name}.stiffness", context) / 3) - 4)
-        penalty = xp.reshape(stiffness @ constant(_PENALTIES, features), (pictures, size, size))
-        coefficients = xp.linalg.solve(trusted.mT @ terms + penalty, trusted.mT @ levels)
-        fit = terms @ coefficients
+    hidden = relu(linear("hidden", relu(linear("stem", features / 2))))
+    log_energy, knots = features[..., BANDS + 1 : BANDS + 2], len(BRIGHTNESS_KNOTS)
+    for k in map(str, range(architecture.rounds)):
+        context, _ = attention_pool(k, hidden)
+        inner = relu(linear(f"{k}.cell", hidden) + linear(f"{k}.context", context))
+        predicted = linear(f"{k}.predict", inner)
+        log_variance = log_energy + predicted[..., :1]
+        weighted = design * softmax_over_cells(predicted[..., 1:])
+        strengths = xp.exp(6 * xp.tanh(linear(f"{k}.penalty", context) / 3) - 4)
+        penalty = xp.reshape(strengths @ constant(_PENALTIES, features), (images, terms, terms))
+        coefficients = xp.linalg.solve(weighted.mT @ design + penalty, weighted.mT @ log_variance)
+        fit = design @ coefficients
         variation = fit - xp.sum(fit, axis=1, keepdims=True) / cells
-        by_place = terms[..., len(TONES) :] @ coefficients[:, len(TONES) :, :]
-        seen = [fit, levels - fit, energy - fit, variation, abs(variation), abs(by_place)]
-        state = active(state + layer(f"{name}.back", xp.concat([mixed, *seen], axis=2)))
+        by_place = design[..., knots:] @ coefficients[:, knots:, :]
+        errors = log_variance - fit, log_energy - fit
+        feedback = [inner, fit, *errors, variation, abs(variation), abs(by_place)]
+        hidden = relu(hidden + linear(f"{k}.feedback", xp.concat(feedback, axis=2)))
 
-    context, (_, spectra) = summary("last", state, (features[..., :BANDS] - variation) / 2)
-    result = layer("leave", context + active(layer("think", context)))[:, 0, :]
-    spectrum, kinds = result[:, :BANDS] + 2 * spectra[:, 0, :], result[:, BANDS:-1]
-    return Answer(
-        spectrum, kinds, result[:, -1], coefficients[..., 0], variation[..., 0], context[:, 0, :]
+    context, (_, spectra) = attention_pool("last", hidden, (features[..., :BANDS] - variation) / 2)
+    result = linear("head", context + relu(linear("last.hidden", context)))[:, 0, :]
+    return Output(
+        spectrum=result[:, :BANDS] + 2 * spectra[:, 0, :],
+        class_logits=result[:, BANDS:-1],
+        noise_logit=result[:, -1],
+        coefficients=coefficients[..., 0],
+        variation=variation[..., 0],
+        summary=context[:, 0, :],
     )

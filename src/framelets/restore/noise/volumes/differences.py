@@ -10,10 +10,10 @@ _MIN_CORRELATION, _MIN_POWER = 0.25, 0.02
 _SLACK = 1.5  # The slices' spectrum is rightly a little over the true one.
 
 
-def bounded(spectrum: Array, x: Array) -> Array:
-    """Bound the noise's spectrum by that of the differences between far slices.
+def bound_spectrum(spectrum: Array, x: Array) -> Array:
+    """Return the slices' `spectrum` (32, 32), lowered to that of the differences of distant slices.
 
-    What they have in common, such as a still texture, is no noise.
+    What those slices have in common, such as a still texture, is no noise.
     """
     lag, (rows, columns) = min(_LAGS, x.shape[1] - 1), (side // _GRID for side in x.shape[2:])
     changes = (x[:, lag:] - x[:, :-lag])[..., : rows * _GRID, : columns * _GRID]
@@ -28,8 +28,11 @@ def bounded(spectrum: Array, x: Array) -> Array:
     return np.asarray(np.minimum(spectrum, powers * (_SLACK + 3 / np.sqrt(len(squares)))))
 
 
-def depthwise_powers(x: Array, spectrum: Array) -> Array:
-    """Return the noise's relative spectrum across the slices, or one 1 if they are independent."""
+def depth_spectrum(x: Array, spectrum: Array) -> Array:
+    """Return the noise's power spectrum along the depth, with a mean of 1.
+
+    `spectrum` is that within the slices. If they are independent, the result is a single 1.
+    """
     spectrum = np.broadcast_to(spectrum, (_GRID, _GRID))
     # The subject hides some of the correlation, least so at the scale where the noise is strong.
     correlations = np.max([_correlations(x, spectrum, step) for step in _STEPS], axis=0)
@@ -41,27 +44,29 @@ def depthwise_powers(x: Array, spectrum: Array) -> Array:
 
 
 def _correlations(x: Array, spectrum: Array, step: int) -> Array:
-    """Return the noise's, between slices 1, 2, … apart, from its detail at a scale.
+    """Return the noise's correlation between slices 1, 2, … apart, from a variogram.
 
-    Correlated noise differs less between near slices than between far ones, and less than
-    independent noise would. A still texture meets only the second condition, and a moving one
-    only the first.
+    That is taken of second differences over `step` pixels. Correlated noise differs less between
+    near slices than between distant ones, and less than independent noise of this `spectrum` would.
+    A still texture meets only the second condition, and a moving one only the first.
     """
-    share = spectrum
+    filtered = spectrum
     for axis in (-2, -1):
-        x, share = np.moveaxis(x, axis, 0), np.moveaxis(share, axis, -1)
+        x, filtered = np.moveaxis(x, axis, 0), np.moveaxis(filtered, axis, -1)
         x = np.moveaxis(x[: -2 * step] - 2 * x[step:-step] + x[2 * step :], 0, axis)
-        gains = (2 * np.sin(np.pi * step * np.fft.fftfreq(share.shape[-1]))) ** 4
-        share = np.moveaxis(share * gains, -1, axis)
+        gains = (2 * np.sin(np.pi * step * np.fft.fftfreq(filtered.shape[-1]))) ** 4
+        filtered = np.moveaxis(filtered * gains, -1, axis)
     rows, columns = (side // _BLOCK for side in x.shape[2:])
-    x, halves = x[..., : rows * _BLOCK, : columns * _BLOCK], []
+    x, semivariances = x[..., : rows * _BLOCK, : columns * _BLOCK], []
     for lag in range(1, min(_LAGS + 1, x.shape[1])):
         squares = np.mean((x[:, lag:] - x[:, :-lag]) ** 2, axis=1) / 2
-        halves.append(squares.reshape(-1, rows, _BLOCK, columns, _BLOCK).mean(axis=(2, 4)).ravel())
-    live = np.array(halves)[:, (halves[0] > 0) & (halves[-1] > 0)]
-    if not live.size:
-        return np.zeros(len(live))
-    is_quiet = (sums := live[0] + live[-1]) <= np.median(sums)
-    to_far = live[:, is_quiet].sum(axis=1) / live[-1, is_quiet].sum()
-    to_expected = np.median(live, axis=1) / share.mean()
+        semivariances.append(
+            squares.reshape(-1, rows, _BLOCK, columns, _BLOCK).mean(axis=(2, 4)).ravel()
+        )
+    usable = np.array(semivariances)[:, (semivariances[0] > 0) & (semivariances[-1] > 0)]
+    if not usable.size:
+        return np.zeros(len(usable))
+    is_quiet = (sums := usable[0] + usable[-1]) <= np.median(sums)
+    to_far = usable[:, is_quiet].sum(axis=1) / usable[-1, is_quiet].sum()
+    to_expected = np.median(usable, axis=1) / filtered.mean()
     return np.minimum.accumulate((1 - np.maximum(to_far, to_expected)).clip(0, 1))

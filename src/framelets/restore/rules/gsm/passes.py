@@ -25,10 +25,10 @@ class Neighbourhood(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """One part's model, with v = projection · neighbours.
+    """The model of the real or the imaginary parts, with v = projection · neighbours.
 
-    Scale z has the log posterior prior[z] + evidence[z] · v² and the estimate estimates[z] · v.
-    Component v[0] takes no part in those, and is added to the result.
+    Scale z has the log posterior prior[z] + evidence[z] · v², and the Wiener estimate estimates[z]
+    · v. Component v[0] is free of noise, and is added to the result as it is.
     """
 
     projection: Array

@@ -31,7 +31,7 @@ _ROW_STEP = 3  # A band fills about a third of each axis, so other rows tell lit
 
 
 class ScaleMixture(Rule):
-    """Fits a model to each undecimated band."""
+    """BLS-GSM, with a model fitted to each undecimated band."""
 
     def check(self, frames: Frames) -> None:
         """Refuse a transform that cannot give such bands."""
@@ -47,20 +47,20 @@ class ScaleMixture(Rule):
         raise ValueError('method="gsm" needs a NumPy array, or a CPU tensor without gradients')
 
     @numpy_form_of(_refuse)
-    def shrunk(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
+    def shrink(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
         """Estimate all bands, a frame at a time."""
         plan = plan_of(self.transform, stacks[0].shape[1:])
         assert isinstance(plan, Pyramid)
 
         def fitted(band: DenseBand, threads: int) -> Callable[[slice], Array]:
-            return scale_mixture(band, threads, noises[0].at(*band.place))
+            return scale_mixture(band, threads, noises[0].white_sigma(*band.place))
 
         return [np.stack([edit_dense(plan, x, fitted, workers) for x in stacks[0]])]
 
 
 @functools.cache
 def offsets_in(ndim: int) -> tuple[Shape, ...]:
-    """Return a coefficient's neighbours, itself first."""
+    """Return the offsets of a coefficient's neighbours, its own first."""
     if ndim == 1:
         return tuple((shift,) for shift in (0, -1, 1, -2, 2, -3, 3))
     block = itertools.product((0, -1, 1), repeat=ndim)
@@ -85,13 +85,17 @@ def scale_mixture(band: DenseBand, workers: int, sigma: float) -> Callable[[slic
     threads.run(add, range(len(tasks)), workers)
     observed = sums.sum(axis=0) / (math.ceil(rows / step) * shape[-1])
     models = [
-        fitted(*each, sigma) for each in zip(observed, band.noise_covariances(offsets), strict=True)
+        fit_mixture(*each, sigma)
+        for each in zip(observed, band.noise_covariances(offsets), strict=True)
     ]
     return functools.partial(posterior_mean, around, models=models)
 
 
-def fitted(observed: Array, noise: Array, sigma: float) -> Mixture:
-    """Return the model for these covariances of the neighbours over `sigma`."""
+def fit_mixture(observed: Array, noise: Array, sigma: float) -> Mixture:
+    """Return the model for the covariances (neighbour, neighbour) of the data and of the noise.
+
+    Both are in units of `sigma`².
+    """
     if observed[0, 0] > 2 * noise[0, 0]:
         # A band whose signal outweighs its noise knows more than its parent, which then misleads.
         own = np.append(np.ones(len(noise) - 1), 0)

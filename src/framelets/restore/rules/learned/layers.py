@@ -1,6 +1,7 @@
-"""The layers between states, which have the axes (frame, row, column, channel).
+"""The networks' layers, on feature maps (frame, row, column, channel).
 
-Past the borders there are zeros, so a network knows where a picture ends.
+Convolutions pad with zeros, so a network knows where a picture ends. The native 3 × 3 ones are
+Winograd's F(4 × 4, 3 × 3), as in Lavin and Gray, CVPR 2016.
 """
 
 import itertools
@@ -12,27 +13,29 @@ import numpy as np
 from framelets._arrays import Array, Shape, constant, namespace, numpy_form_of
 from framelets.engine import buffers, threads
 from framelets.engine.kernels import native
-from framelets.restore.rules.learned.weights import Layer, arranged
+from framelets.restore.rules.learned.weights import Layer, kernel_matrix
 
-# Winograd's F(4, 3) takes the taps as a polynomial at 0, 1, −1, 2, −2 and ∞, with these scales.
-_ALONG = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
-POINTS_OF_TAPS = np.kron(_ALONG, _ALONG)
+# Winograd's F(4, 3) evaluates the taps as a polynomial at 0, 1, −1, 2, −2 and ∞, with these scales.
+_WINOGRAD_1D = (
+    np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+)
+WINOGRAD_FILTER = np.kron(_WINOGRAD_1D, _WINOGRAD_1D)
 
-SHIFTED = 8  # In a stack, so many channels come from each of the two slices beside.
+SHIFTED_CHANNELS = 8  # From each of the two neighbouring frames, in a `shift_block`.
 
 _SQUARE = 4
 _MIN_TASK, _SLAB = 1 << 11, 1 << 16  # Points of the grid.
 
 
-def applied(layer: Layer, inputs: Array) -> Array:
-    """Apply a layer along the last axis."""
+def linear(layer: Layer, inputs: Array) -> Array:
+    """Apply a layer, with its bias, along the last axis."""
     matrix = constant(layer.matrix, inputs)
     result: Array = inputs @ matrix[1:, :] + matrix[0, :]
     return result
 
 
-def with_zeros(x: Array, before: int, after: Shape) -> Array:
-    """Pad the rows and the columns, which are the axes 1 and 2."""
+def zero_pad(x: Array, before: int, after: Shape) -> Array:
+    """Pad the rows and the columns (axes 1 and 2): each by `before`, and by its own of `after`."""
     xp = namespace(x)
     for axis, count in enumerate(after, 1):
         zero = xp.zeros_like(x[(slice(None),) * axis + (slice(1), ...)])
@@ -40,16 +43,16 @@ def with_zeros(x: Array, before: int, after: Shape) -> Array:
     return x
 
 
-def cells_of(x: Array) -> Array:
-    """Return the axes (frame, cell's row, cell's column, 2, 2, channel)."""
-    xp, x = namespace(x), with_zeros(x, 0, (x.shape[1] % 2, x.shape[2] % 2))
+def space_to_depth(x: Array) -> Array:
+    """Return (frame, row / 2, column / 2, 2, 2, channel). Odd sides are padded with zeros."""
+    xp, x = namespace(x), zero_pad(x, 0, (x.shape[1] % 2, x.shape[2] % 2))
     frames, rows, columns, channels = x.shape
     cells = xp.reshape(x, (frames, rows // 2, 2, columns // 2, 2, channels))
     return xp.permute_dims(cells, (0, 1, 3, 2, 4, 5))
 
 
-def points_of(cells: Array, shape: Shape) -> Array:
-    """Undo `cells_of`, for so many rows and columns."""
+def depth_to_space(cells: Array, shape: Shape) -> Array:
+    """Undo `space_to_depth`, for a feature map of so many rows and columns."""
     xp, (frames, rows, columns, *_, channels) = namespace(cells), cells.shape
     points = xp.permute_dims(cells, (0, 1, 3, 2, 4, 5))
     return xp.reshape(points, (frames, 2 * rows, 2 * columns, channels))[
@@ -58,99 +61,111 @@ def points_of(cells: Array, shape: Shape) -> Array:
 
 
 def by_rows(work: Callable[[tuple[int, int]], None], rows: int, points: int, workers: int) -> None:
-    """Share out some rows that hold so many points. No sum depends on where the cuts fall."""
+    """Call ``work((start, stop))`` on threads, over rows that hold so many points in all.
+
+    No sum depends on where the rows are cut, so the number of workers changes no bit.
+    """
     count = max(min(workers, rows, points // _MIN_TASK), 1)
     threads.run(work, itertools.pairwise(rows * k // count for k in range(count + 1)), workers)
 
 
-def _convolved(x: Array, layer: Layer) -> Array:
-    wide, (_, rows, columns, _) = with_zeros(x, 1, (1, 1)), x.shape
+def _conv3x3(x: Array, layer: Layer) -> Array:
+    wide, (_, rows, columns, _) = zero_pad(x, 1, (1, 1)), x.shape
     near = [wide[:, i : i + rows, j : j + columns, :] for i, j in np.ndindex(3, 3)]
-    return applied(layer, namespace(x).concat(near, axis=3))
+    return linear(layer, namespace(x).concat(near, axis=3))
 
 
-def _inner(state: Array, layer: Layer) -> Array:
-    xp, inner = namespace(state), _convolved(state, layer)
+def _conv_relu(features: Array, layer: Layer) -> Array:
+    xp, inner = namespace(features), _conv3x3(features, layer)
     return xp.where(inner > 0, inner, xp.zeros_like(inner))
 
 
-def block_definition(state: Array, first: Layer, second: Layer, workers: int) -> Array:
-    """Return state + second(max(first(state), 0)), for two layers on 3 × 3 points."""
-    result: Array = state + _convolved(_inner(state, first), second)
+def residual_block_definition(features: Array, first: Layer, second: Layer, workers: int) -> Array:
+    """Return features + second(ReLU(first(features))), for two 3 × 3 convolutions."""
+    result: Array = features + _conv3x3(_conv_relu(features, first), second)
     return result
 
 
-def stack_block_definition(state: Array, first: Layer, second: Layer, workers: int) -> Array:
-    """Do likewise, but the second layer has some channels from the frames before and after."""
-    xp, inner = namespace(state), _inner(state, first)
-    zeros = xp.zeros_like(inner[:1, ..., :SHIFTED])
-    before = xp.concat([zeros, inner[:-1, ..., :SHIFTED]], axis=0)
-    after = xp.concat([inner[1:, ..., SHIFTED : 2 * SHIFTED], zeros], axis=0)
-    inner = xp.concat([before, after, inner[..., 2 * SHIFTED :]], axis=3)
-    result: Array = state + _convolved(inner, second)
+def shift_block_definition(features: Array, first: Layer, second: Layer, workers: int) -> Array:
+    """Compute a residual block with a temporal shift (Lin, Gan and Han, ICCV 2019).
+
+    After the ReLU, one group of channels comes from the frame before, and one from the frame after.
+    """
+    xp, inner = namespace(features), _conv_relu(features, first)
+    zeros = xp.zeros_like(inner[:1, ..., :SHIFTED_CHANNELS])
+    before = xp.concat([zeros, inner[:-1, ..., :SHIFTED_CHANNELS]], axis=0)
+    after = xp.concat([inner[1:, ..., SHIFTED_CHANNELS : 2 * SHIFTED_CHANNELS], zeros], axis=0)
+    inner = xp.concat([before, after, inner[..., 2 * SHIFTED_CHANNELS :]], axis=3)
+    result: Array = features + _conv3x3(inner, second)
     return result
 
 
-def coarser_definition(state: Array, layer: Layer, bias: Array, workers: int) -> Array:
-    """Return the state on the grid of 2 × 2 cells, with a further bias."""
-    cells = cells_of(state)
-    inputs = namespace(state).reshape(cells, (*cells.shape[:3], -1))
-    result: Array = applied(layer, inputs) + constant(bias, state)
+def downsample_definition(features: Array, layer: Layer, bias: Array, workers: int) -> Array:
+    """Halve a feature map by a 2 × 2 convolution of stride 2, with a further bias (channel,)."""
+    cells = space_to_depth(features)
+    inputs = namespace(features).reshape(cells, (*cells.shape[:3], -1))
+    result: Array = linear(layer, inputs) + constant(bias, features)
     return result
 
 
-def mixed_definition(x: Array, layer: Layer, bias: Array, workers: int) -> Array:
-    """Apply a layer at each point, with a further bias."""
-    result: Array = applied(layer, x) + constant(bias, x)
+def pointwise_definition(x: Array, layer: Layer, bias: Array, workers: int) -> Array:
+    """Apply a 1 × 1 convolution, with a further bias (channel,)."""
+    result: Array = linear(layer, x) + constant(bias, x)
     return result
 
 
-def with_coarser_definition(state: Array, coarse: Array, layer: Layer, workers: int) -> Array:
-    """Add to each cell what the layer makes of the coarser state's point."""
-    cells = namespace(state).reshape(applied(layer, coarse), (*coarse.shape[:3], 2, 2, -1))
-    result: Array = state + points_of(cells, state.shape[1:3])
+def add_upsampled_definition(features: Array, coarse: Array, layer: Layer, workers: int) -> Array:
+    """Add the 2 × 2 transposed convolution of the `coarse` feature map, of half the size."""
+    cells = namespace(features).reshape(linear(layer, coarse), (*coarse.shape[:3], 2, 2, -1))
+    result: Array = features + depth_to_space(cells, features.shape[1:3])
     return result
 
 
-def _at_points(matrix: Array) -> Array:
-    points = np.einsum("pt,tk->pk", POINTS_OF_TAPS, matrix[1:].reshape(9, -1))
+def _winograd_layout(matrix: Array) -> Array:
+    """Turn a convolution's 9 taps into Winograd's 36 points. The bias stays first."""
+    points = np.einsum("pt,tk->pk", WINOGRAD_FILTER, matrix[1:].reshape(9, -1))
     return np.vstack([matrix[0], points.reshape(-1, matrix.shape[1])])
 
 
 def _convolve(source: Array, layer: Layer, adds: bool, target: Array, workers: int) -> None:
+    """Convolve natively into `target`: adding to it, or else overwriting it after a ReLU."""
     frames, rows, columns, _ = target.shape
-    work = partial(native.convolve, source, arranged(layer, source.dtype, _at_points), adds, target)
+    work = partial(
+        native.convolve, source, kernel_matrix(layer, source.dtype, _winograd_layout), adds, target
+    )
     by_rows(work, frames * -(-rows // _SQUARE), frames * rows * columns, workers)
 
 
-@numpy_form_of(block_definition)
-def block(state: Array, first: Layer, second: Layer, workers: int) -> Array:
-    """Compute `block_definition`, natively and in place."""
-    _convolve(state, first, False, inner := buffers.empty(state.shape, state.dtype), workers)
-    _convolve(inner, second, True, state, workers)
-    return state
+@numpy_form_of(residual_block_definition)
+def residual_block(features: Array, first: Layer, second: Layer, workers: int) -> Array:
+    """Compute `residual_block_definition`, natively and in place."""
+    _convolve(
+        features, first, False, inner := buffers.empty(features.shape, features.dtype), workers
+    )
+    _convolve(inner, second, True, features, workers)
+    return features
 
 
-@numpy_form_of(stack_block_definition)
-def stack_block(state: Array, first: Layer, second: Layer, workers: int) -> Array:
-    """Compute `stack_block_definition`, natively and in place, a few frames at a time."""
-    count = min(max(_SLAB // state[0, ..., 0].size, 2), len(state))
-    inner = buffers.empty((count + 2, *state.shape[1:]), state.dtype)
+@numpy_form_of(shift_block_definition)
+def shift_block(features: Array, first: Layer, second: Layer, workers: int) -> Array:
+    """Compute `shift_block_definition`, natively and in place, a few frames at a time."""
+    count = min(max(_SLAB // features[0, ..., 0].size, 2), len(features))
+    inner = buffers.empty((count + 2, *features.shape[1:]), features.dtype)
     inner[-2] = 0
-    _convolve(state[:1], first, False, inner[-1:], workers)
-    for start in range(0, len(state), count):
-        own, ahead = state[start : start + count], state[start + 1 : start + count + 1]
+    _convolve(features[:1], first, False, inner[-1:], workers)
+    for start in range(0, len(features), count):
+        own, ahead = features[start : start + count], features[start + 1 : start + count + 1]
         inner[:2], inner[2 + len(ahead) : 2 + len(own)] = inner[-2:], 0
         if len(ahead):
             _convolve(ahead, first, False, inner[2 : 2 + len(ahead)], workers)
         _convolve(inner[: 2 + len(own)], second, True, own, workers)
-    return state
+    return features
 
 
-@numpy_form_of(mixed_definition)
-def mixed(x: Array, layer: Layer, bias: Array, workers: int) -> Array:
-    """Compute `mixed_definition`, natively."""
-    matrix = arranged(layer, x.dtype).copy()
+@numpy_form_of(pointwise_definition)
+def pointwise(x: Array, layer: Layer, bias: Array, workers: int) -> Array:
+    """Compute `pointwise_definition`, natively."""
+    matrix = kernel_matrix(layer, x.dtype).copy()
     matrix[0] += bias
     result = buffers.empty((*x.shape[:3], matrix.shape[1]), x.dtype)
 
@@ -190,29 +205,29 @@ def _by_halves(
     by_rows(work, coarse.shape[1], fine[..., 0].size, workers)
 
 
-@numpy_form_of(coarser_definition)
-def coarser(state: Array, layer: Layer, bias: Array, workers: int) -> Array:
-    """Compute `coarser_definition`, natively."""
-    frames, rows, columns, _ = state.shape
-    coarse = buffers.empty((frames, (rows + 1) // 2, (columns + 1) // 2, len(bias)), state.dtype)
-    layers = arranged(layer, state.dtype, _by_input_row).copy()
+@numpy_form_of(downsample_definition)
+def downsample(features: Array, layer: Layer, bias: Array, workers: int) -> Array:
+    """Compute `downsample_definition`, natively."""
+    frames, rows, columns, _ = features.shape
+    coarse = buffers.empty((frames, (rows + 1) // 2, (columns + 1) // 2, len(bias)), features.dtype)
+    layers = kernel_matrix(layer, features.dtype, _by_input_row).copy()
     layers[0, 0] += bias
 
     def mix(row: int, halves: Array, cells: Array) -> None:
         native.mix_points(halves, layers[row, : 1 + halves.shape[3]], row > 0, cells)
 
-    _by_halves(state, coarse, mix, workers)
+    _by_halves(features, coarse, mix, workers)
     return coarse
 
 
-@numpy_form_of(with_coarser_definition)
-def with_coarser(state: Array, coarse: Array, layer: Layer, workers: int) -> Array:
-    """Compute `with_coarser_definition`, natively and in place."""
-    layers = arranged(layer, state.dtype, _by_output_row)
+@numpy_form_of(add_upsampled_definition)
+def add_upsampled(features: Array, coarse: Array, layer: Layer, workers: int) -> Array:
+    """Compute `add_upsampled_definition`, natively and in place."""
+    layers = kernel_matrix(layer, features.dtype, _by_output_row)
 
     def mix(row: int, halves: Array, cells: Array) -> None:
         own = np.ascontiguousarray(layers[row, :, : halves.shape[3]])
         native.mix_points(cells, own, True, halves)
 
-    _by_halves(state, coarse, mix, workers)
-    return state
+    _by_halves(features, coarse, mix, workers)
+    return features

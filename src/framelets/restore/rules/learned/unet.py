@@ -1,57 +1,62 @@
-"""What all the networks share: a state that goes down through ever coarser grids, and back."""
+"""The U-Net that all the networks share (Ronneberger, Fischer and Brox, MICCAI 2015).
+
+A feature map has the axes (frame, row, column, channel). The finest has a point for each 2 × 2
+pixels.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from framelets._arrays import Array
-from framelets.restore.rules.learned.layers import block, coarser, with_coarser
-from framelets.restore.rules.learned.pixels import read_pixels
-from framelets.restore.rules.learned.weights import Layer, layers_of
+from framelets.restore.rules.learned import pixels
+from framelets.restore.rules.learned.layers import add_upsampled, downsample, residual_block
+from framelets.restore.rules.learned.weights import Layer, architecture_of
 
 Block = Callable[[Array, Layer, Layer, int], Array]
 
 
 class UNet:
-    """A trained network, for noise of which it has a summary. Its layers tell its design."""
+    """A packaged network, conditioned on the noise by a `NoiseSummary.vector`."""
 
-    def __init__(self, name: str, summary: Array, workers: int) -> None:
-        self.name, self._summary, self.workers = name, summary, workers
-        self.depth = sum(each.startswith("enter") for each in layers_of(name))
+    def __init__(self, name: str, noise_vector: Array, workers: int) -> None:
+        self.name, self._noise_vector, self.workers = name, noise_vector, workers
+        self.architecture = architecture_of(name)
 
     def layer(self, name: str) -> Layer:
         """Return the layer of this name."""
         return Layer(self.name, name)
 
-    def by_noise(self, name: str) -> Array:
-        """Return what a layer makes of the noise's spectrum. For white noise that is zero."""
-        return np.asarray(np.einsum("i,ij->j", self._summary, self.layer(name).matrix[1:]))
+    def noise_bias(self, name: str) -> Array:
+        """Return the bias (channel,) that a layer derives from the noise. White noise gives 0."""
+        return np.asarray(np.einsum("i,ij->j", self._noise_vector, self.layer(name).matrix[1:]))
 
-    def entered(self, estimates: list[Array], rests: list[Array]) -> Array:
-        """Return the first state, from the pixels."""
-        bias = self.by_noise("noise0")
-        return read_pixels(estimates, rests, self.layer("enter0"), bias, self.workers)
+    def stem(self, pilots: list[Array], residuals: list[Array]) -> Array:
+        """Return the first feature map, from images (frame, row, column)."""
+        bias = self.noise_bias("noise0")
+        return pixels.stem(pilots, residuals, self.layer("stem"), bias, self.workers)
 
-    def blocks(self, place: str, state: Array, kind: Block = block) -> Array:
-        """Run the one or two blocks at a place."""
-        for first, second in ("ab", "cd"):
-            if place + first in layers_of(self.name):
-                pair = self.layer(place + first), self.layer(place + second)
-                state = kind(state, *pair, self.workers)
-        return state
+    def run_stage(self, stage: str, features: Array, block: Block = residual_block) -> Array:
+        """Run the residual blocks of a stage."""
+        for first, second in self.architecture.block_layers(stage):
+            features = block(features, self.layer(first), self.layer(second), self.workers)
+        return features
 
-    def states(
-        self, state: Array, joined: Callable[[int, Array], Array], kind: Block = block
+    def encode_decode(
+        self, features: Array, inject: Callable[[int, Array], Array], block: Block = residual_block
     ) -> list[Array]:
-        """Return the last state on each grid. ``joined(level, state)`` adds what else it reads."""
-        states: list[Array] = []
-        for level in range(self.depth):
+        """Run the encoder and the decoder. Return the last feature map of each scale, finest first.
+
+        ``inject(level, features)`` adds the further inputs of each of the encoder's scales.
+        """
+        maps: list[Array] = []
+        for level in range(len(self.architecture.widths)):
             if level:
-                layer, bias = self.layer(f"enter{level}"), self.by_noise(f"noise{level}")
-                state = coarser(states[-1], layer, bias, self.workers)
-            states.append(self.blocks(f"descent{level}", joined(level, state), kind))
-        for level in reversed(range(self.depth - 1)):
+                layer, bias = self.layer(f"down{level}"), self.noise_bias(f"noise{level}")
+                features = downsample(maps[-1], layer, bias, self.workers)
+            maps.append(self.run_stage(f"encoder{level}", inject(level, features), block))
+        for level in reversed(range(len(maps) - 1)):
             layer = self.layer(f"up{level}")
-            state = with_coarser(states[level], states[level + 1], layer, self.workers)
-            states[level] = self.blocks(f"ascent{level}", state, kind)
-        return states
+            features = add_upsampled(maps[level], maps[level + 1], layer, self.workers)
+            maps[level] = self.run_stage(f"decoder{level}", features, block)
+        return maps

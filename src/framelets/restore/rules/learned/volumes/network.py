@@ -1,7 +1,7 @@
-"""The network for volumes and films: which layer sees what. docs/training.md describes it.
+"""The network for volumes and films. docs/training.md describes it.
 
-It improves the estimate of each slice by what the slices round it hold. A survey of how well they
-fit gives their weights in two means, and a state on each slice then reads those.
+Optical flow aligns the neighbouring slices with each slice. A small matching network weighs them
+into two temporal means, and a U-Net reads those and corrects the slice's own estimate.
 """
 
 from collections.abc import Sequence
@@ -12,81 +12,89 @@ import numpy as np
 
 from framelets._arrays import Array, namespace, total
 from framelets.engine import progress
-from framelets.restore.rules.learned.layers import mixed, stack_block, with_coarser
-from framelets.restore.rules.learned.pixels import corrections
+from framelets.restore.rules.learned.layers import add_upsampled, pointwise, shift_block
+from framelets.restore.rules.learned.pixels import head
 from framelets.restore.rules.learned.unet import UNet
-from framelets.restore.rules.learned.volumes.motion import Flow, blended
-from framelets.restore.rules.learned.volumes.neighbours import LAGS, neighbours_of
+from framelets.restore.rules.learned.volumes.neighbours import LAGS, align_neighbours
+from framelets.restore.rules.learned.volumes.optical_flow import Flow, blend_blocks
 from framelets.restore.rules.learned.volumes.slabs import by_slabs
 from framelets.restore.rules.learned.weights import Layer
 
-_NAME, _MAX_LOG = "volume", 20.0
+_NAME = "volume"
+MAX_LOGIT = 20.0
 
 
-class Estimates(NamedTuple):
-    """Of a stack, in units of its noise."""
+class VolumeInputs(NamedTuple):
+    """What the network is given: arrays (slice, row, column), in the unit of the noise."""
 
-    apart: Array  # Slice by slice.
-    rest: Array  # The data less that.
-    solid: Array  # The bivariate rule's for volumes, less that.
-    onward: Flow
+    pilot: Array  # The image rule's estimate of each slice.
+    residual: Array  # The noisy data, less the pilot.
+    volumetric: Array  # The 3-D bivariate rule's estimate, less the pilot.
+    flow: Flow  # From each slice to the next.
 
 
-def improved(given: Estimates, summary: Array, workers: int) -> Array:
-    """Return a better estimate, for noise of which this is the summary."""
+def refine_volume(given: VolumeInputs, noise_vector: Array, workers: int) -> Array:
+    """Return a better estimate than the pilot, with the same mean in each slice."""
     with progress.part(0.5):
-        state, told, *means = by_slabs(given.apart, partial(_entered, given, summary), workers)
+        first_pass = partial(_match_and_stem, given, noise_vector)
+        features, matching, *first_mean = by_slabs(given.pilot, first_pass, workers)
 
-    def joined(level: int, state: Array) -> Array:
+    def inject(level: int, features: Array) -> Array:
         if level == 1:
-            state += told
-        return state
+            features += matching
+        return features
 
     with progress.part(0.45):
-        state = UNet(_NAME, summary, workers).states(state, joined, stack_block)[0]
-    (change,) = by_slabs(given.apart, partial(_left, state, [given.solid, *means]), workers)
-    change -= namespace(change).mean(change, axis=(1, 2), keepdims=True)  # Each keeps its flux.
-    change += given.apart
-    return change
-
-
-def _entered(given: Estimates, summary: Array, slab: slice, workers: int) -> Sequence[Array]:
-    """Return the first state, what the survey tells the second, and the first mean's two parts."""
-    network, shape = UNet(_NAME, summary, workers), tuple(given.apart.shape[1:])
-    layer, no_bias = network.layer, np.zeros(1)
-    near = neighbours_of(given.apart, given.rest, given.onward, np.arange(slab.start, slab.stop))
-    survey = mixed(near.features, layer("survey"), network.by_noise("survey-noise"), workers)
-    survey = network.blocks("survey", survey)
-    weights = _weights(mixed(survey, layer("weights"), no_bias, workers), near.odds)
-    rest, means = given.rest[slab, ...], []
-    for own in weights[..., : len(LAGS)], weights[..., len(LAGS) :]:
-        means.append((blended(near.changes, own, shape), blended(near.rests, own, shape) + rest))
-    read = [given.solid[slab, ...], *means[0], rest, *means[1]]
-    state = network.entered([given.apart[slab, ...]], read)
-    state = with_coarser(state, weights, layer("told0"), workers)
-    return state, mixed(survey, layer("told1"), no_bias, workers), *means[0]
-
-
-def _left(state: Array, parts: list[Array], slab: slice, workers: int) -> Sequence[Array]:
-    """Return the change to the estimate: a correction, and a share of each part."""
-    scales, shape = np.ones(2 + len(parts)), tuple(parts[0].shape[1:])
-    trust, correction, *gains = corrections(
-        state[slab, ...], Layer(_NAME, "leave"), scales, shape, workers
-    )
-    terms = (gain * part[slab, ...] for gain, part in zip(gains, parts, strict=True))
-    return [_gate(trust) * (correction + total(terms))]
-
-
-def _weights(logs: Array, odds: Array) -> Array:
-    """Return each neighbour's weight in the two means. The slice's own odds are 1."""
-    xp = namespace(logs)
-    odds = xp.exp(xp.clip(logs, -_MAX_LOG, _MAX_LOG)) * xp.concat([odds, odds], axis=3)
-    means = xp.reshape(odds, (-1, len(LAGS)))
-    sums = total(means[:, k] for k in range(len(LAGS)))
-    return xp.reshape(means / (1 + sums[:, None]), odds.shape)
-
-
-def _gate(trust: Array) -> Array:
-    """Rise from 0 to 1. Where the slices have nothing in common, it leaves their estimates be."""
-    result: Array = (1 + namespace(trust).tanh(1 + trust)) / 2
+        features = UNet(_NAME, noise_vector, workers).encode_decode(features, inject, shift_block)[
+            0
+        ]
+    last_pass = partial(_correction, features, [given.volumetric, *first_mean])
+    (result,) = by_slabs(given.pilot, last_pass, workers)
+    result -= namespace(result).mean(result, axis=(1, 2), keepdims=True)
+    result += given.pilot
     return result
+
+
+def _match_and_stem(
+    given: VolumeInputs, noise_vector: Array, slab: slice, workers: int
+) -> Sequence[Array]:
+    """Weigh the neighbours of some slices, and run the stem on their means.
+
+    Return the first feature map, the matching network's input to the second, and the first mean
+    in two parts: that of the pilots less the slice's own, and that of the residuals.
+    """
+    network, shape = UNet(_NAME, noise_vector, workers), tuple(given.pilot.shape[1:])
+    layer, no_bias = network.layer, np.zeros(1)
+    near = align_neighbours(
+        given.pilot, given.residual, given.flow, np.arange(slab.start, slab.stop)
+    )
+    bias = network.noise_bias("matching_noise")
+    matching = pointwise(near.features, layer("matching_stem"), bias, workers)
+    matching = network.run_stage("matching", matching)
+    weights = _softmax(pointwise(matching, layer("matching_head"), no_bias, workers), near.priors)
+    residual, means = given.residual[slab, ...], []
+    for own in weights[..., : len(LAGS)], weights[..., len(LAGS) :]:
+        of_pilots = blend_blocks(near.differences, own, shape)
+        means.append((of_pilots, blend_blocks(near.residuals, own, shape) + residual))
+    others = [given.volumetric[slab, ...], *means[0], residual, *means[1]]
+    features = network.stem([given.pilot[slab, ...]], others)
+    features = add_upsampled(features, weights, layer("weights_to_encoder0"), workers)
+    return features, pointwise(matching, layer("matching_to_encoder1"), no_bias, workers), *means[0]
+
+
+def _correction(features: Array, images: list[Array], slab: slice, workers: int) -> Sequence[Array]:
+    """Return the change to some slices of the pilot: a gated sum of an offset and scaled images."""
+    scales, shape = np.ones(2 + len(images)), tuple(images[0].shape[1:])
+    gate, offset, *gains = head(features[slab, ...], Layer(_NAME, "head"), scales, shape, workers)
+    terms = (gain * image[slab, ...] for gain, image in zip(gains, images, strict=True))
+    # Where the slices have nothing in common, the gate shuts and the pilot stays.
+    return [(1 + namespace(gate).tanh(1 + gate)) / 2 * (offset + total(terms))]
+
+
+def _softmax(logits: Array, priors: Array) -> Array:
+    """Return each neighbour's weight in the two means. The slice itself has a logit of 0."""
+    xp = namespace(logits)
+    odds = xp.exp(xp.clip(logits, -MAX_LOGIT, MAX_LOGIT)) * xp.concat([priors, priors], axis=3)
+    by_mean = xp.reshape(odds, (-1, len(LAGS)))
+    sums = total(by_mean[:, k] for k in range(len(LAGS)))
+    return xp.reshape(by_mean / (1 + sums[:, None]), odds.shape)

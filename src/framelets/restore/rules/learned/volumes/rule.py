@@ -1,4 +1,4 @@
-"""The trained rule for volumes: the image rule on each slice, which a network then improves."""
+"""The trained rule for volumes: the image rule gives each slice a pilot, which a U-Net refines."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,16 +11,16 @@ from framelets.engine import progress
 from framelets.restore.frames import Frames
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.bivariate import Bivariate
-from framelets.restore.rules.learned.levels import (
+from framelets.restore.rules.learned.noise_summary import (
     TRANSFORM,
     VOLUME_TRANSFORM,
-    Levels,
-    between_slices,
-    within_slices,
+    NoiseSummary,
+    noise_in_slices,
+    slice_correlations,
 )
-from framelets.restore.rules.learned.rule import Learned, precision
-from framelets.restore.rules.learned.volumes.motion import Flow, onward_flow
-from framelets.restore.rules.learned.volumes.network import Estimates, improved
+from framelets.restore.rules.learned.rule import Learned, working_precision
+from framelets.restore.rules.learned.volumes.network import VolumeInputs, refine_volume
+from framelets.restore.rules.learned.volumes.optical_flow import Flow, flow_to_next
 from framelets.restore.rules.learned.volumes.slabs import by_slabs
 
 _FLOW_SLAB = 1 << 20  # The coarser flows are small, and the calls would outweigh their work.
@@ -34,64 +34,73 @@ class LearnedVolumes(Learned):
 
     axis: int = 0
 
-    def across(self, axis: int) -> Self:
+    def for_slice_axis(self, axis: int) -> Self:
         """Take the slices across this axis."""
         return replace(self, axis=axis)
 
     def suits(self, frames: Frames) -> bool:
-        """Tell whether the weights fit."""
+        """Tell whether the transform is the one that was trained on."""
         return self.transform == VOLUME_TRANSFORM
 
-    def shrunk(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
+    def shrink(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
         """Denoise one volume after another."""
-        flats, results = [within_slices(each, self.axis) for each in noises], []
+        slice_noises, results = [noise_in_slices(each, self.axis) for each in noises], []
         for frame in range(count := stacks[0].shape[0]):
             with progress.part(1 / count):
                 volumes = [x[frame, ...] for x in stacks]
-                results.append(self._volume(volumes, noises, flats, workers))
+                results.append(self._shrink_volume(volumes, noises, slice_noises, workers))
         xp = namespace(stacks[0])
         return [
             xp.stack(each) if count > 1 else each[0][None, ...]
             for each in zip(*results, strict=True)
         ]
 
-    def _volume(
+    def _shrink_volume(
         self,
         volumes: list[Array],
         noises: Sequence[BandNoise],
-        flats: list[BandNoise],
+        slice_noises: list[BandNoise],
         workers: int,
     ) -> list[Array]:
-        """Denoise the components. They are seen together in each slice, and share one motion."""
-        units = Levels.of(flats).units.tolist()
-        dtype, results = precision([x[None, ...] for x in volumes], units), []
+        """Denoise one volume's components, with their noise in the volume and in its slices.
+
+        They are denoised jointly in each slice, and share the optical flow of the first.
+        """
+        units = NoiseSummary.of(slice_noises).units.tolist()
+        dtype, results = working_precision([x[None, ...] for x in volumes], units), []
         slices = [moved(x, [self.axis], [0]) for x in volumes]
 
         def scaled(x: Array, k: int) -> Array:
             return contiguous(cast(x / units[k], dtype))
 
-        def apart(slab: slice, workers: int) -> list[Array]:
+        def slice_by_slice(slab: slice, workers: int) -> list[Array]:
             own = [contiguous(x[slab, ...]) for x in slices]
-            cleans = Learned(TRANSFORM).denoised(own, flats, workers)
+            cleans = Learned(TRANSFORM).denoise(own, slice_noises, workers)
             return [scaled(x, k) for k, x in enumerate(cleans)]
 
-        def followed(slab: slice, workers: int) -> Flow:
-            return onward_flow(estimates[0][slab.start : slab.stop + 1, ...])
+        def flow_in(slab: slice, workers: int) -> Flow:
+            return flow_to_next(pilots[0][slab.start : slab.stop + 1, ...])
 
         with progress.part(0.35):
-            estimates = by_slabs(slices[0], apart, workers)
+            pilots = by_slabs(slices[0], slice_by_slice, workers)
         with progress.part(0.05):
-            onward = Flow(*by_slabs(estimates[0][1:, ...], followed, workers, _FLOW_SLAB))
-        for k, (noise, estimate) in enumerate(zip(noises, estimates, strict=True)):
+            flow = Flow(*by_slabs(pilots[0][1:, ...], flow_in, workers, _FLOW_SLAB))
+        for k, (noise, pilot) in enumerate(zip(noises, pilots, strict=True)):
             noisy, own = scaled(volumes[k], k), noise._replace(sigma=noise.sigma / units[k])
             with progress.part(0.1 / len(volumes)):
-                solid = Bivariate(VOLUME_TRANSFORM).shrunk_stack(noisy[None, ...], own, workers)
-            rest, solid = (
-                contiguous(moved(x, [self.axis], [0]) - estimate) for x in (noisy, solid[0, ...])
+                volumetric = Bivariate(VOLUME_TRANSFORM).shrink_stack(
+                    noisy[None, ...], own, workers
+                )
+            residual, volumetric = (
+                contiguous(moved(x, [self.axis], [0]) - pilot) for x in (noisy, volumetric[0, ...])
             )
             del noisy
-            summary = np.hstack([Levels.of([flats[k]]).summary, between_slices(noise, self.axis)])
+            vector = np.hstack(
+                [NoiseSummary.of([slice_noises[k]]).vector, slice_correlations(noise, self.axis)]
+            )
             with progress.part(0.5 / len(volumes)):
-                clean = improved(Estimates(estimate, rest, solid, onward), summary, workers)
+                clean = refine_volume(
+                    VolumeInputs(pilot, residual, volumetric, flow), vector, workers
+                )
             results.append(moved(units[k] * cast(clean, dtype_of(volumes[k])), [0], [self.axis]))
         return results

@@ -1,4 +1,4 @@
-"""Work on a stack a few slices at a time, so that what it needs on the way stays in the cache."""
+"""Working on a stack in slabs of a few slices, so that the temporary arrays stay in the cache."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ SLAB_SIZE = 1 << 18
 def by_slabs_definition(
     stack: Array, work: Work, workers: int, size: int = SLAB_SIZE
 ) -> Sequence[Array]:
-    """Return what the work makes of all the slices: arrays whose first axis counts them."""
+    """Return ``work(slices, workers)`` for all the slices: arrays whose first axis counts them."""
     return work(slice(0, stack.shape[0]), workers)
 
 

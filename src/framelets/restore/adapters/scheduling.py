@@ -1,0 +1,105 @@
+"""Sharing an array's frames and tiles among the workers, and assembling their results."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from framelets._arrays import Array, Shape, dtype_of, namespace, numpy_form_of
+from framelets.engine import threads
+from framelets.restore.adapters.dtypes import integer_range, store
+from framelets.restore.adapters.tile_denoising import can_batch, denoise_tile
+from framelets.restore.adapters.tiles import Tile, cut_tiles
+from framelets.restore.bad_pixels.policy import BadPixelPolicy
+from framelets.restore.denoiser import Denoiser
+from framelets.restore.frames import Frames, Index
+
+Task = tuple[Index, Callable[[], Iterable[Array]]]  # A place, and what computes its channels.
+
+_BATCH_SAMPLES = 1 << 17  # Small frames are denoised together, up to this size.
+
+
+def denoise_frames(
+    denoiser: Denoiser,
+    x: Array,
+    frames: Frames,
+    *,
+    like: Array,
+    origin: Shape,
+    policy: BadPixelPolicy,
+    missing: Array | None = None,
+) -> Array:
+    """Denoise every frame of `x`, into a new array `like` another.
+
+    `frames` gives the layout of `x` and of the mask `missing`. If `x` is a chunk of larger data,
+    `origin` is where it starts along the axes of space.
+    """
+    channels, masks = frames.arrange(x), None if missing is None else frames.arrange(missing)
+    is_numpy = isinstance(x, np.ndarray)
+    batches = is_numpy and missing is None and can_batch(denoiser, policy)
+    indices, tiles, at_once = _plan(frames, denoiser, is_numpy, batches)
+    denoiser = replace(denoiser, workers=-(-denoiser.workers // at_once))
+
+    def denoise(index: Index, tile: Tile) -> Iterator[Array]:
+        at: Index = (*index, *tile.padded)
+        core: Index = (..., *tile.core_in_padded)
+        start = tuple(a + b.start for a, b in zip(origin, tile.padded, strict=True))
+        mask = None if masks is None else masks[at]
+        return (each[core] for each in denoise_tile(denoiser, channels[at], mask, start, policy))
+
+    tasks: list[Task] = [
+        ((*index, *tile.core), partial(denoise, index, tile)) for index in indices for tile in tiles
+    ]
+    return _assemble(like, frames, tasks, at_once)
+
+
+def _plan(
+    frames: Frames, denoiser: Denoiser, is_numpy: bool, batches: bool
+) -> tuple[list[Index], list[Tile], int]:
+    """Return the frames' indices, each one's tiles, and how many tiles to work on at once.
+
+    The trained rules take NumPy's large frames in tiles, which bounds their memory.
+    """
+    size, mosaic = frames.channel_count * math.prod(frames.shape), denoiser.model.mosaic
+    indices = list(frames.indices(_BATCH_SAMPLES // size if batches else 1))
+    if is_numpy and denoiser.rule.is_trained:
+        tiles = cut_tiles(frames.shape, mosaic.period if mosaic else None)
+        return indices, tiles, min(denoiser.workers, len(indices) * len(tiles))
+    whole = tuple(slice(0, side) for side in frames.shape)
+    at_once = min(denoiser.workers, len(indices)) if size < _BATCH_SAMPLES else 1
+    return indices, [Tile(whole, whole)], at_once
+
+
+def _assemble_definition(x: Array, frames: Frames, tasks: list[Task], workers: int) -> Array:
+    """Return an array like `x`, from a task for each frame. Integers round and saturate."""
+    xp = namespace(x)
+
+    def stored(values: Array) -> Array:
+        if values.dtype != x.dtype and frames.dtype.kind != "f":
+            values = xp.clip(xp.round(values), *integer_range(frames.dtype, dtype_of(values)))
+        return xp.astype(values, x.dtype)
+
+    joined = xp.stack([xp.stack(list(map(stored, work()))) for _, work in tasks], axis=1)
+    arranged = xp.reshape(joined, tuple(x.shape[axis] for axis in frames.order))
+    return xp.permute_dims(arranged, tuple(np.argsort(frames.order).tolist()))
+
+
+@numpy_form_of(_assemble_definition)
+def _assemble(x: Array, frames: Frames, tasks: list[Task], workers: int) -> Array:
+    """Compute `_assemble_definition` on threads. Each holds one task's result at a time."""
+    result = np.empty(x.shape, x.dtype)
+
+    def keep(task: Task) -> None:
+        nonlocal result
+        for values, out in zip(task[1](), frames.arrange(result)[task[0]], strict=True):
+            is_whole = values.size == x.size and values.dtype == x.dtype
+            is_contiguous = values.flags.c_contiguous and out.flags.c_contiguous
+            if is_whole and is_contiguous and not np.may_share_memory(values, frames.data):
+                result = values.reshape(x.shape)  # A copy would be a third of the memory.
+            else:
+                store(values, out)
+
+    threads.run_counted(keep, tasks, workers)
+    return result

@@ -1,0 +1,1 @@
+"""Bad pixels: missing data and outliers. Finding them, and filling them in."""

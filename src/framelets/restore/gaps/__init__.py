@@ -1,1 +1,0 @@
-"""Samples that are missing or spoilt: finding them, and standing in for them."""

@@ -1,0 +1,94 @@
+"""Choosing the kind of noise from the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from framelets._arrays import Array
+from framelets.restore.noise.kinds.base import Fit, NoiseKind
+from framelets.restore.noise.kinds.correlated import fit_predicted, fit_quiet_blocks
+from framelets.restore.noise.kinds.poisson import Anscombe, poisson_channels
+from framelets.restore.noise.kinds.white import White, fit_white
+from framelets.restore.noise.protocol import Channel
+from framelets.restore.noise.sampling import Sample
+from framelets.restore.noise.trained.estimator import Estimator, ImagePrediction
+from framelets.restore.noise.trained.network import NoiseClass
+from framelets.restore.noise.trained.prediction import noise_weight
+from framelets.restore.noise.untrained.photon_transfer import fit_photon_transfer
+from framelets.restore.noise.untrained.quiet_blocks import noise_floor
+
+# Log odds for each `NoiseClass`. In doubt a simple model is taken, as it has less to get wrong.
+_PRIOR = np.array([1.3, 1, 0])
+_QUIET = 3  # A cell so many times quieter than the noise is a border, and no part of the picture.
+_DARK = 1.5  # Under this log brightness, photon noise may well be so quiet.
+
+
+@dataclass(frozen=True, eq=False)
+class Auto(NoiseKind):
+    """White, photon or correlated noise, whichever the data shows."""
+
+    name = "auto"
+    is_automatic = True
+
+    def with_sigma(self, sigma: object) -> White:
+        """Take a sigma to mean white noise."""
+        return White(sigma)
+
+    def fit(self, sample: Sample, workers: int) -> Fit:
+        """Take photon noise if most channels plainly have it, and else go by the quiet blocks."""
+        x = sample.floats
+        fits = [fit_photon_transfer(channel) for channel in x]
+        transforms = [Anscombe(each.gain, each.read_noise, each.offset) for each in fits]
+        convincing = [k for k, each in enumerate(fits) if each.is_convincing]
+        if 2 * len(convincing) > len(x):
+            first = convincing[0]
+            floor = noise_floor(transforms[first].stabilise(x[first])[None], workers)
+            if not floor or not floor.exceeds(1):
+                return poisson_channels(x, transforms)
+        return fit_quiet_blocks(x, workers, is_certain=False)
+
+    @property
+    def uses_estimator(self) -> bool:
+        """Always."""
+        return True
+
+    def fit_images(self, sample: Sample, estimator: Estimator) -> Fit | None:
+        """Classify the noise. White and photon noise go on to their exact, untrained estimators."""
+        if not (image := estimator.predict_image(sample)):
+            return None
+        found = _classify(image)
+        if found is NoiseClass.OTHER or noise_weight(image.channels) < 1:
+            return fit_predicted(image, estimator, is_automatic=True)
+        quietness = np.min([each.quietness() for each in image.channels], axis=0)
+        if found is NoiseClass.WHITE:
+            return fit_white(_without_quiet_borders(sample, image, quietness), image.sigmas)
+        brightness = np.min([each.features.log_brightness for each in image.channels], axis=0)
+        quietness[brightness < _DARK] = 1
+        x = _without_quiet_borders(sample, image, quietness)
+        predictions = dict(zip(image.live.tolist(), image.channels, strict=True))
+        channels = (Channel(own, predictions.get(k)) for k, own in enumerate(x))
+        return poisson_channels(x, list(map(Anscombe.fit, channels)))
+
+
+def _classify(image: ImagePrediction) -> NoiseClass:
+    """Return the likeliest class of noise over all the channels."""
+    log_probabilities = np.mean([each.log_probabilities for each in image.channels], axis=0)
+    found = NoiseClass(int(np.argmax(log_probabilities + _PRIOR)))
+    if found is NoiseClass.OTHER and all(each.fits_photons() for each in image.channels):
+        return NoiseClass.POISSON
+    return found
+
+
+def _without_quiet_borders(sample: Sample, image: ImagePrediction, quietness: Array) -> Array:
+    """Return floats (channel, tile, row, column): the sample, or its noisy cells if some are quiet.
+
+    Exactly flat cells do not count, as the untrained estimators skip those themselves.
+    """
+    quiet = image.cells.values[..., quietness > _QUIET]
+    varies = (quiet != quiet[:, :1, :1]).any(axis=(0, 1, 2))
+    if varies.sum() < 0.01 * len(quietness) or np.mean(quietness < _QUIET) < 0.1:
+        return sample.floats
+    noisy = np.moveaxis(image.cells.values[..., quietness < _QUIET / 2], -1, 1)
+    kept = np.zeros((len(sample.values), *noisy.shape[1:]), noisy.dtype)
+    kept[image.live] = noisy
+    return kept

@@ -1,0 +1,216 @@
+"""Noise with any power spectrum. As "auto" finds it, it may also vary with brightness and place."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
+
+import numpy as np
+
+from framelets._arrays import Array
+from framelets.restore.channels import channel_basis, mix_channels
+from framelets.restore.noise.kinds.base import Fit, NoiseKind, Parameter, checked_numbers
+from framelets.restore.noise.kinds.level_function import NoiseLevelFunction
+from framelets.restore.noise.kinds.white import fit_white, white_components
+from framelets.restore.noise.model import NoiseModel, spectrum_sigmas
+from framelets.restore.noise.mosaic import Mosaic
+from framelets.restore.noise.protocol import Channel, stabilise_sample
+from framelets.restore.noise.sampling import Sample
+from framelets.restore.noise.sigma_maps import SigmaMap
+from framelets.restore.noise.trained.estimator import Estimator, ImagePrediction
+from framelets.restore.noise.trained.prediction import FFT_BAND, Prediction, noise_weight
+from framelets.restore.noise.untrained.quiet_blocks import floor_spectra, noise_floor
+
+MAX_SIGMA = 1e150  # Its square must be a float.
+_MIN_COMPONENT_RANGE = 1e-5  # Of the widest component's. Under this there is only rounding.
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True, eq=False)
+class Correlated(NoiseKind):
+    """Noise with the power `spectrum` ([channel,] *frequencies), on an FFT grid of any size.
+
+    `sigma` only reports the root of the spectrum's mean.
+    """
+
+    name = "correlated"
+    stabiliser = NoiseLevelFunction
+
+    spectrum: Parameter = None
+    sigma: Parameter = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sigma is not None and not self._sigma_agrees():
+            raise ValueError(
+                "sigma of correlated noise only reports the root of its spectrum's mean, and "
+                "cannot be set: give a spectrum with sigma=None, or scale the noise by strength"
+            )
+
+    def _sigma_agrees(self) -> bool:
+        count = np.size(self.sigma)
+        if self.spectrum is None or np.size(self.spectrum) % count:
+            return False
+        sigmas = spectrum_sigmas(np.reshape(self.spectrum, (count, -1)))
+        return np.allclose(self.sigma, sigmas, 1e-4, 0)
+
+    def _checked(self, name: str, value: object) -> Parameter:
+        return checked_numbers(name, value, is_table=name == "spectrum")
+
+    def _per_channel(self) -> dict[str, Parameter]:
+        return {} if self.sigma is None else {"sigma": self.sigma}
+
+    @classmethod
+    def of_spectra(cls, spectra: Array) -> Self:
+        """Make the kind from (channel, *frequencies), with its sigmas."""
+        return cls.by_channel(spectrum=spectra, sigma=spectrum_sigmas(spectra))
+
+    def check(self, channels: int, ndim: int) -> None:
+        """Refuse a spectrum that is for other channels or dimensions than the data's."""
+        super().check(channels, ndim)
+        shape = np.shape(self.spectrum)
+        fits = len(shape) >= ndim and shape[:-ndim] in ((), (channels,))
+        if self.spectrum is not None and not fits:
+            raise ValueError(
+                f"spectrum must have {ndim} axes of space, after an optional one of {channels} "
+                f"channels, but has shape {shape}"
+            )
+
+    def with_sigma(self, sigma: object) -> None:
+        """Decline: the spectrum sets the level."""
+        return
+
+    def fit(self, sample: Sample, workers: int) -> Fit:
+        """Choose the channels' basis, and measure the spectrum unless it is given."""
+        x = sample.floats
+        if self.spectrum is None:
+            return fit_quiet_blocks(x, workers, is_certain=True)
+        given = np.reshape(self.spectrum, (-1, *self.spectrum.shape[-sample.ndim :]))
+        spectra = np.broadcast_to(given, (len(x), *given.shape[1:]))
+        basis = channel_basis(x, spectrum_sigmas(spectra))
+        kind = replace(self, sigma=self.of_spectra(given).sigma)
+        return Fit(kind, _model_of(basis, np.tensordot(basis**2, spectra, 1)))
+
+    @property
+    def uses_estimator(self) -> bool:
+        """Whether the spectrum is to be measured."""
+        return self.spectrum is None
+
+    def fit_images(self, sample: Sample, estimator: Estimator) -> Fit | None:
+        """Measure one spectrum for the whole image."""
+        image = estimator.predict_image(sample)
+        return image and fit_predicted(image, estimator, is_automatic=False)
+
+    def typical_spectra(self, x: Array) -> Array:
+        """Return the spectrum of each channel."""
+        return np.reshape(self.spectrum, (len(x), *self.spectrum.shape[-2:]))
+
+    def for_planes(self, mosaic: Mosaic) -> Self:
+        """Alias a given spectrum."""
+        if self.spectrum is None:
+            return self
+        return type(self)(mosaic.plane_spectrum(self.spectrum))
+
+    def mean_of_planes(self) -> Self:
+        """Average the planes' spectra."""
+        spectra = self.spectrum.reshape(-1, *self.spectrum.shape[-2:])
+        return self.of_spectra(spectra.mean(axis=0, keepdims=True))
+
+
+def channel_spectra(basis: Array, spectra: Array) -> Array:
+    """Return the channels' power spectra, from those of independent components in a basis."""
+    return np.tensordot(np.linalg.inv(basis) ** 2, spectra, 1)
+
+
+def _model_of(basis: Array, spectra: Array) -> NoiseModel:
+    return NoiseModel(basis=basis, sigmas=spectrum_sigmas(spectra), spectra=spectra)
+
+
+def fit_quiet_blocks(x: Array, workers: int, *, is_certain: bool) -> Fit:
+    """Measure the spectrum in the quietest blocks of floats (channel, tile, *space).
+
+    Unless it `is_certain` that the noise is correlated, the result is blended with white noise,
+    by the probability that those blocks hold noise and not texture.
+    """
+    white = fit_white(x)
+    basis, sigmas = white.model.basis, white.model.sigmas
+    floor = noise_floor(mix_channels(basis, x), workers)
+    if not floor or abs(np.log(floor.peak)) >= 300:  # The powers would overflow.
+        return white
+    probability = 1.0 if is_certain else floor.noise_probability * floor.exceeds(sigmas[0])
+    if not probability > 0:
+        return white
+    spectra = floor_spectra(floor, probability, sigmas)
+    return Fit(Correlated.of_spectra(channel_spectra(basis, spectra)), _model_of(basis, spectra))
+
+
+def fit_predicted(
+    image: ImagePrediction, estimator: Estimator, *, is_automatic: bool
+) -> Fit | None:
+    """Return the noise that the trained estimator predicts, unless its powers would overflow.
+
+    The kind reports the spectra as measured, and the model has them with the sigma correction.
+    """
+    if not 1 / MAX_SIGMA < image.sigmas.max() < MAX_SIGMA:
+        return None
+    count, (model, components) = len(image.sigmas), predict_model(image, estimator, is_automatic)
+    if not model.sigmas.any():
+        return white_components(np.eye(count), np.zeros(count))
+    is_mixed = not np.array_equal(model.basis, np.eye(len(image.live)))
+    corrections = np.ones((count, *FFT_BAND.shape))
+    corrections[image.live] = estimator.sigma_corrections(image.channels, components, is_mixed)
+
+    # Flat channels were left out so far. They have no noise, and are mixed with no other.
+    basis, spectra = np.eye(count), np.zeros(corrections.shape)
+    basis[np.ix_(image.live, image.live)], spectra[image.live] = model.basis, model.spectra
+    whole = replace(
+        _model_of(basis, spectra * corrections**2),
+        stabilisers=_scattered(model.stabilisers, image.live, count),
+        sigma_maps=_scattered(model.sigma_maps, image.live, count),
+    )
+    return Fit(Correlated.of_spectra(channel_spectra(basis, spectra)), whole)
+
+
+def predict_model(
+    image: ImagePrediction, estimator: Estimator, is_automatic: bool
+) -> tuple[NoiseModel, list[Prediction]]:
+    """Return the uncorrected model of the live channels, and the prediction for each component.
+
+    The channels are stabilised and decorrelated, and the estimator runs again on the components.
+    Only if `is_automatic` may sigma vary, or be lowered for doubt that there is any noise.
+    """
+    cells, components = image.cells, image.channels
+    functions = [
+        NoiseLevelFunction.fit(Channel(own, prediction)) if is_automatic else None
+        for own, prediction in zip(np.moveaxis(cells.values, -1, 1), components, strict=True)
+    ]
+    stabilised = stabilise_sample(functions, cells.values)
+    basis = channel_basis(stabilised.swapaxes(2, 3), image.sigmas[image.live])
+    is_mixed = not np.array_equal(basis, np.eye(len(basis)))
+    weights = [noise_weight([each]) if is_automatic else 1 for each in components]
+    if is_mixed or any(functions):
+        values = mix_channels(basis, stabilised)
+        # Grey that is stored as colour has nothing but rounding in its colour differences.
+        ranges = np.ptp(values, axis=(1, 2, 3))
+        has_content = ranges >= _MIN_COMPONENT_RANGE * ranges.max() * is_mixed
+        second = estimator.predict(cells._replace(values=values[has_content]), jointly=is_mixed)
+        components = [second[max(k - 1, 0)] for k in np.cumsum(has_content)]
+        weights = [
+            content * (noise_weight(second if is_mixed else [each]) if is_automatic else 1)
+            for each, content in zip(components, has_content, strict=True)
+        ]
+    spectra = np.square([a.amplitudes * b for a, b in zip(components, weights, strict=True)])
+    model = _model_of(basis, spectra)
+    sigmas = np.sqrt(np.linalg.inv(basis) ** 2 @ model.sigmas**2).tolist()
+    pairs = zip(functions, sigmas, strict=True)
+    return replace(
+        model,
+        stabilisers=[own and replace(own, sigma=sigma) for own, sigma in pairs],
+        sigma_maps=[SigmaMap.fit(each, image.shape) for each in components] if is_automatic else (),
+    ), components
+
+
+def _scattered(values: Sequence[_Value], indices: Array, count: int) -> list[_Value | None]:
+    """Return a list of `count` items, with the values at these indices and None elsewhere."""
+    placed = dict(zip(indices.tolist(), values, strict=True))
+    return [placed.get(k) for k in range(count)]

@@ -1,0 +1,78 @@
+"""What the trained estimator predicts for one channel or component, in the data's own units."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from framelets._arrays import Array
+from framelets.restore.noise.trained.cells import CELL
+from framelets.restore.noise.trained.features import BANDS, INTERVAL, INTERVALS, CellFeatures
+from framelets.restore.noise.trained.network import BRIGHTNESS_KNOTS, Output
+
+# A standard deviation of the log variance. It is 7% in sigma, and costs a rule nothing.
+NEGLIGIBLE_SCATTER = 0.15
+# Between these probabilities that there is any noise, the share that is removed rises from 0 to 1.
+_DOUBTFUL_PROBABILITIES = (0.25, 0.6)
+
+_FREQUENCIES = np.minimum(abs(np.fft.fftfreq(2 * CELL, 1 / (2 * CELL))), CELL - 1).astype(int)
+# The band that each point of a 32 × 32 FFT grid lies in.
+FFT_BAND = INTERVALS * INTERVAL[_FREQUENCIES][:, None] + INTERVAL[_FREQUENCIES]
+
+
+class Prediction(NamedTuple):
+    """The network's inputs, `features` and `design` (cell, term), and its output for them."""
+
+    features: CellFeatures
+    design: Array
+    output: Output
+
+    @property
+    def log_probabilities(self) -> Array:
+        """Those of each `NoiseClass`."""
+        logits = self.output.class_logits
+        return np.asarray(logits - np.logaddexp.reduce(logits))
+
+    @property
+    def amplitudes(self) -> Array:
+        """The root of the typical power spectrum, on a 32 × 32 FFT grid."""
+        by_band = self.features.unit * np.exp(self.output.spectrum.astype(float) / 2)
+        return np.asarray(by_band[FFT_BAND])
+
+    @property
+    def sigma(self) -> float:
+        """The typical standard deviation."""
+        unit = self.features.unit
+        return unit * math.sqrt(np.mean((self.amplitudes / unit) ** 2))
+
+    @property
+    def brightness_scatter(self) -> float:
+        """The standard deviation, over the cells, of the log variance that brightness explains."""
+        at_knots = self.output.coefficients[: len(BRIGHTNESS_KNOTS)]
+        return float(np.interp(self.features.log_brightness, BRIGHTNESS_KNOTS, at_knots).std())
+
+    def fits_photons(self) -> bool:
+        """Tell whether the spectrum is flat, and the variance rises with brightness along a line.
+
+        The classifier can miss that where brightness and position go together, as on a ramp.
+        """
+        variation = self.output.variation
+        variances = np.exp(variation.clip(-30, 30).astype(float))
+        ones = np.ones(len(variances))
+        line = np.stack([np.expm1(self.features.log_brightness), ones]) / variances
+        (slope, intercept), *_ = np.linalg.lstsq(line.T, ones)
+        misfit = max(np.std(slope * line[0] + intercept * line[1]), self.output.spectrum.std())
+        return bool(slope > 0 and misfit < NEGLIGIBLE_SCATTER < variation.std() / 2)
+
+    def quietness(self) -> Array:
+        """Return, for each cell, the predicted sigma of the finest detail over the observed one."""
+        finest = self.output.spectrum.reshape(INTERVALS, -1)[-3:, -3:].mean()
+        expected = finest + self.output.variation
+        return np.asarray(np.exp((expected - self.features.values[:, BANDS]) / 2))
+
+
+def noise_weight(predictions: Sequence[Prediction]) -> float:
+    """Return the share of the predicted sigma to remove, by the probability that there is noise."""
+    probability = (1 + np.tanh(np.mean([each.output.noise_logit for each in predictions]) / 2)) / 2
+    return float(np.interp(probability, _DOUBTFUL_PROBABILITIES, (0, 1)))

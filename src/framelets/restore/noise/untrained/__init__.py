@@ -1,0 +1,1 @@
+"""The estimators of noise that use no trained network."""

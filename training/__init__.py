@@ -1,0 +1,1 @@
+"""Making the trained networks from synthetic data. Run ``python -m training --help``."""

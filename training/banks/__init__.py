@@ -1,0 +1,1 @@
+"""Tuning the catalogue's compact filter banks. Run ``python -m training.banks --help``."""

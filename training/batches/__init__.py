@@ -1,0 +1,1 @@
+"""What each network is shown: synthetic images through simulated sensors, with their targets."""

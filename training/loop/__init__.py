@@ -1,0 +1,1 @@
+"""The training loop, the configuration of each network, and the losses."""

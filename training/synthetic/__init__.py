@@ -1,0 +1,1 @@
+"""Generators of clean images, films and volumes. Each file is named for what it draws."""
