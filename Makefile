@@ -2,7 +2,6 @@
 SHELL := bash
 PYTHON ?= python3
 BIN := .venv/bin
-COMMA := ,
 NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*/* cpp/*/*/*)
 # The oracle for the stand-in. Its own pins would bring in NumPy 1.
 INSTALL_DTCWT := pip install -q --no-deps dtcwt==0.14.0
@@ -10,14 +9,6 @@ PIP_MINIMUM := build/minimum/bin/pip install -q -c build/minimum/constraints.txt
 # Two processes fill two cores, and the idle threads of BLAS and PyTorch would only spin.
 PYTEST := pytest -n 2 --dist worksteal
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-
-# Only when verbose does pip show the compiler's progress. The rest of that goes to a log.
-define install
-	@echo "Compiling the kernels and installing $(1) into .venv"
-	@set -o pipefail; $(BIN)/pip install -v -e '$(1)' 2>&1 | tee .venv/install.log \
-		| grep --line-buffered -E '^(Collecting|Installing collected)|^ +(\*\*\*|\[[0-9]+/[0-9]+\]) ' \
-		|| { tail -n 50 .venv/install.log; false; }
-endef
 
 .PHONY: demo docs test test-minimum test-arm64 lint sanitize bench bench-vapoursynth
 
@@ -69,20 +60,25 @@ bench-vapoursynth:
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
+# Only when verbose does pip show the compiler's progress. The rest of that goes to a log.
 .venv/has-package: $(NATIVE) | $(BIN)/pip
-	$(call install,.)
+	@echo "Compiling the kernels and installing framelets into .venv"
+	@set -o pipefail; $(BIN)/pip install -v -e . 2>&1 | tee .venv/install.log \
+		| grep --line-buffered -E '^(Collecting|Installing collected)|^ +(\*\*\*|\[[0-9]+/[0-9]+\]) ' \
+		|| { tail -n 50 .venv/install.log; false; }
 	touch $@
 
-.venv/has-docs: $(NATIVE) | $(BIN)/pip
-	$(call install,.[docs])
-	touch .venv/has-package $@
+# Asked for by name, the package counts as installed: pip adds the extras and compiles nothing.
+.venv/has-docs: .venv/has-package
+	$(BIN)/pip install -q 'framelets[docs]'
+	touch $@
 
-.venv/has-test: $(NATIVE) | $(BIN)/pip
-	$(call install,.[test$(COMMA)lint$(COMMA)docs])
+.venv/has-test: .venv/has-package
+	$(BIN)/pip install -q 'framelets[test,lint,docs]'
 	$(BIN)/$(INSTALL_DTCWT)
-	touch .venv/has-package .venv/has-docs $@
+	touch .venv/has-docs $@
 
-.venv/has-bench: $(NATIVE) | $(BIN)/pip
-	$(call install,.[bench])
+.venv/has-bench: .venv/has-package
+	$(BIN)/pip install -q 'framelets[bench]'
 	$(BIN)/$(INSTALL_DTCWT)
-	touch .venv/has-package $@
+	touch $@

@@ -23,16 +23,16 @@ print(measure.race(9, own=lambda: fl.denoise(x, 25))["own"])
 """
 
 
-def photograph(path):
+def photograph(path: Path) -> Path:
     clean = np.asarray(Image.fromarray(data.astronaut()).resize((1000, 1000)))
     noisy = with_noise(np.tile(clean, (3, 4, 1)), 10)
     Image.fromarray(np.uint8(noisy.round().clip(0, 255))).save(path, quality=90)
     return path
 
 
-def command(python, source, folder):
+def command(python: str, source: Path, folder: Path) -> tuple[float, float]:
     """Return the command's seconds, and its peak memory in MB."""
-    line = [
+    line: list[str | Path] = [
         Path(python).with_name("framelets"),
         "denoise",
         source,
@@ -46,15 +46,15 @@ def command(python, source, folder):
     return seconds, usage.ru_maxrss / 1000
 
 
-def main(other, source=None):
-    def timed(python):
+def main(other: str, photo: str | None = None) -> None:
+    def timed(python: str) -> float:
         return float(subprocess.check_output([python, "-c", TIMING], cwd=Path(__file__).parent))
 
     pythons = sys.executable, other
     ours, theirs = np.median([list(map(timed, pythons)) for _ in range(5)], axis=0)
     report("512²: their time over ours", theirs / ours, ">= 2.5", f"{1000 * ours:.0f} ms")
     with tempfile.TemporaryDirectory() as name:
-        source = source or photograph(Path(name, "noisy.jpg"))
+        source = Path(photo) if photo else photograph(Path(name, "noisy.jpg"))
         runs = [[command(each, source, Path(name)) for each in pythons] for _ in range(3)]
     ours, theirs = np.median(runs, axis=0)
     report("the command: their time over ours", theirs[0] / ours[0], ">= 5", f"{ours[0]:.1f} s")

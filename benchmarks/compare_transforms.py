@@ -6,6 +6,7 @@ The strength is chosen on every 40th image of the first folder, and the PSNR mea
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -14,7 +15,10 @@ from measure import psnr, race
 from PIL import Image
 
 import framelets as fl
+from framelets._arrays import Array
 from framelets.restore.rules.bivariate import STRENGTHS
+
+Pairs = list[tuple[Array, Array]]  # Clean and noisy images.
 
 SIGMA = 25
 TRIED = (1.1, 1.3, 1.5, 3**0.5, 2.0, 2.4)
@@ -40,7 +44,7 @@ TRANSFORMS = [
 ]
 
 
-def pairs(paths):
+def pairs(paths: list[Path]) -> Pairs:
     rng = np.random.default_rng(0)
     images = (np.asarray(Image.open(path), np.float32) for path in paths)
     return [
@@ -48,17 +52,13 @@ def pairs(paths):
     ]
 
 
-def score(images, t, strength):
+def score(images: Pairs, t: fl.Transform, strength: float) -> float:
     with mock.patch.dict(STRENGTHS, dict.fromkeys(STRENGTHS, strength)):
-        return np.mean(
-            [
-                psnr(clean, fl.denoise(noisy, SIGMA, method="bivariate", transform=t))
-                for clean, noisy in images
-            ]
-        )
+        denoise = partial(fl.denoise, sigma=SIGMA, method="bivariate", transform=t)
+        return float(np.mean([psnr(clean, denoise(noisy)) for clean, noisy in images]))
 
 
-def row(name, tuning, test):
+def row(name: str, tuning: Pairs, test: Pairs) -> str:
     t = eval(name, {each: getattr(fl, each) for each in dir(fl)})
     best = max(TRIED, key=lambda strength: score(tuning, t, strength))
     largest = max((noisy for _, noisy in test), key=np.size)
@@ -72,8 +72,8 @@ def row(name, tuning, test):
 
 
 if __name__ == "__main__":
-    tuning, test = (sorted(Path(folder).glob("*.png")) for folder in sys.argv[1:3])
-    tuning, test = pairs(tuning[::40]), pairs(test)
+    files = [sorted(Path(folder).glob("*.png")) for folder in sys.argv[1:3]]
+    tuning, test = pairs(files[0][::40]), pairs(files[1])
     print("| transform | best k | dB | time over TPCTF(6)'s |\n| --- | --- | --- | --- |")
     for name in TRANSFORMS:
         print(row(name, tuning, test), flush=True)

@@ -2,7 +2,9 @@
 
 import subprocess
 import sys
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from measure import milliseconds, once, peak_memory, peak_products, race, report, with_noise
@@ -10,6 +12,7 @@ from skimage import data
 from skimage.restoration import denoise_wavelet
 
 import framelets as fl
+from framelets._arrays import Array
 
 SIGMA = 25
 # Operations for each pixel of a level. Five filters of 10 taps run on the rows and then on the
@@ -19,24 +22,24 @@ FILTERING = 2 * 10 * (5 / 2 + 25 / 4)
 RULE = 4 * 28
 
 
-def noisy(rows, columns):
+def noisy(rows: int, columns: int) -> Array:
     clean = np.pad(data.camera(), ((0, rows), (0, columns)), "symmetric")[:rows, :columns]
     return with_noise(clean, SIGMA)
 
 
-def ours(x, method="bivariate", **options):
+def ours(x: Array, method: str = "bivariate", **options: Any) -> Callable[[], Array]:
     return partial(fl.denoise, x, SIGMA, method=method, **options)
 
 
-def theirs(x):
+def theirs(x: Array) -> Callable[[], Array]:
     return partial(denoise_wavelet, x, sigma=SIGMA)
 
 
-def importing(module):
+def importing(module: str) -> Callable[[], int]:
     return partial(subprocess.check_call, [sys.executable, "-c", f"import {module}"])
 
 
-def against_limits():
+def against_limits() -> None:
     """Compare the bivariate rule with a loop of pure arithmetic, on one core and on two."""
     one, two = peak_products(1), peak_products(2)
     print(
@@ -53,7 +56,7 @@ def against_limits():
             )
 
 
-def main():
+def main() -> None:
     import bm3d
 
     against_limits()

@@ -37,12 +37,12 @@ for name, x in cases.items():
 """
 
 
-def times(python):
+def times(python: str) -> dict[str, float]:
     lines = subprocess.check_output([python, "-c", SCRIPT], encoding="utf-8").splitlines()
     return {name: float(seconds) for name, seconds in (each.split(";") for each in lines)}
 
 
-def main(other):
+def main(other: str) -> None:
     rounds = [(times(sys.executable), times(other)) for _ in range(3)]
     for name in rounds[0][0]:
         ours, theirs = np.median([[each[name] for each in pair] for pair in rounds], axis=0)

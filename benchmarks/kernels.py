@@ -6,6 +6,7 @@ import json
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 
 import numpy as np
 from measure import report, with_noise
@@ -16,12 +17,13 @@ from framelets.engine.kernels import native
 KERNELS = [name for name, each in vars(native).items() if type(each).__name__ == "nb_func"]
 
 
-def kernel_times():
+def kernel_times() -> dict[str, float]:
     """Return each kernel's least time over some runs of the same work, on one core."""
-    spent, least = collections.Counter(), {}
+    spent: dict[str, float] = collections.defaultdict(float)
+    least: dict[str, float] = {}
 
-    def timed(name, kernel):
-        def call(*arguments):
+    def timed(name: str, kernel: Callable[..., object]) -> Callable[..., None]:
+        def call(*arguments: object) -> None:
             start = time.perf_counter()
             kernel(*arguments)
             spent[name] += time.perf_counter() - start
@@ -30,10 +32,9 @@ def kernel_times():
 
     for name in KERNELS:
         setattr(native, name, timed(name, getattr(native, name)))
-    for stage in (native.Stage32, native.Stage64):
-        stage.run = timed("FIR stage", stage.run)
-    for strips in (native.Shrinking32, native.Shrinking64):
-        strips.run = timed("strips", strips.run)
+    for name, prefix in ("FIR stage", "Stage"), ("strips", "Shrinking"):
+        for kind in (getattr(native, f"{prefix}{bits}") for bits in (32, 64)):
+            kind.run = timed(name, kind.run)
     for dtype in ["float32", "float64"] * 4:
         x, t = with_noise(np.indices((512, 512)).sum(0) % 200, 25).astype(dtype), fl.DualTree()
         spent.clear()
@@ -52,7 +53,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python", nargs="?", help="the other build's; without it, print the times")
     if not (other := parser.parse_args().python):
-        sys.exit(print(json.dumps(kernel_times())))
+        print(json.dumps(kernel_times()))
+        sys.exit()
     runs = [
         json.loads(subprocess.check_output([each, __file__]))
         for each in [sys.executable, other] * 5

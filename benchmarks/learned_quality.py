@@ -12,6 +12,7 @@ from PIL import Image
 from skimage import color, data
 
 import framelets as fl
+from framelets._arrays import Array
 
 SET12_TARGETS, MCMASTER_TARGET = {15: 32.52, 25: 30.13, 50: 26.95}, 32.2
 SIGMAS = (1, 2, 5, 10, 25, 50, 100)
@@ -21,18 +22,18 @@ OTHERS = (
 )
 
 
-def score(clean, sigma, method, seed=0):
+def score(clean: Array, sigma: float, method: str, seed: int = 0) -> float:
     noisy, channel_axis = with_noise(clean, sigma, seed), -1 if clean.ndim == 3 else None
     return psnr(clean, fl.denoise(noisy, sigma, method=method, channel_axis=channel_axis))
 
 
-def grey(name):
+def grey(name: str) -> Array:
     image = getattr(data, name)()[:512, :512]
     image = color.rgb2gray(image) if image.ndim == 3 else image
-    return image if image.dtype == np.uint8 else 255 * image
+    return np.asarray(image if image.dtype == np.uint8 else 255 * image)
 
 
-def main(folder, colour_folder):
+def main(folder: Path, colour_folder: Path) -> None:
     set12 = {path.stem: np.asarray(Image.open(path)) for path in sorted(folder.glob("*.png"))}
     for sigma, target in SET12_TARGETS.items():
         ours, quick, bivariate = (
@@ -44,11 +45,11 @@ def main(folder, colour_folder):
         print("   ", *(f"{name} {value:.2f}" for name, value in zip(set12, ours, strict=True)))
     colours = [np.asarray(Image.open(path)) for path in sorted(colour_folder.glob("*.png"))]
     ours, quick, bivariate = (
-        np.mean([score(each, 25, method, seed) for seed, each in enumerate(colours)])
+        [score(each, 25, method, seed) for seed, each in enumerate(colours)]
         for method in ("learned", "quick", "bivariate")
     )
-    detail = f"quick {quick:.2f}, bivariate {bivariate:.2f}"
-    report("McMaster at sigma 25, dB", ours, f">= {MCMASTER_TARGET}", detail)
+    detail = f"quick {np.mean(quick):.2f}, bivariate {np.mean(bivariate):.2f}"
+    report("McMaster at sigma 25, dB", np.mean(ours), f">= {MCMASTER_TARGET}", detail)
     print("dB over the bivariate rule: the least, and at sigma", *SIGMAS)
     for name, clean in (set12 | {name: grey(name) for name in OTHERS}).items():
         gains = [score(clean, s, "learned") - score(clean, s, "bivariate") for s in SIGMAS]

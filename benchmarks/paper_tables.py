@@ -19,6 +19,7 @@ from rich.console import Console
 from rich.progress import track
 
 import framelets as fl
+from framelets._arrays import Array
 
 DRAWS = 5
 TOLERANCE = 0.10
@@ -34,23 +35,23 @@ COLUMNS = {
 }
 
 
-def find(folder, name):
+def find(folder: Path, name: str) -> Path:
     for path in [*sorted(folder.rglob(name)), folder.resolve().parent / name]:
         if path.is_file():
             return path
     sys.exit(f"{name} is not in {folder}")
 
 
-def mean_psnr(clean, sigma, transform, method):
+def mean_psnr(clean: Array, sigma: int, transform: fl.Transform, method: str) -> float:
     scores = []
     for draw in range(DRAWS):
         noise = np.random.default_rng([sigma, draw]).standard_normal(clean.shape, np.float32)
         result = fl.denoise(clean + sigma * noise, sigma, method=method, transform=transform)
         scores.append(psnr(clean, result))
-    return np.mean(scores)
+    return float(np.mean(scores))
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", default="", help="only the columns whose name contains this")
@@ -67,6 +68,8 @@ def main():
         for name in {cell["image"] for cell in cells}
     }
 
+    # By column, sigma and image: our PSNR and the paper's.
+    columns: dict[tuple[str, str], dict[int, dict[str, tuple[float, float]]]]
     columns = defaultdict(lambda: defaultdict(dict))
     for cell in track(cells, "Denoising", console=Console(stderr=True), transient=True):
         column, sigma = (cell["transform"], cell["method"]), int(cell["sigma"])
@@ -81,7 +84,7 @@ def main():
             print(f"{sigma:5}" + "".join(f"   {a:.2f} ({b:.2f})" for a, b in row.values()))
         gaps = [ours - paper for row in rows.values() for ours, paper in row.values()]
         print(f"ours - paper: mean {np.mean(gaps):+.3f}, worst {min(gaps):+.3f}")
-        met &= min(gaps) >= -TOLERANCE and np.mean(gaps) >= 0
+        met &= min(gaps) >= -TOLERANCE and sum(gaps) >= 0
     return 0 if met else 1
 
 

@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +21,10 @@ from PIL import Image
 from skimage import restoration
 
 import framelets as fl
+from framelets._arrays import Array
+
+Runs = list[tuple[float, Array]]  # Seconds and the result, for each image.
+Points = dict[tuple[str, str], tuple[float, float]]  # Seconds and dB, by package and method.
 
 SIGMA = 25
 # Passes, block step and search range, from its fastest to its best.
@@ -34,7 +39,7 @@ COLOURS = {
 DNCNN_PUBLISHED = 30.44  # Zhang, Zuo, Chen, Meng and Zhang, 2017.
 
 
-def contenders():
+def contenders() -> Iterator[tuple[str, str, Callable[[Array], Array]]]:
     import bm3d
 
     profile = bm3d.BM3DProfile()
@@ -48,7 +53,7 @@ def contenders():
     yield "bm3d", "bm3d", partial(bm3d.bm3d, sigma_psd=SIGMA, profile=profile)
 
 
-def dncnn_seconds():
+def dncnn_seconds() -> float:
     """Time an untrained network of DnCNN's size, whose normalisations fold into its layers."""
     import torch
 
@@ -56,12 +61,13 @@ def dncnn_seconds():
     layers = []
     for inputs, outputs in itertools.pairwise([1, *[64] * 16, 1]):
         layers += [torch.nn.Conv2d(inputs, outputs, 3, padding=1), torch.nn.ReLU(inplace=True)]
-    network = torch.nn.Sequential(*layers[:-1]).to(memory_format=torch.channels_last)
+    network = torch.nn.Sequential(*layers[:-1])
+    network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     with torch.inference_mode():
         return race(2, own=partial(network, torch.randn(1, 1, 512, 512)))["own"]
 
 
-def vapoursynth_runs(python, noisy, setting):
+def vapoursynth_runs(python: str, noisy: list[Array], setting: tuple[int, ...]) -> Runs:
     script = Path(__file__).with_name("vapoursynth_peer.py")
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "noisy.npz"), Path(folder, "results.npz")
@@ -73,7 +79,7 @@ def vapoursynth_runs(python, noisy, setting):
             return list(zip(map(float, times.split()), results.values(), strict=True))
 
 
-def draw(points, path):
+def draw(points: Points, path: str) -> None:
     _, ax = plt.subplots(figsize=(8, 4.4), layout="constrained")
     for package, colour in COLOURS.items():
         own = {name: point for (owner, name), point in points.items() if owner == package}
@@ -92,15 +98,16 @@ def draw(points, path):
     plt.savefig(path, dpi=110)
 
 
-def main(folder, chart, python=None):
+def main(folder: str, chart: str, python: str | None = None) -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     clean = [np.asarray(Image.open(path)) for path in sorted(Path(folder).glob("*.png"))]
-    noisy, points = [with_noise(each, SIGMA, seed) for seed, each in enumerate(clean)], {}
+    noisy = [with_noise(each, SIGMA, seed) for seed, each in enumerate(clean)]
+    points: Points = {}
 
-    def record(package, name, runs):
+    def record(package: str, name: str, runs: Runs) -> None:
         seconds = np.median([each for each, result in runs if result.shape == (512, 512)])
         quality = np.mean([psnr(a, b) for a, (_, b) in zip(clean, runs, strict=True)])
-        points[package, name] = seconds, quality
+        points[package, name] = float(seconds), float(quality)
         print(f"| {package} | {name} | {1000 * seconds:,.0f} ms | {quality:.2f} dB |", flush=True)
 
     for package, name, denoise in contenders():

@@ -16,21 +16,22 @@ from PIL import Image
 from skimage import data
 
 import framelets as fl
+from framelets._arrays import Array
 
 
-def blind(x):
+def blind(x: Array) -> tuple[Array, str]:
     """Return the result and the kind of noise found."""
     channel_axis = -1 if x.ndim == 3 else None
     noise = fl.estimate_noise(x, channel_axis=channel_axis)
     return fl.denoise(x, noise=noise, channel_axis=channel_axis), noise.kind
 
 
-def pictures(folder):
+def pictures(folder: Path) -> dict[str, Array]:
     return {path.stem: np.asarray(Image.open(path)) for path in sorted(folder.glob("*.png"))}
 
 
-def pairs(folder, dtype, target):
-    rows, kinds = [], Counter()
+def pairs(folder: Path, dtype: type, target: str) -> None:
+    rows, kinds = [], Counter[str]()
     for path in sorted(folder.glob("*_real.*")):
         real, mean = (
             np.asarray(Image.open(str(path).replace("_real", end))) for end in ("_real", "_mean")
@@ -43,16 +44,16 @@ def pairs(folder, dtype, target):
     report("    the least gain", min(after - before), ">= 0.5")
 
 
-def impulses(clean):
+def impulses(clean: Array) -> None:
     rng = np.random.default_rng(1)
     spoilt, values = rng.random(clean.shape) < 0.3, 255 * rng.integers(2, size=clean.shape)
     result = fl.denoise(np.where(spoilt, values, with_noise(clean, 10)), outliers=True)
     report("house, sigma 10 and 30% salt and pepper, dB", psnr(clean, result), ">= 33.5")
 
 
-def white(images):
+def white(images: dict[str, Array]) -> None:
     for sigma in (10, 25, 50):
-        losses, kinds = [], Counter()
+        losses, kinds = [], Counter[str]()
         for clean in images.values():
             noisy = with_noise(clean, sigma, seed=sigma)
             result, kind = blind(noisy)
@@ -66,8 +67,8 @@ def white(images):
         )
 
 
-def photons(images):
-    drifts, gains, kinds = [], [], Counter()
+def photons(images: dict[str, Array]) -> None:
+    drifts, gains, kinds = [], [], Counter[str]()
     for image in images.values():
         clean = image * (10 / image.max())
         noisy = np.random.default_rng(0).poisson(clean).astype(np.float32)
@@ -86,11 +87,11 @@ def photons(images):
     )
 
 
-def untouched(what, images, target):
+def untouched(what: str, images: dict[str, Array], target: str) -> None:
     with np.errstate(divide="ignore"):
         scores = {name: psnr(image, blind(image)[0]) for name, image in images.items()}
     under = ", ".join(f"{sum(each < at for each in scores.values())} under {at}" for at in (38, 30))
-    worst = min(scores, key=scores.get)
+    worst = min(scores, key=scores.__getitem__)
     report(
         f"{what} against themselves: the worst, dB",
         scores[worst],
@@ -99,7 +100,7 @@ def untouched(what, images, target):
     )
 
 
-def main(folder):
+def main(folder: Path) -> None:
     set12 = pictures(folder / "set12")
     pairs(folder / "camera-noise", np.uint8, ">= 38.1")
     pairs(folder / "micrographs", np.float32, ">= 34.7")

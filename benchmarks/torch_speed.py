@@ -1,6 +1,8 @@
 """DualTree's forward and backward pass on a batch, against the PyTorch packages."""
 
 import os
+from collections.abc import Callable
+from typing import Any
 from unittest import mock
 
 import pytorch_wavelets
@@ -10,14 +12,14 @@ from measure import milliseconds, race, report
 
 import framelets as fl
 
-OPTIONS = {"J": 3, "biort": "near_sym_b", "qshift": "qshift_b"}
+OPTIONS: dict[str, Any] = {"J": 3, "biort": "near_sym_b", "qshift": "qshift_b"}
 X = torch.randn(16, 3, 256, 256, generator=torch.manual_seed(0), requires_grad=True)
 
 
-def both_passes(forward):
+def both_passes(forward: Callable[[torch.Tensor], tuple[Any, Any]]) -> Callable[[], object]:
     """Time the transform alone: the gradients that come back are made beforehand."""
 
-    def outputs():
+    def outputs() -> list[torch.Tensor]:
         lowpass, highpasses = forward(X)
         return [lowpass, *highpasses]
 
@@ -25,12 +27,12 @@ def both_passes(forward):
     return lambda: torch.autograd.grad(outputs(), X, gradients)
 
 
-def native(x):
+def native(x: torch.Tensor) -> tuple[Any, Any]:
     c = fl.DualTree(levels=OPTIONS["J"]).forward(x, axes=(-2, -1))
     return c.lowpass, c.highpasses
 
 
-def array_api(x):
+def array_api(x: torch.Tensor) -> tuple[Any, Any]:
     with mock.patch.dict(os.environ, FRAMELETS_NO_NATIVE_TORCH="1"):
         return native(x)
 

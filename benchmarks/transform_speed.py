@@ -2,7 +2,10 @@
 
 import os
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pywt
@@ -11,6 +14,7 @@ import torchwavelets
 from measure import milliseconds, once, peak_products, race, report
 
 import framelets as fl
+from framelets._arrays import Array
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from oracle import real_dtcwt
@@ -20,17 +24,23 @@ CORES = len(os.sched_getaffinity(0))
 FILTERS = {"biort": "near_sym_b", "qshift": "qshift_b"}
 
 
-def ours(t, x, workers=None):
+def ours(t: fl.Transform, x: Array, workers: int | None = None) -> Callable[[], object]:
     return lambda: t.inverse(t.forward(x, workers=workers), workers=workers)
 
 
-def dual_tree_products(ndim):
+def round_trip(
+    forward: Callable[[], Any], inverse: Callable[[Any], object]
+) -> Callable[[], object]:
+    return lambda: inverse(forward())
+
+
+def dual_tree_products(ndim: int) -> float:
     """A sample's multiply-adds, there and back: 11 + 17 taps undecimated, and then 14."""
-    later = 14 * ndim * sum(2 ** (-ndim * level) for level in range(LEVELS - 1))
+    later = 14 * ndim * sum(2.0 ** (-ndim * level) for level in range(LEVELS - 1))
     return 2 * (28 * (2**ndim - 1) + later)
 
 
-def against_limits(t, x, seconds, products, peak):
+def against_limits(t: fl.Transform, x: Array, seconds: float, products: float, peak: float) -> None:
     c = t.forward(x)
     arrays = [x, c.lowpass, *c.highpasses]
     # A round trip reads and writes each of these once, into new memory, as copying does.
@@ -42,7 +52,7 @@ def against_limits(t, x, seconds, products, peak):
     )
 
 
-def main():
+def main() -> None:
     rng, t, peak = np.random.default_rng(0), fl.DualTree(levels=LEVELS), peak_products()
     print(f"{CORES} cores, each {peak / 1e9:.0f} billion multiply-adds a second")
     torch.set_grad_enabled(False)
@@ -57,12 +67,11 @@ def main():
         with real_dtcwt() as dtcwt:
             peer = getattr(dtcwt, f"Transform{x.ndim}d")(**FILTERS)
             contenders = {"ours": ours(t, x), "one core": ours(t, x, 1)}
-            contenders["dtcwt"] = lambda peer=peer, x=x: peer.inverse(peer.forward(x, LEVELS))
+            contenders["dtcwt"] = round_trip(partial(peer.forward, x, LEVELS), peer.inverse)
             if name == "512²":
                 batch = torch.from_numpy(x)[None, None]
-                times = race(
-                    20, torchwavelets=lambda batch=batch: inverse(forward(batch)), **contenders
-                )
+                contenders["torchwavelets"] = round_trip(partial(forward, batch), inverse)
+                times = race(20, **contenders)
             else:
                 slow = contenders.pop("dtcwt")
                 times = race(7, **contenders) | {"dtcwt": min(once(slow)[0] for _ in range(2))}

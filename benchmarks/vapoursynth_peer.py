@@ -7,19 +7,24 @@ It prints the seconds that each image took.
 
 import sys
 import time
+from typing import Any
 
 import numpy as np
 import vapoursynth as vs
+from numpy.typing import NDArray
 
 STRENGTH = 1.4  # Its sigma is not normalised, so it needs a factor.
 
 
-def denoised(noisy, sigma, passes, step, reach):
+def denoised(
+    noisy: NDArray[Any], sigma: int, passes: int, step: int, reach: int
+) -> tuple[float, NDArray[Any]]:
     rows, columns = noisy.shape
     blank = vs.core.std.BlankClip(width=columns, height=rows, format=vs.GRAYS, length=1)
     frame = blank.get_frame(0).copy()
     np.asarray(frame[0])[...] = noisy / 255
-    source, result = blank.std.ModifyFrame(blank, lambda n, f: frame), None
+    source = blank.std.ModifyFrame(blank, lambda n, f: frame)
+    result: Any = None
     for _ in range(passes):
         result = source.bm3dcpu.BM3D(
             ref=result, sigma=STRENGTH * sigma, block_step=step, bm_range=reach

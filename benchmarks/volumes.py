@@ -14,23 +14,23 @@ import zarr
 from measure import once, psnr, race, report, with_noise
 
 import framelets as fl
+from framelets._arrays import Array
 
 SIGMA = 25
 
 
-def phantom(z, y, x):
+def phantom(z: Array, y: Array, x: Array) -> Array:
     """Cells with bright walls, on a slope."""
     walls = (
         np.sin(x / 9 + np.sin(z / 23))
         + np.sin(y / 11 + np.sin(x / 17))
         + np.sin(z / 7 + np.sin(y / 29))
     )
-    return (
-        60 + 70 * (walls > 0.5) + 90 * np.exp(-8 * walls**2) + 20 * np.sin((x + z) / 60)
-    ).astype(np.float32)
+    cells = 60 + 70 * (walls > 0.5) + 90 * np.exp(-8 * walls**2)
+    return np.asarray(cells + 20 * np.sin((x + z) / 60), np.float32)
 
 
-def streamed(side):
+def streamed(side: int) -> tuple[float, float]:
     """Return the command's time and its peak resident memory."""
     with tempfile.TemporaryDirectory() as folder:
         source = zarr.create_array(
@@ -55,14 +55,14 @@ def streamed(side):
         return seconds, int(status.split("VmHWM:")[1].split()[0]) / 2**20
 
 
-def memory():
+def memory() -> None:
     (_, small), (seconds, large) = streamed(384), streamed(512)
     cores = len(os.sched_getaffinity(0))
     detail = f"{seconds:.0f} s on {cores} cores; {small:.2f} GiB at 384³"
     report("512³ uint16: peak memory, GiB", large, "<= 1", detail)
 
 
-def speed():
+def speed() -> None:
     import bm4d
 
     clean = phantom(*np.ogrid[:128, :128, :128])
@@ -78,7 +78,7 @@ def speed():
     report("128³: bm4d's time over ours", theirs / ours["learned"], ">= 100", "; ".join(details))
 
 
-def quality(files):
+def quality(files: list[Path]) -> None:
     import bm4d
 
     print("| volume | σ | slice by slice | bivariate | learned | with no sigma | `bm4d` |")
@@ -95,14 +95,14 @@ def quality(files):
         print(f"| {file.stem} | {sigma} | {figures} |", flush=True)
 
 
-def thin_stacks(files):
+def thin_stacks(files: list[Path]) -> None:
     """Print the gains over slice by slice, on slices that follow each other or are unrelated."""
     volumes, rng = [np.load(file) for file in files], np.random.default_rng(0)
 
-    def part(count):
+    def part(count: int) -> Array:
         volume, shape = volumes[rng.integers(len(volumes))], (count, 64, 64)
         starts = rng.integers(np.subtract(volume.shape, shape) + 1)
-        return volume[tuple(map(slice, starts, starts + shape))]
+        return np.asarray(volume[tuple(map(slice, starts, starts + shape))])
 
     for name, run in ("related", 8), ("unrelated", 1):
         gains = []

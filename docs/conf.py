@@ -2,6 +2,8 @@
 
 import re
 
+from sphinx.application import Sphinx
+
 import framelets
 
 project, version = "framelets", framelets.__version__
@@ -16,12 +18,14 @@ napoleon_use_ivar, napoleon_use_rtype = True, False
 toc_object_entries_show_parents = "hide"
 
 
-def escape_bars(app, what, name, value, options, lines):
+def escape_bars(
+    app: Sphinx, what: str, name: str, value: object, options: object, lines: list[str]
+) -> None:
     """To reStructuredText, |c| is a substitution."""
     lines[:] = [
         line if re.match(r" *(>>>|\.\.\.)", line) else line.replace("|", r"\|") for line in lines
     ]
 
 
-def setup(app):
+def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-docstring", escape_bars)

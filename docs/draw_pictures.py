@@ -1,10 +1,14 @@
 """Draw the pictures in the README and the gallery."""
 
 import io
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 from skimage import color, data
@@ -21,11 +25,11 @@ TICKS = {
 }
 
 
-def figure(width, height):
+def figure(width: float, height: float) -> Figure:
     return plt.figure(figsize=(width, height), layout="constrained")
 
 
-def camera_shot(picture):
+def camera_shot(picture: NDArray[Any]) -> NDArray[Any]:
     """Photon noise, spread as by demosaicking, then a tone curve and JPEG."""
     light = 60 * (picture / 255) ** 2.2
     noise = np.random.default_rng(0).poisson(light + 0.3) - light - 0.3
@@ -35,7 +39,7 @@ def camera_shot(picture):
     return np.asarray(Image.open(file))
 
 
-def before_and_after():
+def before_and_after() -> None:
     shot, gap = camera_shot(data.astronaut()), np.full((256, 8, 3), 255)
     above = [each[10:266, 30:430] for each in (shot, fl.denoise(shot, channel_axis=-1))]
     below = [np.dstack([each[50:306, 90:490]] * 3) for each in (NOISY, fl.denoise(NOISY))]
@@ -44,11 +48,11 @@ def before_and_after():
     Image.fromarray(sheet.round().clip(0, 255).astype(np.uint8)).save(FOLDER / "before-after.png")
 
 
-def han_zhao_2():
+def han_zhao_2() -> Figure:
     fig, t = figure(12, 4), fl.DWT("db2", levels=5, boundary="periodic")
     for level, column in enumerate(fig.subplots(2, 5).T):
-        for name, band, ax in zip("ab", ("lowpass", 0), column, strict=True):
-            atom = t.atom(256, level, band)
+        atoms = t.atom(256, level, "lowpass"), t.atom(256, level, 0)
+        for name, atom, ax in zip("ab", atoms, column, strict=True):
             (k,) = np.nonzero(abs(atom) > 1e-14)
             lines = ax.stem(k - 128, atom[k], basefmt="k-")
             lines.markerline.set_markersize(5 - 0.9 * level)
@@ -57,12 +61,12 @@ def han_zhao_2():
     return fig
 
 
-def han_zhao_4():
+def han_zhao_4() -> Figure:
     fig = figure(12, 5)
-    for name, bank, row in zip(
+    for name, bank_name, row in zip(
         ["a⁰", "a¹"], ["han_zhao", "qshift_06"], fig.subplots(2, 4), strict=True
     ):
-        bank = fl.FilterBank.named(bank)
+        bank = fl.FilterBank.named(bank_name)
         a, (t, functions) = bank.synthesis[0], bank.functions()
         response = a.response(XI[1:-1]) / np.sqrt(2)
         row[0].stem(range(a.start, a.stop), a.taps / np.sqrt(2), basefmt="k-")
@@ -77,7 +81,7 @@ def han_zhao_4():
     return fig
 
 
-def han_zhao_5():
+def han_zhao_5() -> Figure:
     fig = figure(12, 2.8)
     for n, ax in zip([3, 4, 6], fig.subplots(1, 3, sharey=True), strict=True):
         for bump in fl.TPCTF(n).split_bank.analysis:
@@ -86,7 +90,9 @@ def han_zhao_5():
     return fig
 
 
-def denoised_three_ways(photograph, sigma, window):
+def denoised_three_ways(
+    photograph: NDArray[Any], sigma: float, window: tuple[slice, slice]
+) -> Figure:
     clean = 255 * color.rgb2gray(photograph)
     noisy = np.random.default_rng(0).normal(clean, sigma)
     dual_tree, framelets = fl.DualTree(filters="han_zhao", levels=5), fl.TPCTF(6)
@@ -107,7 +113,7 @@ def denoised_three_ways(photograph, sigma, window):
     return fig
 
 
-def han_zhao_11():
+def han_zhao_11() -> Figure:
     xi = XI[1:-1]
     factors = {
         "(2.17): √(1 + sin ξ)": np.sqrt(1 + np.sin(xi)),
@@ -122,7 +128,7 @@ def han_zhao_11():
     return fig
 
 
-def bayram_5():
+def bayram_5() -> Figure:
     fig, omega = figure(8, 5.8), np.linspace(-8, 8, 801)
     # What Theorem 1 rules out: each tree splits every node by its own filters.
     banks = [
@@ -145,7 +151,7 @@ def bayram_5():
     return fig
 
 
-def bayram_8():
+def bayram_8() -> Figure:
     fig, t = figure(10, 6), fl.MBandDualTree(4)
     for level, column in enumerate(fig.subplots(4, 2, sharex=True, sharey="col").T):
         atoms = [t.atom(2048, level, band) for band in ("lowpass", 0, 1, 2)]
@@ -157,7 +163,7 @@ def bayram_8():
     return fig
 
 
-def bayram_9():
+def bayram_9() -> Figure:
     fig, omega = figure(12, 3), np.linspace(0.002, np.pi - 0.002, 800)
     first, second = (bank.synthesis for bank in fl.MBandDualTree(4).banks())
     for k, ax in enumerate(fig.subplots(1, 4, sharey=True)):
@@ -170,7 +176,7 @@ def bayram_9():
     return fig
 
 
-def tilings():
+def tilings() -> Figure:
     fig = figure(13, 4.4)
     shown = {
         "TPCTF(6)": fl.TPCTF(6, levels=3),
@@ -182,7 +188,7 @@ def tilings():
     return fig
 
 
-GALLERY = {
+GALLERY: dict[str, Callable[[], Any]] = {
     "tilings": tilings,
     "responses": lambda: fl.plot.responses(fl.DualTree()),
     "coefficients": lambda: fl.plot.coefficients(fl.DualTree(levels=3).forward(CLEAN)),

@@ -67,7 +67,7 @@ def _part_of_volume(rng: Rng, pools: Pools, shape: Shape) -> Array:
     x = single(x.transpose(order)[tuple(map(slice, starts, starts + steps * shape))])
     x = x.reshape(np.transpose([shape, steps]).ravel())
     x = x.mean((1, 3, 5)) if rng.random() < 0.6 else x[:, 0, :, 0, :, 0]
-    x = np.flip(x, np.flatnonzero(rng.random(3) < 0.5).tolist())
+    x = np.flip(x, tuple(np.flatnonzero(rng.random(3) < 0.5).tolist()))
     if rng.random() < 0.05:  # Sections are seldom cut in line.
         x = films.in_motion(rng, x[:, None].copy(), shape, log_uniform(rng, 0.2, 3))[:, 0]
     return x if rng.random() < 0.85 else 255 - x
@@ -132,7 +132,8 @@ def random_stack(rng: Rng, pools: Pools, voxels: int) -> Stack:
     noise, model = rng.standard_normal(shape, np.float32), BandNoise(1.0)
     if rng.random() < 0.15:
         amplitudes, model = _correlated_noise(int(rng.integers(_SPECTRA)))
-        white: Array = scipy.fft.rfftn(normal(rng, np.shape(model.spectrum)))
+        assert model.spectrum is not None
+        white: Array = scipy.fft.rfftn(normal(rng, model.spectrum.shape))
         noise = scipy.fft.irfftn(white * amplitudes)[tuple(map(slice, shape))]
     if rng.random() < 0.2:  # The level was measured, and is a little off.
         noise = noise * np.exp(rng.normal(0, 0.04))

@@ -85,7 +85,7 @@ def outdoors(rng: Rng, side: int) -> Array:
     )
     for _ in range(rng.integers(1, 3)):
         ground = surface(rng, size, size, saturation, 0) * 0.7 + 0.1
-        grit = texture(rng, size, size, True) * np.exp(rng.uniform(0, 1) * depth)
+        grit = texture(rng, (size, size), True) * np.exp(rng.uniform(0, 1) * depth)
         ground *= 1 + np.float32(log_uniform(rng, 0.015, 0.2)) * grit[..., None]
         line = (
             depth - rng.uniform(-0.6, 0.6) + log_uniform(rng, 0.02, 0.8) * smooth_field(rng, size)

@@ -107,7 +107,7 @@ def albedo(rng: Rng, style: Style) -> Array:
     """Draw a colour near one of the scene's hues."""
     hue = style.hues[rng.integers(len(style.hues))] + rng.normal(0, 0.3, 3)
     colour = np.exp(style.saturation * rng.uniform(0, 1.5) * hue)
-    return np.float32(rng.uniform(0.04, 1) * colour / colour.max())
+    return single(rng.uniform(0.04, 1) * colour / colour.max())
 
 
 def pattern(rng: Rng, style: Style, u: Array, v: Array, edge: Array) -> Array:

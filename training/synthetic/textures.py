@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from PIL import Image, ImageDraw
 
-from framelets._arrays import Array
+from framelets._arrays import Array, Shape
 from training.randomness import Rng, log_uniform, log_uniforms, pick
 from training.synthetic.fields import gaussian_blur, power_law_field, single, standardised
 

@@ -8,7 +8,7 @@ import numpy as np
 from framelets._arrays import Array
 from framelets.filters.fir import Filter
 
-# The first halves of the symmetric a and s and the antisymmetric t, from training/tune_banks.py.
+# The first halves of the symmetric a and s and the antisymmetric t, from training/banks.
 COMPACT: dict[int, list[list[float]]] = {
     3: [
         [
