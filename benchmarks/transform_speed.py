@@ -37,7 +37,7 @@ def round_trip(
 def dual_tree_products(ndim: int) -> float:
     """A sample's multiply-adds, there and back: 11 + 17 taps undecimated, and then 14."""
     later = 14 * ndim * sum(2.0 ** (-ndim * level) for level in range(LEVELS - 1))
-    return 2 * (28 * (2**ndim - 1) + later)
+    return 2 * (28 * (2.0**ndim - 1) + later)
 
 
 def against_limits(t: fl.Transform, x: Array, seconds: float, products: float, peak: float) -> None:

@@ -33,7 +33,7 @@ def test_imports_form_no_circle():
 
 def test_no_private_name_is_imported():
     scripts = [
-        path for name in ("benchmarks", "docs", "training") for path in (ROOT / name).glob("*.py")
+        path for name in ("benchmarks", "docs", "training") for path in (ROOT / name).rglob("*.py")
     ]
     names = {name for path in [*MODULES.values(), *scripts] for _, name in imported(path)}
     assert {name for name in names if name.startswith("_")} == {"__version__"}

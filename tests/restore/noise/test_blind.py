@@ -178,7 +178,8 @@ def test_units_make_no_difference(spoil, scale, offset, portrait, rng):
 
 def test_a_map_serves_only_its_own_shape(portrait, rng):
     found = fl.estimate_noise(uneven(portrait, rng))
-    left, right = np.split(fl.denoise(rng.normal(0, 30, (64, 256)), noise=found), 2, axis=1)
+    with pytest.warns(UserWarning, match="variation with place is not used.*64 x 256"):
+        left, right = np.split(fl.denoise(rng.normal(0, 30, (64, 256)), noise=found), 2, axis=1)
     assert left.std() == pytest.approx(right.std(), rel=0.2)
 
 

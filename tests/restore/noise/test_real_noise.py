@@ -8,7 +8,7 @@ from skimage import data
 
 import framelets as fl
 from framelets.restore.noise.bands import band_factors
-from framelets.restore.noise.kinds.poisson import Photons
+from framelets.restore.noise.kinds.poisson import Anscombe
 
 
 @pytest.fixture(scope="module")
@@ -91,9 +91,9 @@ def test_correlated_noise_in_signals_and_volumes(shape, rng):
 @pytest.mark.parametrize("spread", [0, 0.3, 2])
 @pytest.mark.parametrize("rate", [0.2, 1, 7, 100])
 def test_the_inverse_of_the_stabilising_transform_is_unbiased(spread, rate, rng):
-    model = Photons(3, 3 * spread, 50)
+    model = Anscombe(3, 3 * spread, 50)
     x = 50 + 3 * (rng.poisson(rate, 400_000) + rng.normal(0, spread, 400_000))
-    assert model.restored(model.stabilised(x).mean(keepdims=True)) == pytest.approx(
+    assert model.invert(model.stabilise(x).mean(keepdims=True)) == pytest.approx(
         50 + 3 * rate, abs=0.03 * rate**0.5 + 0.03
     )
 

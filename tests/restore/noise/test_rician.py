@@ -11,7 +11,7 @@ from helpers import psnr
 from scipy import stats
 
 import framelets as fl
-from framelets.restore.noise.kinds.rician import Rice
+from framelets.restore.noise.kinds.rician import RicianStabiliser
 
 
 @pytest.fixture(scope="module")
@@ -28,16 +28,19 @@ def with_noise(rng, clean, sigma):
 
 @pytest.mark.parametrize("signal", [0, 0.3, 1, 2, 3, 6, 11.9, 12.1, 30])
 def test_the_curve_evens_the_noise_and_its_inverse_is_unbiased(signal):
-    curve, samples = Rice(7.0), stats.rice(signal, scale=7).ppf((np.arange(4000) + 0.5) / 4000)
-    even = curve.stabilised(samples)
+    curve, samples = (
+        RicianStabiliser(7.0),
+        stats.rice(signal, scale=7).ppf((np.arange(4000) + 0.5) / 4000),
+    )
+    even = curve.stabilise(samples)
     assert even.std() == pytest.approx(1, abs=0.05)
-    assert curve.restored(even.mean(keepdims=True))[0] / 7 == pytest.approx(signal, abs=0.01)
+    assert curve.invert(even.mean(keepdims=True))[0] / 7 == pytest.approx(signal, abs=0.01)
 
 
 def test_the_inverse_goes_on_both_ways():
-    curve = Rice(1.0)
+    curve = RicianStabiliser(1.0)
     np.testing.assert_allclose(
-        curve.restored(curve.stabilised(np.array([-5, 0, 1e3, 1e6]))), [0, 0, 1e3, 1e6], rtol=1e-6
+        curve.invert(curve.stabilise(np.array([-5, 0, 1e3, 1e6]))), [0, 0, 1e3, 1e6], rtol=1e-6
     )
 
 
