@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 import surface
 from cases import TRANSFORMS
 
@@ -47,8 +48,9 @@ def test_a_pickle_loads_before_the_package_is_imported():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_pickled_noise_with_a_curve_a_map_or_a_mosaic():
-    saved = pickle.loads(PICKLE.with_name("varying-noise.pickle").read_bytes())
+@pytest.mark.parametrize("name", ["varying-noise.pickle", "rician-and-depth-noise.pickle"])
+def test_pickled_noise_with_each_part_of_a_model(name):
+    saved = pickle.loads(PICKLE.with_name(name).read_bytes())
     for x, noise, words, expected in saved:
         assert str(noise) == words
         result = fl.denoise(x, noise=noise, method="soft", transform=fl.TPCTF(4))

@@ -1,17 +1,18 @@
 """TP-CTF with FIR filters, against its definition and against the band-limited transform."""
 
 import functools
-import importlib
 import itertools
 from pathlib import Path
 
 import numpy as np
 import pytest
 import pywt
+import torch
 from helpers import angle_between, arrays, inner, relative_error, stripe_angle
 
 import framelets as fl
 from framelets.transforms.interface.construction import changed
+from training.banks import tuning
 
 HAT = fl.Filter(np.sqrt(2) * np.array([1, 2, 1]) / 4, -1)
 _B = np.array([-1, 2, -1]) / 4 + 1j * np.sqrt(2) * np.array([-1, 0, 1]) / 4
@@ -132,9 +133,7 @@ def test_the_catalogue_keeps_its_coefficients(n):
 
 
 def test_tuning_stays_tight_and_lowers_the_error(monkeypatch, portrait):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "training")
-    tuning = importlib.import_module("tune_banks")
-    torch, pool = importlib.import_module("torch"), np.array([portrait[:128, :128]] * 8)
+    pool = np.array([portrait[:128, :128]] * 8)
     monkeypatch.setattr(tuning, "CROPS", 2)
     before, after = (tuning.tuned(6, pool, steps, 0) for steps in (0, 8))
     assert fl.FilterBank(list(map(fl.Filter, after)), dilation=2).reconstruction_error() < 1e-14

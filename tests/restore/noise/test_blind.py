@@ -10,21 +10,10 @@ import torch
 from helpers import psnr
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
+from shots import along_rows, bayer, blurred_photons, speckled, uneven
 from skimage import data
 
 import framelets as fl
-
-
-def speckled(x, rng):
-    return (x + 10) * rng.gamma(4, 1 / 4, x.shape).astype("f4") - 10
-
-
-def uneven(x, rng):
-    return x + (rng.normal(size=x.shape) * np.linspace(3, 30, x.shape[1])).astype("f4")
-
-
-def along_rows(x, rng):
-    return x + ndimage.gaussian_filter1d(rng.normal(0, 35, x.shape), 1.5, axis=1)
 
 
 def along_a_diagonal(x, rng):
@@ -35,14 +24,8 @@ def banded(x, rng):
     return x + rng.normal(0, 8, x.shape) + rng.normal(0, 8, (len(x), 1))
 
 
-def blurred_photons(x, rng):
-    return x + ndimage.gaussian_filter(8 * rng.poisson(x / 8) - x, 0.8)
-
-
 def mosaic(rng, shape):
-    colours = data.astronaut()[: shape[0], : shape[1]] * [0.5, 1, 0.6]
-    clean = colours[..., 1].copy()
-    clean[::2, ::2], clean[1::2, 1::2] = colours[::2, ::2, 0], colours[1::2, 1::2, 2]
+    clean = bayer(data.astronaut()[: shape[0], : shape[1]])
     return clean, clean + rng.normal(0, 10, shape)
 
 

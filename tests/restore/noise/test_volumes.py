@@ -93,7 +93,8 @@ def test_a_level_that_varies_with_depth(film, rng, levels):
     assert psnr(film, fl.denoise(x.transpose(1, 2, 0)).transpose(2, 0, 1)) == pytest.approx(
         ours, abs=0.01
     )
-    assert fl.denoise(x[:5, :32], noise=found).shape == (5, 32, 96)
+    with pytest.warns(UserWarning, match="depth is not used"):
+        assert fl.denoise(x[:5, :32], noise=found).shape == (5, 32, 96)
 
 
 def test_chunks_get_their_own_depths(camera, rng):
@@ -108,7 +109,9 @@ def test_the_depths_of_a_large_volume_are_found_from_a_sample(camera, rng):
     levels = np.linspace(6, 30, 200, dtype="f4")
     x = camera[:160, 100:260] + levels[:, None, None] * rng.standard_normal((200, 160, 160), "f4")
     found = fl.estimate_noise(x)
-    np.testing.assert_allclose(found.sigma * found._recipe.depths, levels, rtol=0.15)
+    np.testing.assert_allclose(
+        found.sigma * found.model["depth_profile"]["factors"], levels, rtol=0.15
+    )
 
 
 def test_neither_texture_nor_fading_passes_for_a_varying_level(film, rng):

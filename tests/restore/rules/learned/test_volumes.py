@@ -80,7 +80,7 @@ def test_the_slices_may_lie_across_any_axis(camera, axis):
 def test_a_film_of_bands_is_still_a_film():
     x = noisy(pan(data.astronaut()[..., 0].T[200:].T, 60, 1)[:, :48], 10)
     x += 300 * np.sin(np.arange(48) / 5)[:, None]
-    assert fl.estimate_noise(x, noise="white")._recipe.slice_axis == 0
+    assert fl.estimate_noise(x, noise="white").model["slice_axis"] == 0
 
 
 @pytest.mark.parametrize("width", [1.5, 4, 1000])
@@ -115,7 +115,7 @@ def test_tiles_leave_no_seam(camera, monkeypatch):
     x = noisy(clean := pan(camera, 72, 1, 72), 20)
     whole = fl.denoise(x, 20)
     monkeypatch.setattr(tiles, "TILE_VOXELS", 64**3)
-    assert len(tiles.cut_tiles(x.shape, 1)) > 7
+    assert len(tiles.cut_tiles(x.shape)) > 7
     tiled = fl.denoise(x, 20)
     assert abs(psnr(clean, tiled) - psnr(clean, whole)) < 0.03
     for others in (1, 2), (0, 2), (0, 1):
@@ -124,7 +124,7 @@ def test_tiles_leave_no_seam(camera, monkeypatch):
 
 @given(st.tuples(*[st.integers(2, 3000)] * 3))
 def test_tiles_cover_a_volume_and_are_bounded(shape):
-    found = tiles.cut_tiles(shape := (min(shape[0], 700), *shape[1:]), 1)
+    found = tiles.cut_tiles(shape := (min(shape[0], 700), *shape[1:]))
     own, wide = (
         [np.prod([a.stop - a.start for a in each]) for each in side]
         for side in zip(*found, strict=True)

@@ -1,0 +1,68 @@
+"""Raw images: detected and declared colour filter arrays."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from helpers import psnr
+from hypothesis import given
+from hypothesis import strategies as st
+from shots import SCENES, shot
+
+import framelets as fl
+from framelets.restore.noise.mosaic import Mosaic
+
+X_TRANS = "GGRGGB/GGBGGR/BRGRBG/GGBGGR/GGRGGB/RBGBRG"
+
+
+def test_the_true_sigma_does_as_well_as_none():
+    clean, x, _ = shot("mosaic white")
+    blind, known = fl.denoise(x), fl.denoise(x, 15)
+    assert psnr(clean, known) > psnr(clean, blind) - 0.05
+    assert psnr(clean, known) > psnr(clean, fl.denoise(x, 15, mosaic=False)) + 1
+
+
+@pytest.mark.parametrize(
+    "pattern", ["RGGB", "gr/bg", [[0, 1], [3, 2]], np.tile(np.eye(2, 2, 0, int), 2)]
+)
+def test_a_declared_bayer_pattern_is_as_a_detected_one(pattern):
+    x = shot("mosaic photons")[1]
+    declared = fl.denoise(x, mosaic=pattern, method="soft")
+    np.testing.assert_array_equal(declared, fl.denoise(x, method="soft"))
+
+
+@pytest.mark.parametrize("pattern", [X_TRANS, "RRGG/RRGG/GGBB/GGBB"])
+def test_other_patterns_gain_from_being_declared(pattern, rng):
+    tile = [["RGB".index(each) for each in row] for row in pattern.split("/")]
+    colours = SCENES["astronaut"]()[:190, :187] * [0.5, 1, 0.6]
+    clean = np.choose(np.tile(tile, (48, 48))[:190, :187], np.moveaxis(colours, 2, 0))
+    x = clean + rng.normal(0, 10, clean.shape)
+    declared = fl.denoise(x, 10, mosaic=pattern)
+    assert psnr(clean, declared) > psnr(clean, fl.denoise(x, 10, mosaic=False)) + 0.5
+    chunked = fl.denoise(da.from_array(x, chunks=100), 10, mosaic=pattern).compute()
+    assert np.std(chunked - declared) < 0.05 * np.std(x - declared)
+
+
+@given(
+    shape=st.tuples(st.integers(1, 20), st.integers(1, 20)),
+    period=st.tuples(st.integers(1, 6), st.integers(1, 6)),
+)
+def test_planes_are_the_strided_samples(shape, period):
+    x, mosaic = np.arange(np.prod(shape)).reshape(shape), Mosaic(*period)
+    planes = mosaic.split(x[None])
+    for plane, (i, j) in zip(planes, np.ndindex(period), strict=True):
+        own = x[i :: period[0], j :: period[1]]
+        np.testing.assert_array_equal(plane[: len(own), : own.shape[1]], own)
+    np.testing.assert_array_equal(mosaic.merge(list(planes), shape), x)
+
+
+@pytest.mark.parametrize(
+    "pattern", ["RGB", "bayer", "RG/G", True, [0, 1], np.eye(2), np.eye(13, dtype=int)]
+)
+def test_bad_patterns(pattern):
+    with pytest.raises(ValueError, match="mosaic must be"):
+        fl.denoise(np.eye(8), mosaic=pattern)
+
+
+def test_a_mosaic_has_one_channel():
+    with pytest.raises(ValueError, match="image of one channel"):
+        fl.denoise(np.ones((8, 8, 3)), mosaic="RGGB", channel_axis=2)

@@ -1,0 +1,94 @@
+"""Noise models as JSON: those of earlier releases, those that people write, and broken ones."""
+
+import contextlib
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import framelets as fl
+
+SAVED = Path(__file__).parents[2] / "saved"
+# Between them they have every part of a model. The archive has data, and its results.
+VERSION_1 = ["photons", "rician", "varying", "volume"]
+
+
+def loaded(tmp_path, content):
+    path = tmp_path / "noise.json"
+    path.write_bytes(content if isinstance(content, bytes) else json.dumps(content).encode())
+    return fl.Noise.load(path)
+
+
+def fields_of(name):
+    return json.loads((SAVED / f"noise-v1-{name}.json").read_text())
+
+
+@pytest.mark.parametrize("name", VERSION_1)
+def test_version_1_opens_whole(name, tmp_path):
+    noise = fl.Noise.load(SAVED / f"noise-v1-{name}.json")
+    with np.load(SAVED / "noise-v1-results.npz") as arrays:
+        result = fl.denoise(arrays[name], noise=noise, method="soft", transform=fl.TPCTF(4))
+        np.testing.assert_allclose(result, arrays[f"{name} result"], atol=0.1)
+    noise.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == fields_of(name)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_person_writes_what_is_known(encoding, tmp_path):
+    text = '{"kind": "poisson",\r\n"gain": [4, 2, 3.5], "offset": -100}'
+    noise = loaded(tmp_path, text.encode(encoding))
+    assert (list(noise.gain), noise.offset, noise.read_noise) == ([4, 2, 3.5], -100, None)
+
+
+@given(sigma=st.floats(0, 1e300), shape=st.lists(st.integers(1, 4), min_size=1, max_size=3))
+def test_numbers_keep_their_bits(sigma, shape, tmp_path_factory):
+    path, spectrum = tmp_path_factory.getbasetemp() / "bits.json", np.full(shape, sigma / 3)
+    fl.Noise("white", sigma=sigma).save(path)
+    assert fl.Noise.load(path).sigma == sigma
+    fl.Noise("correlated", spectrum=spectrum).save(path)
+    np.testing.assert_array_equal(fl.Noise.load(path).spectrum, spectrum, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"{", "JSON"),
+        ([1], "object"),
+        ({}, "kind"),
+        ({"kind": "pink"}, "one of"),
+        ({"kind": "white", "sgima": 1}, "sgima"),
+        ({"kind": "white", "sigma": "5"}, "sigma must be"),
+        ({"kind": "white", "sigma": True}, "sigma must be"),
+        ({"kind": "white", "sigma": -1}, "negative"),
+        ({"kind": "white", "gain": 1}, "belongs to poisson"),
+        (b'{"kind": "white", "sigma": 1, "sigma": 2}', "sigma"),
+        ({"kind": "white", "version": 2, "novelty": 1}, "reads version 1"),
+        ({"format": "framelets filter bank"}, "format must be"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_fault(content, message, tmp_path):
+    with pytest.raises(ValueError, match=f"noise.json.*{message}"):
+        loaded(tmp_path, content)
+
+
+@given(
+    name=st.sampled_from(VERSION_1),
+    route=st.lists(st.integers(0, 99), min_size=1, max_size=4),
+    value=st.sampled_from([None, 0, -1, 1e308, "x", [], {}, [[1], []], [1, 2], True]),
+)
+def test_a_damaged_model_is_refused_or_runs(name, route, value, tmp_path_factory):
+    fields = fields_of(name)
+    parent, key = fields, "model"
+    for step in route:
+        if isinstance(child := parent[key], dict | list):
+            keys = list(child) if isinstance(child, dict) else range(len(child))
+            parent, key = child, keys[step % len(keys)]
+    parent[key] = value
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
+        noise = loaded(tmp_path_factory.getbasetemp(), fields)
+        with np.load(SAVED / "noise-v1-results.npz") as arrays:
+            assert fl.denoise(arrays[name], noise=noise, method="soft").shape == arrays[name].shape

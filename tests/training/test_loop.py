@@ -1,0 +1,87 @@
+"""Each network's training, made tiny: it learns, resumes to the same bits, and can be shipped."""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from framelets._npy import read_network
+from framelets.restore.noise.trained.estimator import PACKAGED
+from framelets.restore.rules.learned.weights import FOLDER
+from training import command
+from training.loop.configurations import CONFIGURATIONS
+from training.storage import Run
+from training.synthetic import textures
+
+
+@pytest.fixture(autouse=True)
+def _few_textures(monkeypatch):
+    bank = textures._texture_bank
+    monkeypatch.setattr(textures, "_texture_bank", lambda number: bank(number // 140 * 140))
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return Run(tmp_path_factory.mktemp("training"), share=0, processes=1)
+
+
+def tiny(name, steps, rate=2e-3, **changes):
+    whole = CONFIGURATIONS[name]
+    short = replace(
+        whole.optimisation, steps=steps, checkpoint_steps=steps // 2, learning_rate=rate
+    )
+    return replace(whole, optimisation=short, **changes)
+
+
+def trained_twice(name, configuration, run):
+    """Train in one go, and again with a stop halfway. Return the first's scores."""
+    weights = run.folder / f"{name}.npz"
+    scores = [each.scores for each in command.train_network(name, configuration, run)]
+    whole = read_network(shutil.move(weights, run.folder / f"{name}-whole.npz"))
+    weights.with_suffix(".pt").unlink()
+    next(command.train_network(name, configuration, run))
+    assert len(list(command.train_network(name, configuration, run))) == 1
+    np.testing.assert_equal(read_network(weights), whole)
+    return scores
+
+
+def assert_like_the_shipped(path, shipped):
+    ours, theirs = read_network(path), read_network(shipped)
+    assert ours.architecture == theirs.architecture
+    layouts = [{k: (v.shape, v.dtype) for k, v in own.weights.items()} for own in (ours, theirs)]
+    assert layouts[0] == layouts[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("grey", {"data": CONFIGURATIONS["grey"].data._replace(pixels=128**2)}),
+        ("volume", {"stack_voxels": 10_000}),
+    ],
+)
+def test_a_rule(name, changes, run):
+    early, late = trained_twice(name, tiny(name, 6, held_out=3, **changes), run)
+    assert sum(late.values()) > sum(early.values())
+    assert_like_the_shipped(run.folder / f"{name}.npz", FOLDER / f"{name}.npz")
+
+
+def test_the_estimator_and_its_sigma_correction(run):
+    data = {"shards": {"mixed": 4, "outdoors": 1, "rare": 1}, "sides": {32: 1}, "shard_images": 12}
+    early, late = trained_twice("estimator", tiny("estimator", 8, 0.05, batch=8, **data), run)
+    assert late["spectrum"] < early["spectrum"]
+    few = replace(CONFIGURATIONS["correction"], sides={32: 1}, images=16, shard_images=8, steps=2)
+    (report,) = command.train_network("correction", few, run)
+    assert np.isfinite(report.scores["gain dB"])
+    assert_like_the_shipped(run.folder / "weights.npz", PACKAGED.path)
+
+
+def test_the_command_passes_on_its_options(monkeypatch, tmp_path, capsys):
+    def train_network(name, configuration, run):
+        yield configuration.optimisation.steps, {name: run.seed}
+
+    monkeypatch.setattr(command, "train_network", train_network)
+    monkeypatch.setattr(torch, "set_flush_denormal", bool)  # It would outlast the test.
+    command.main(["quick", str(tmp_path), "--steps=7", "--seed=3"])
+    assert capsys.readouterr().out.split()[1::3] == ["7,", "quick"]
