@@ -8,7 +8,8 @@ INSTALL_DTCWT := pip install -q --no-deps dtcwt==0.14.0
 PIP_MINIMUM := build/minimum/bin/pip install -q -c build/minimum/constraints.txt
 # Two processes fill two cores, and the idle threads of BLAS and PyTorch would only spin.
 PYTEST := pytest -n 2 --dist worksteal
-ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# Many tests start a Python of their own, which should not compile the package each time.
+TEST_ENV := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 
 .PHONY: demo docs test test-minimum test-arm64 lint sanitize bench bench-vapoursynth
 
@@ -20,7 +21,7 @@ docs: .venv/has-docs
 	@echo "Open build/site/index.html"
 
 test: .venv/has-test
-	$(ONE_THREAD) $(BIN)/$(PYTEST)
+	$(TEST_ENV) $(BIN)/$(PYTEST)
 
 # The tests, with the oldest version of everything that pyproject.toml allows.
 test-minimum:
@@ -29,7 +30,7 @@ test-minimum:
 	$(PIP_MINIMUM) scikit-build-core nanobind cmake ninja
 	PATH="$(CURDIR)/build/minimum/bin:$$PATH" $(PIP_MINIMUM) --no-build-isolation '.[test]'
 	build/minimum/bin/$(INSTALL_DTCWT)
-	$(ONE_THREAD) build/minimum/bin/$(PYTEST)
+	$(TEST_ENV) build/minimum/bin/$(PYTEST)
 
 test-arm64:
 	.ci/arm64

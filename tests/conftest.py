@@ -24,6 +24,7 @@ os.environ["XLA_FLAGS"] = (
 
 def pytest_collection_finish():
     gc.freeze()  # Or every full collection walks through all of PyTorch and JAX.
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

@@ -55,12 +55,12 @@ def test_inverse_and_adjoint(t, problem):
 
 
 @every_transform
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_round_trip_at_every_length(t, dtype, rng):
+def test_round_trip_at_every_length(t, rng):
     shapes = [shape for n in range(1, 71) for shape in [(n,), (n, 71 - n)]]
     for shape in [*shapes, (1, 1), (2, 2), (10007,), (211, 127)]:
-        x = rng.standard_normal(shape).astype(dtype)
-        assert relative_error(t.inverse(t.forward(x)), x) < tolerance(dtype), shape
+        for dtype in np.float32, np.float64:  # They share a plan, which takes most of the time.
+            x = rng.standard_normal(shape).astype(dtype)
+            assert relative_error(t.inverse(t.forward(x)), x) < tolerance(dtype), (shape, dtype)
 
 
 @every_transform

@@ -1,5 +1,6 @@
 """One bank along one axis, as passes for the FIR or the Fourier engine."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import cast
@@ -63,7 +64,7 @@ class Line:
             return FourierAnalysis(
                 self.samples(np.arange(self.count * step)), self._windows(True), step
             )
-        table, first = self._table(adjoint=True)
+        table, first = _polyphase_table(self.bank, True)
         whole = self.length // step
         outside = np.r_[
             first * step : 0, whole * step : (self.positions + first + table.shape[1]) * step
@@ -81,7 +82,7 @@ class Line:
         indices = range(self.count * step if adjoint else self.length)
         if not self.bank.is_fir:
             return FourierSynthesis(self._windows(adjoint), step), indices
-        table, first = self._table(adjoint)
+        table, first = _polyphase_table(self.bank, adjoint)
         taps, span = table[:, ::-1].transpose(2, 1, 0), table.shape[1]
         if adjoint and self.ends != "periodic":
             before, after = max(-first, 0), max(self.extra + first + span - 1, 0)
@@ -95,16 +96,20 @@ class Line:
         start = 1 - first - span + indices.start // step
         return Pass(taps, start, self.positions, extension, math.ceil(len(indices) / step)), indices
 
-    def _atoms(self, adjoint: bool) -> list[AnyFilter]:
-        return [h.adjoint() for h in self.bank.analysis] if adjoint else list(self.bank.synthesis)
-
-    def _table(self, adjoint: bool) -> tuple[Array, int]:
-        table, first = polyphase(cast(list[Filter], self._atoms(adjoint)), self.bank.dilation)
-        if self.bank.is_complex:  # The lanes of a channel are the parts of its atom's conjugate.
-            table = np.stack([table.real, -table.imag], axis=1).reshape(-1, *table.shape[1:])
-        return table, first
-
     def _windows(self, adjoint: bool) -> Array:
         step = self.bank.dilation
-        atoms = self._atoms(adjoint)
+        atoms = _atoms(self.bank, adjoint)
         return np.array([atom.sampled(self.count * step) / math.sqrt(step) for atom in atoms])
+
+
+def _atoms(bank: Bank, adjoint: bool) -> list[AnyFilter]:
+    return [h.adjoint() for h in bank.analysis] if adjoint else list(bank.synthesis)
+
+
+@functools.lru_cache(maxsize=64)
+def _polyphase_table(bank: Bank, adjoint: bool) -> tuple[Array, int]:
+    """Return the real `polyphase` form of an FIR bank's atoms. It serves lines of any length."""
+    table, first = polyphase(cast(list[Filter], _atoms(bank, adjoint)), bank.dilation)
+    if bank.is_complex:  # The lanes of a channel are the parts of its atom's conjugate.
+        table = np.stack([table.real, -table.imag], axis=1).reshape(-1, *table.shape[1:])
+    return table, first
