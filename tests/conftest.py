@@ -1,4 +1,7 @@
+import functools
 import gc
+import importlib.metadata
+import importlib.util
 import os
 import sys
 
@@ -20,6 +23,11 @@ os.environ["MPLBACKEND"] = "agg"
 os.environ["XLA_FLAGS"] = (
     "--xla_force_host_platform_device_count=2 --xla_backend_optimization_level=0"
 )
+# These halve it again, but XLA aborts on a flag that its version lacks.
+if importlib.util.find_spec("jaxlib") and importlib.metadata.version("jaxlib").startswith("0.10."):
+    os.environ["XLA_FLAGS"] += (
+        " --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+    )
 
 
 def pytest_collection_finish():
@@ -56,10 +64,19 @@ def noisy_camera(camera):
     return camera + 25 * np.random.default_rng(1).standard_normal(camera.shape, np.float32)
 
 
-@pytest.fixture
-def invoke(tmp_path, monkeypatch, capsys):
-    from framelets.cli import main  # The kernels' tests run without the command's libraries.
+@pytest.fixture(scope="session")
+def main():
+    import typer.main  # The kernels' tests run without the command's libraries.
 
+    from framelets import cli
+
+    with pytest.MonkeyPatch.context() as patch:  # Or Typer builds the parser anew for each call.
+        patch.setattr(typer.main, "get_command", functools.cache(typer.main.get_command))
+        yield cli.main
+
+
+@pytest.fixture
+def invoke(main, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def invoke(*arguments):

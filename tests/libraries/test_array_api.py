@@ -89,7 +89,18 @@ def test_gradients(t, dtype, torch_path):
     for function, inputs in [(forward, [x]), (backward, [c.lowpass, c.highpasses[-1]])]:
         inputs = [each.detach().clone().requires_grad_() for each in inputs]
         assert torch.autograd.gradcheck(function, inputs, fast_mode=True)
-        assert torch.autograd.gradgradcheck(function, inputs, fast_mode=True)
+        assert_second_derivatives(function, inputs)
+
+
+def assert_second_derivatives(affine, inputs):
+    """The backward pass is linear in its weights, and its own backward pass is the map's slope."""
+    outputs, steps = affine(*inputs), [torch.randn_like(each) for each in inputs]
+    weights = [torch.randn_like(each, requires_grad=True) for each in outputs]
+    gradients = torch.autograd.grad(outputs, inputs, weights, create_graph=True)
+    found = torch.autograd.grad(gradients, weights + inputs, steps, materialize_grads=True)
+    moved = affine(*(a.detach() + b for a, b in zip(inputs, steps, strict=True)))
+    slopes = [a - b for a, b in zip(moved, outputs, strict=True)]
+    torch.testing.assert_close(found, slopes + [0 * each for each in inputs], rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize("method", METHODS)

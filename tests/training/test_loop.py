@@ -13,13 +13,14 @@ from framelets.restore.rules.learned.weights import FOLDER
 from training import command
 from training.loop.configurations import CONFIGURATIONS
 from training.storage import Run
-from training.synthetic import textures
+from training.synthetic import shaded_objects, textures
 
 
 @pytest.fixture(autouse=True)
 def _few_textures(monkeypatch):
-    bank = textures._texture_bank
+    bank, fields = textures._texture_bank, shaded_objects._field_bank
     monkeypatch.setattr(textures, "_texture_bank", lambda number: bank(number // 140 * 140))
+    monkeypatch.setattr(shaded_objects, "_field_bank", lambda slope, _: fields(slope, 0))
 
 
 @pytest.fixture(scope="module")

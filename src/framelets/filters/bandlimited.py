@@ -37,10 +37,10 @@ class Bump(AnyFilter):
 
     def _ramp(self, position: Array) -> Array:
         # The paper's polynomial P_m(1 - t) is the regularised incomplete beta function I_t(m, m).
-        t = np.clip(position, 0, 1)
-        result: Array = np.sin(
-            np.pi / 2 * (scipy.special.betainc(self.order, self.order, t) if self.order > 1 else t)
-        )
+        result = np.array(np.clip(position, 0, 1))
+        t = result[sloped := (result > 0) & (result < 1)]
+        t = scipy.special.betainc(self.order, self.order, t) if self.order > 1 else t
+        result[sloped] = np.sin(np.pi / 2 * t)
         return result
 
 

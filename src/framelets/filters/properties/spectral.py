@@ -14,6 +14,8 @@ Filters = Sequence[AnyFilter]
 MAX_STRIDE = 512
 _BAND_LIMITED_LENGTH = 32
 
+_BATCH_ENTRIES = 1 << 16  # Of the matrices that are decomposed at once.
+
 
 def length_of(filters: Filters) -> int:
     """Return the most taps of any filter, or about as many as matter."""
@@ -48,15 +50,17 @@ def frame_bounds(filters: Filters, dilation: int, levels: int) -> tuple[float, f
     bands = list(multilevel(filters, dilation, levels))
     responses = np.array([h.sampled(size * count) for h, _ in bands]).reshape(-1, size, count).T
     strides, gaps = np.array([stride for _, stride in bands]), np.subtract.outer(*[range(size)] * 2)
-    values = [
-        np.linalg.eigvalsh(
-            sum(
-                (gaps % (size // stride) == 0) * (at[:, own] @ at[:, own].conj().T) / stride
-                for stride, own in ((each, strides == each) for each in set(strides))
-            )
-        )
-        for at in responses
-    ]
+
+    def eigenvalues(at: Array) -> Array:
+        """From responses (frequency, alias, band) to (frequency, alias)."""
+        operator: Array = np.zeros((len(at), size, size), at.dtype)
+        for stride in set(strides):
+            own = np.ascontiguousarray(at[..., strides == stride])
+            operator += (gaps % (size // stride) == 0) * (own @ own.conj().mT) / stride
+        return np.asarray(np.linalg.eigvalsh(operator))
+
+    step = max(_BATCH_ENTRIES // size**2, 1)
+    values = np.concat([eigenvalues(responses[k : k + step]) for k in range(0, count, step)])
     return max(float(np.min(values)), 0.0), float(np.max(values))
 
 
