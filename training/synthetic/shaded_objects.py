@@ -47,7 +47,8 @@ def _field_bank(slope: float, number: int) -> Array:
 
 def relief(rng: Rng, shape: Shape, slope: float | None = None) -> Array:
     """Return a part of a smooth or a rough field, which is 0 in its middle."""
-    values = _field_bank(slope or rng.choice([2.3, 3, 4]), int(rng.integers(_FIELDS)))
+    # To the cache 4 and NumPy's 4.0 are one key, but they round differently.
+    values = _field_bank(float(slope or rng.choice([2.3, 3, 4])), int(rng.integers(_FIELDS)))
     top, left = (rng.integers(_FIELD_SIDE - side + 1) for side in shape)
     part = values[top : top + shape[0], left : left + shape[1]]
     return part - part[shape[0] // 2, shape[1] // 2]
