@@ -1,4 +1,4 @@
-// Python's entry to the blocks that follow motion. Every shape is checked before it is used.
+// Python's entry to the kernels of optical flow. Every shape is checked before it is used.
 #pragma once
 
 #include "bindings/arrays.hpp"

@@ -22,12 +22,12 @@ inline Range range_within(Span span, Index length) {
 }
 
 template <class T>
-View<T, 4> state_view(const Array<T, 4>& array) {
-    const auto state = view(array);
-    require(state.shape[3] % channel_group == 0 && state.shape[3] <= most_channels &&
-                (state.strides[2] == state.shape[3] || state.shape[2] == 1),
-            "a state's points must follow one another, and have a fit number of channels");
-    return state;
+View<T, 4> map_view(const Array<T, 4>& array) {
+    const auto map = view(array);
+    require(map.shape[3] % channel_group == 0 && map.shape[3] <= most_channels &&
+                (map.strides[2] == map.shape[3] || map.shape[2] == 1),
+            "a feature map's points must follow one another, and have a fit number of channels");
+    return map;
 }
 
 template <class T>
@@ -39,18 +39,17 @@ const T* layer_data(const Array<const T, 2>& array, Index inputs, Index outputs)
     return layer.data;
 }
 
-inline void check_grid(std::array<Index, 3> image, std::array<Index, 4> state) {
-    require(
-        state[0] == image[0] && state[1] == (image[1] + 1) / 2 && state[2] == (image[2] + 1) / 2,
-        "the state does not match the images");
+inline void check_grid(std::array<Index, 3> image, std::array<Index, 4> map) {
+    require(map[0] == image[0] && map[1] == (image[1] + 1) / 2 && map[2] == (image[2] + 1) / 2,
+            "the feature map does not match the images");
 }
 
 template <class T>
-Images<T> images_for(const std::vector<Array<T, 3>>& arrays, std::array<Index, 4> state) {
+Images<T> images_for(const std::vector<Array<T, 3>>& arrays, std::array<Index, 4> map) {
     require(!arrays.empty(), "there are no images");
     Images<T> images;
     for (const auto& each : arrays) {
-        check_grid(images.emplace_back(view(each)).shape, state);
+        check_grid(images.emplace_back(view(each)).shape, map);
         require(images.back().shape == images[0].shape, "the images do not match");
     }
     return images;
@@ -65,10 +64,10 @@ HalfTaps<T> taps_from(const TapTable& table) {
 }
 
 template <class T>
-BandsOf<T> bands_for(const BandArrays<T>& arrays, std::array<Index, 4> state) {
+BandsOf<T> bands_for(const BandArrays<T>& arrays, std::array<Index, 4> map) {
     const auto& [taps, parts, precisions] = arrays;
     require(parts.size() <= 2, "there are too many images");
-    BandsOf<T> bands{taps_from<T>(taps), images_for(parts, state), {}};
+    BandsOf<T> bands{taps_from<T>(taps), images_for(parts, map), {}};
     std::copy_n(precisions.begin(), level_bands, bands.precisions.begin());
     return bands;
 }
@@ -85,13 +84,13 @@ void bind_network(nb::module_& module) {
         "convolve",
         [](Array<const T, 4> source, Array<const T, 2> layer, bool adds, Array<T, 4> target,
            Span rows) {
-            auto from = state_view(source);
-            const auto to = state_view(target);
+            auto from = map_view(source);
+            const auto to = map_view(target);
             // A stack's slices come with one more at each end.
             const Index beside = from.shape[0] == to.shape[0] + 2 ? from.strides[0] : 0;
             if (beside) from.data += beside, from.shape[0] -= 2;
             const auto [frames, height, columns, width] = from.shape;
-            require(to.shape == from.shape, "the states do not match");
+            require(to.shape == from.shape, "the feature maps do not match");
             const T* bias = layer_data(layer, patch_points * width, width);
             const Range own = range_within(rows, frames * squares_along(height));
             const Range squares{own.start * squares_along(columns),
@@ -106,7 +105,7 @@ void bind_network(nb::module_& module) {
             const auto from = view(source);
             const auto to = view(target);
             require(std::equal(to.shape.begin(), to.shape.end() - 1, from.shape.begin()),
-                    "the states do not match");
+                    "the feature maps do not match");
             const T* weights = layer_data(layer, from.shape[3], to.shape[3]);
             nb::gil_scoped_release released;
             kernels<T>().network.mix_points(from, weights, adds, to);
@@ -115,21 +114,21 @@ void bind_network(nb::module_& module) {
     module.def(
         "read_pixels",
         [](std::vector<Array<const T, 3>> images, Index estimates, Array<const T, 2> layer,
-           Array<T, 4> state, Span rows) {
-            const auto to = state_view(state);
+           Array<T, 4> map, Span rows) {
+            const auto to = map_view(map);
             const auto from = images_for(images, to.shape);
             const T* weights = layer_data(layer, 4 * from.size(), to.shape[3]);
             const Range own = range_within(rows, to.shape[1]);
             nb::gil_scoped_release released;
             kernels<T>().network.read_pixels(from, estimates, weights, to, own);
         },
-        "images"_a.noconvert(), "estimates"_a, "layer"_a.noconvert(), "state"_a.noconvert(),
+        "images"_a.noconvert(), "estimates"_a, "layer"_a.noconvert(), "feature_map"_a.noconvert(),
         "rows"_a);
     module.def(
         "write_pixels",
-        [](Array<const T, 4> state, Array<const T, 2> layer, std::vector<Array<T, 3>> images,
+        [](Array<const T, 4> map, Array<const T, 2> layer, std::vector<Array<T, 3>> images,
            Span rows) {
-            const auto from = state_view(state);
+            const auto from = map_view(map);
             const auto to = images_for(images, from.shape);
             const Index outputs = round_up(4 * to.size(), channel_group);
             const T* weights = layer_data(layer, from.shape[3], outputs);
@@ -137,35 +136,35 @@ void bind_network(nb::module_& module) {
             nb::gil_scoped_release released;
             kernels<T>().network.write_pixels(from, weights, outputs, to, own);
         },
-        "state"_a.noconvert(), "layer"_a.noconvert(), "images"_a.noconvert(), "rows"_a);
+        "feature_map"_a.noconvert(), "layer"_a.noconvert(), "images"_a.noconvert(), "rows"_a);
     module.def(
         "read_bands",
-        [](const BandArrays<T>& arrays, Array<const T, 2> layer, Array<T, 4> state, Span rows) {
-            const auto to = state_view(state);
+        [](const BandArrays<T>& arrays, Array<const T, 2> layer, Array<T, 4> map, Span rows) {
+            const auto to = map_view(map);
             const auto bands = bands_for<T>(arrays, to.shape);
             const T* weights = layer_data(layer, bands.parts.size() * level_bands, to.shape[3]);
             const Range own = range_within(rows, to.shape[1]);
             nb::gil_scoped_release released;
             kernels<T>().network.read_bands(bands, weights, to, own);
         },
-        "bands"_a.noconvert(), "layer"_a.noconvert(), "state"_a.noconvert(), "rows"_a);
+        "bands"_a.noconvert(), "layer"_a.noconvert(), "feature_map"_a.noconvert(), "rows"_a);
     module.def(
         "write_bands",
-        [](const BandArrays<T>& arrays, Array<const T, 4> state, Array<const T, 2> layer,
+        [](const BandArrays<T>& arrays, Array<const T, 4> map, Array<const T, 2> layer,
            Array<const T, 3> coarser, Array<T, 4> half_done, Span rows) {
-            const auto from = state_view(state);
+            const auto from = map_view(map);
             const auto bands = bands_for<T>(arrays, from.shape);
             const auto lowpass = view(coarser);
             const auto to = view(half_done);
             check_half_done(bands.parts[0].shape, to.shape);
             require(std::equal(lowpass.shape.begin(), lowpass.shape.end(), from.shape.begin()),
-                    "the low-pass array does not match the state");
+                    "the low-pass array does not match the feature map");
             const T* weights = layer_data(layer, from.shape[3], bands.parts.size() * level_bands);
             const Range own = range_within(rows, to.shape[1]);
             nb::gil_scoped_release released;
             kernels<T>().network.write_bands(bands, from, weights, lowpass, to, own);
         },
-        "bands"_a.noconvert(), "state"_a.noconvert(), "layer"_a.noconvert(),
+        "bands"_a.noconvert(), "feature_map"_a.noconvert(), "layer"_a.noconvert(),
         "coarser"_a.noconvert(), "half_done"_a.noconvert(), "rows"_a);
     module.def(
         "merge_rows",

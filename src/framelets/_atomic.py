@@ -34,7 +34,7 @@ def uninterrupted() -> Iterator[None]:
 
 
 def check_destination(path: Path, replace: bool, is_own_folder: bool = False) -> None:
-    """Raise now the errors that writing to `path` can be seen to meet."""
+    """Raise early any error that can be foreseen in writing to `path`."""
     if path.exists() and not path.is_file() and not is_own_folder:
         raise ValueError(f"{path} is not a regular file; name a file to write")
     if os.path.lexists(path) and not replace:

@@ -1,5 +1,5 @@
 // The package's layers and their gradients, in single precision, for layers.py.
-// Arrays are contiguous. `shape` is that of a state, without its channels.
+// Arrays are contiguous. `shape` is that of a feature map, without its channels.
 #include <vector>
 
 #include "kernels/network/convolution.hpp"
@@ -15,7 +15,7 @@ using Vector = Floats::Vector;
 constexpr Index lanes = Floats::lanes, bands = 16, channels = 2 * bands;
 
 template <class T>
-View<T, 4> state(T* data, const Index* shape, Index width) {
+View<T, 4> feature_map(T* data, const Index* shape, Index width) {
     const Index row = shape[2] * width;
     return {data, {shape[0], shape[1], shape[2], width}, {shape[1] * row, row, width, 1}};
 }
@@ -76,8 +76,8 @@ void take_more(const float* __restrict x, float* __restrict r, float precision,
     }
 }
 
-// A row of a state, with a line for each channel. Bands have the axes (band, crop, row, column,
-// part), and a further row and column, which count as the state's last.
+// A row of a feature map, with a line for each channel. Bands have the axes (band, crop, row,
+// column, part), and a further row and column, which count as the feature map's last.
 struct Row {
     const Index crops, rows, columns, pitch = round_up(columns + 1, lanes);
     std::vector<float> lines = std::vector<float>(channels * pitch), points = lines;
@@ -98,13 +98,13 @@ struct Row {
 extern "C" {
 
 // With `base` the target is that plus the convolution. With `mask` it is the convolution where the
-// mask is positive. With neither it is its positive part.
+// mask is positive. With neither it is its ReLU.
 void convolve(const Index* shape, Index width, const float* source, const float* weights,
               const float* bias, const float* base, const float* mask, float* target) {
-    const Convolution<float> job{state(source, shape, width),
+    const Convolution<float> job{feature_map(source, shape, width),
                                  weights,
                                  bias,
-                                 state(target, shape, width),
+                                 feature_map(target, shape, width),
                                  {0, squares(shape)}};
     convolve_squares<Floats>(job, [=](float* to, const Vector& sum) {
         if (base) return Floats::store(to, Floats::load(base + (to - target)) + sum);
@@ -114,7 +114,7 @@ void convolve(const Index* shape, Index width, const float* source, const float*
 
 void convolution_gradient(const Index* shape, Index width, const float* source, const float* given,
                           float* weights, float* bias) {
-    const auto x = state(source, shape, width), g = state(given, shape, width);
+    const auto x = feature_map(source, shape, width), g = feature_map(given, shape, width);
     static thread_local const auto memory = scratch<float>(2 * patch_points * point_pitch);
     float *const patches = memory.get(), *const spread = patches + patch_points * point_pitch;
     const Index at_once = squares_at_once * most_channels / std::max<Index>(width, 32);

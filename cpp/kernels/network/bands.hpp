@@ -1,5 +1,5 @@
-// Between a level's bands and a state. The definitions are in restore/rules/learned/bands.py.
-// Storing the bands from the one way to the other would take longer than computing them twice.
+// Between a level's bands and a feature map. The definitions are in restore/rules/learned/bands.py.
+// The bands are computed twice, for the encoder and the decoder: storing them would take longer.
 #pragma once
 
 #include "kernels/network/band_rows.hpp"
@@ -24,18 +24,18 @@ std::vector<RowAnalysis<T>> analyses_of(const StripFilters<T>& filters,
 }
 
 template <class T>
-void read_bands(const BandsOf<T>& given, const T* layer, View<T, 4> state, Range rows) {
+void read_bands(const BandsOf<T>& given, const T* layer, View<T, 4> map, Range rows) {
     const StripFilters<T> filters(given.taps);
     auto analyses = analyses_of(filters, given.parts);
     const Index kinds = analyses.size(), channels = kinds * level_bands;
     const Lines<T> features(channels, points_at_once);
     const T* const precisions = given.precisions.data();
-    for (Index frame = 0; frame < state.shape[0]; ++frame)
+    for (Index frame = 0; frame < map.shape[0]; ++frame)
         for (Index row = rows.start; row < rows.stop; ++row) {
             for (auto& each : analyses) each.start(frame, row);
-            for (Index first = 0; first < state.shape[2]; first += points_at_once) {
-                const Range points{first, std::min(first + points_at_once, state.shape[2])};
-                prefetch(state.at(frame, row, first), points.size() * state.shape[3]);
+            for (Index first = 0; first < map.shape[2]; first += points_at_once) {
+                const Range points{first, std::min(first + points_at_once, map.shape[2])};
+                prefetch(map.at(frame, row, first), points.size() * map.shape[3]);
                 for (Index kind = 0; kind < kinds; ++kind) {
                     T* const to = features[kind * level_bands];
                     const Index pitch = features.pitch;
@@ -51,15 +51,14 @@ void read_bands(const BandsOf<T>& given, const T* layer, View<T, 4> state, Range
                          at += Wide<T>::lanes)
                         Wide<T>::store(at, feature<T>(Wide<T>::load(at)));
                 apply_layer(Strided<T>{features[0], points.size(), channels, 1, features.pitch},
-                            layer, state.shape[3], true, state.at(frame, row, first),
-                            state.strides[2]);
+                            layer, map.shape[3], true, map.at(frame, row, first), map.strides[2]);
             }
         }
 }
 
-// The bands have a further row and column, which take the gains of the state's last.
+// The bands have a further row and column, which take the gains of the feature map's last.
 template <class T>
-void write_bands(const BandsOf<T>& given, View<const T, 4> state, const T* layer,
+void write_bands(const BandsOf<T>& given, View<const T, 4> map, const T* layer,
                  View<const T, 3> coarser, View<T, 4> half_done, Range rows) {
     using Simd = Wide<T>;
     using Complex = typename StripFilters<T>::Complex;
@@ -69,7 +68,7 @@ void write_bands(const BandsOf<T>& given, View<const T, 4> state, const T* layer
     const RowSynthesis<T> synthesis(filters, given.parts[0].shape[2]);
     const Lines<T> by_point(1, (points_at_once + 4) * channels), gains(channels, points_at_once);
     const Lines<T> parts(2 * channels, points_at_once);
-    const Index columns = state.shape[2], pitch = gains.pitch;
+    const Index columns = map.shape[2], pitch = gains.pitch;
     const auto weigh = [&](int band, Index i) {
         const auto at = [&](const Lines<T>& lines, Index channel) {
             return Simd::load(lines[0] + channel * pitch + i);
@@ -82,14 +81,14 @@ void write_bands(const BandsOf<T>& given, View<const T, 4> state, const T* layer
         return Complex{of_own * x.real + of_rest * at(parts, channels + 2 * band),
                        of_own * x.imaginary + of_rest * at(parts, channels + 2 * band + 1)};
     };
-    for (Index frame = 0; frame < state.shape[0]; ++frame)
+    for (Index frame = 0; frame < map.shape[0]; ++frame)
         for (Index row = rows.start; row < rows.stop; ++row) {
-            const Index own_row = std::min(row, state.shape[1] - 1);
+            const Index own_row = std::min(row, map.shape[1] - 1);
             for (auto& each : analyses) each.start(frame, row);
             for (Index first = 0; first < columns; first += points_at_once) {
                 const Range points{first, std::min(first + points_at_once, columns)};
                 const Index count = points.size() + (points.stop == columns);
-                prefetch(state.at(frame, own_row, first), points.size() * state.shape[3]);
+                prefetch(map.at(frame, own_row, first), points.size() * map.shape[3]);
                 for (Index kind = 0; kind < kinds; ++kind) {
                     T* const to = parts[2 * kind * level_bands];
                     analyses[kind].bands(
@@ -101,7 +100,7 @@ void write_bands(const BandsOf<T>& given, View<const T, 4> state, const T* layer
                                 Simd::store(at + 3 * pitch, minus.imaginary);
                         });
                 }
-                apply_layer(points_of(state, frame, own_row, points), layer, channels, false,
+                apply_layer(points_of(map, frame, own_row, points), layer, channels, false,
                             by_point[0], channels);
                 T* const end = by_point[0] + points.size() * channels;
                 std::copy_n(end - channels, channels, end);

@@ -121,11 +121,12 @@ NOINLINE void restore_square(T* from, const T* bias, const View<T, 4>& target, C
 
 // Starts to fetch a square, from so many rows below its first.
 template <class T>
-void prefetch_square(const View<T, 4>& state, Corner at, Index lower) {
-    const Index count = std::min<Index>(square_side, state.shape[2] - at.column) * state.shape[3];
-    const Index stop = std::min(at.row + lower + square_side, state.shape[1]);
+void prefetch_square(const View<T, 4>& features, Corner at, Index lower) {
+    const Index count =
+        std::min<Index>(square_side, features.shape[2] - at.column) * features.shape[3];
+    const Index stop = std::min(at.row + lower + square_side, features.shape[1]);
     for (Index row = at.row + lower; row < stop; ++row)
-        prefetch(state.at(at.frame, row, at.column), count);
+        prefetch(features.at(at.frame, row, at.column), count);
 }
 
 template <class Simd, class T, class Finish>
@@ -156,7 +157,7 @@ void convolve_squares(const Convolution<T>& job, const Finish& finish) {
     }
 }
 
-// The target gets the positive part of the convolution or, if it `adds`, the whole added to it.
+// The target gets the ReLU of the convolution or, if it `adds`, the whole added to it.
 template <class T>
 void convolve(const Convolution<T>& job, bool adds) {
     const Index channels =

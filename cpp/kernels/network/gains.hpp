@@ -1,4 +1,4 @@
-// What a network sees of a coefficient, and how its gains count.
+// A network's input features for a coefficient, and the fading of its gains.
 #pragma once
 
 #include <type_traits>

@@ -24,7 +24,7 @@ class Lines {
     Scratch<T> memory;
 };
 
-// Does without reading or writing past `count` values.
+// Neither reads nor writes past `count` values.
 template <class T>
 ALWAYS_INLINE inline typename Wide<T>::Vector load_up_to(const T* from, Index count) {
     if (count >= Wide<T>::lanes) return Wide<T>::load(from);

@@ -1,5 +1,5 @@
 // Blocks of 4 x 4 pixels, each read from a place of its own. The definitions are in
-// restore/rules/learned/volumes/motion.py.
+// restore/rules/learned/volumes/optical_flow.py.
 #pragma once
 
 #include "kernels/network/tables.hpp"

@@ -1,4 +1,4 @@
-// Between images and a state with a point for each 2 x 2 pixels. The definitions are in
+// Between images and a feature map with a point for each 2 x 2 pixels. The definitions are in
 // restore/rules/learned/pixels.py.
 #pragma once
 
@@ -43,11 +43,11 @@ void squash(const T* row, Index columns, T* even, T* odd) {
 
 // The first `count` images are estimates, of which only the detail is read.
 template <class T>
-void read_pixels(const Images<const T>& images, Index count, const T* layer, View<T, 4> state,
+void read_pixels(const Images<const T>& images, Index count, const T* layer, View<T, 4> map,
                  Range rows) {
     const Index all = images.size(), height = images[0].shape[1], columns = images[0].shape[2];
-    const Lines<T> work(2, columns), features(4 * all, state.shape[2]);
-    for (Index frame = 0; frame < state.shape[0]; ++frame)
+    const Lines<T> work(2, columns), features(4 * all, map.shape[2]);
+    for (Index frame = 0; frame < map.shape[0]; ++frame)
         for (Index cell = rows.start; cell < rows.stop; ++cell) {
             for (Index k = 0; k < all; ++k)
                 for (Index lower = 0; lower < 2; ++lower) {
@@ -60,19 +60,19 @@ void read_pixels(const Images<const T>& images, Index count, const T* layer, Vie
                         k < count || row == height ? work[1] : images[k].at(frame, row);
                     squash(values, columns, features[at], features[at + 1]);
                 }
-            apply_layer(Strided<T>{features[0], state.shape[2], 4 * all, 1, features.pitch}, layer,
-                        state.shape[3], false, state.at(frame, cell), state.strides[2]);
+            apply_layer(Strided<T>{features[0], map.shape[2], 4 * all, 1, features.pitch}, layer,
+                        map.shape[3], false, map.at(frame, cell), map.strides[2]);
         }
 }
 
 template <class T>
-void write_pixels(View<const T, 4> state, const T* layer, Index outputs, const Images<T>& images,
+void write_pixels(View<const T, 4> map, const T* layer, Index outputs, const Images<T>& images,
                   Range rows) {
-    const Index height = images[0].shape[1], columns = images[0].shape[2], cells = state.shape[2];
+    const Index height = images[0].shape[1], columns = images[0].shape[2], cells = map.shape[2];
     const auto changes = scratch<T>(cells * outputs);
-    for (Index frame = 0; frame < state.shape[0]; ++frame)
+    for (Index frame = 0; frame < map.shape[0]; ++frame)
         for (Index cell = rows.start; cell < rows.stop; ++cell) {
-            apply_layer(points_of(state, frame, cell, {0, cells}), layer, outputs, false,
+            apply_layer(points_of(map, frame, cell, {0, cells}), layer, outputs, false,
                         changes.get(), outputs);
             for (Index k = 0; k < Index(images.size()); ++k)
                 for (Index row = 2 * cell; row < std::min(2 * cell + 2, height); ++row) {

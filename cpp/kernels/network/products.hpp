@@ -80,9 +80,8 @@ void apply_layer(const Strided<T>& points, const T* layer, Index width, bool add
 }
 
 template <class T>
-Strided<T> points_of(const View<const T, 4>& state, Index frame, Index row, Range columns) {
-    return {state.at(frame, row, columns.start), columns.size(), state.shape[3], state.strides[2],
-            1};
+Strided<T> points_of(const View<const T, 4>& map, Index frame, Index row, Range columns) {
+    return {map.at(frame, row, columns.start), columns.size(), map.shape[3], map.strides[2], 1};
 }
 
 template <class T>

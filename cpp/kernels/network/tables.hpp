@@ -1,5 +1,6 @@
-// What the layers of a network are given. States have the axes (frame, row, column, channel), and
-// images (frame, row, column). A layer's first row is its bias, and the others weigh the inputs.
+// What the layers of a network are given. Feature maps have the axes (frame, row, column, channel),
+// and images (frame, row, column). A layer's first row is its bias, and the others weigh the
+// inputs.
 #pragma once
 
 #include <vector>
@@ -9,7 +10,7 @@
 
 namespace framelets {
 
-// A state has a multiple of the first, and at most the second.
+// A feature map's channels are a multiple of the first, and at most the second.
 constexpr Index channel_group = 8, most_channels = 64;
 
 // A square of outputs is computed from a patch of inputs, at as many points as the patch has.
@@ -38,7 +39,7 @@ using Images = std::vector<View<T, 3>>;
 template <class T>
 struct BandsOf {
     HalfTaps<T> taps;
-    Images<const T> parts;  // An estimate, and perhaps the rest of the data.
+    Images<const T> parts;  // The pilot estimate, and perhaps its residual.
     std::array<T, level_bands> precisions;
 };
 
@@ -59,19 +60,20 @@ struct Comparison {
 
 template <class T>
 struct NetworkKernels {
-    using State = View<const T, 4>;
+    using FeatureMap = View<const T, 4>;
 
     void (*convolve)(const Convolution<T>&, bool adds);
-    void (*mix_points)(State, const T* layer, bool adds, View<T, 4> target);
-    void (*read_pixels)(const Images<const T>&, Index estimates, const T* layer, View<T, 4> state,
+    void (*mix_points)(FeatureMap, const T* layer, bool adds, View<T, 4> target);
+    void (*read_pixels)(const Images<const T>&, Index estimates, const T* layer, View<T, 4> map,
                         Range rows);
-    void (*write_pixels)(State, const T* layer, Index outputs, const Images<T>&, Range rows);
-    void (*read_bands)(const BandsOf<T>&, const T* layer, View<T, 4> state, Range rows);
-    void (*write_bands)(const BandsOf<T>&, State, const T* layer, View<const T, 3> coarser,
+    void (*write_pixels)(FeatureMap, const T* layer, Index outputs, const Images<T>&, Range rows);
+    void (*read_bands)(const BandsOf<T>&, const T* layer, View<T, 4> map, Range rows);
+    void (*write_bands)(const BandsOf<T>&, FeatureMap, const T* layer, View<const T, 3> coarser,
                         View<T, 4> half_done, Range rows);
     void (*merge_rows)(const HalfTaps<T>&, View<const T, 4> half_done, View<T, 3>, Range rows);
     void (*compare_blocks)(const Comparison<T>&);
-    void (*blend_blocks)(const std::vector<Blocks<const T>>&, State weights, View<T, 3> images);
+    void (*blend_blocks)(const std::vector<Blocks<const T>>&, FeatureMap weights,
+                         View<T, 3> images);
 };
 
 }  // namespace framelets

@@ -1,4 +1,4 @@
-"""A whole call of ours, in the form that another library can treat as one operation."""
+"""A call of this package, as an object that PyTorch or JAX can treat as one operation."""
 
 import base64
 import functools

@@ -52,7 +52,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input gets one line and exit status 1."""
-    if arguments is None:  # Being told to stop then cleans up as Ctrl-C does.
+    if arguments is None:  # SIGTERM then cleans up as Ctrl-C does.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         gc.freeze()  # The collector need not search the modules, now or at the end.
     try:

@@ -12,7 +12,7 @@ _ENDINGS = (".png", ".pdf", ".svg")
 
 
 def check_picture(path: Path, force: bool) -> None:
-    """Raise now what drawing into `path` can be seen to meet."""
+    """Raise early any error that can be foreseen in drawing into `path`."""
     if path.suffix.lower() not in _ENDINGS:
         raise ValueError(f"{path} must end in one of {', '.join(_ENDINGS)}")
     check_output(path, force)

@@ -16,10 +16,10 @@ _CACHE_LINES = 16  # Elements: cuts along the contiguous axis fall on multiples 
 
 
 def cuts(length: int, most: int, multiple: int = 1) -> list[slice]:
-    """Cut a range into nearly equal slices of about `most` at the most."""
+    """Cut a range into nearly equal slices, each no longer than about `most`."""
     count = math.ceil(length / max(most, multiple))
     if count > 1:
-        count += count % 2  # An even number shares out better.
+        count += count % 2  # An even count balances two threads.
     step = math.ceil(length / (count * multiple)) * multiple
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 

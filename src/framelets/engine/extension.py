@@ -1,6 +1,6 @@
-"""Extending data past its ends, for transforms that are periodic at heart.
+"""Padding data at its boundaries, for transforms that are computed periodically.
 
-The extension follows the data. Its first half continues the data's end and its second half
+The padding is appended to the data. Its first half continues the data's end and its second half
 leads up to the data's start, so sample 0 stays at index 0.
 """
 
@@ -100,9 +100,10 @@ def extend_adjoint(x: Array, shape: Shape, boundary: Boundary) -> Array:
 
 
 def add_to_sources_definition(x: Array, axis: int, before: int, sources: Array) -> Array:
-    """Cut `before` samples off the start of an axis, and the rest of `sources` off its end.
+    """Fold the padding of an axis back into the data: the adjoint of padding.
 
-    Each is added to the one of the remaining samples that `sources` names.
+    The first `before` samples are padding, and so are the last ``len(sources) - before``. Each is
+    added to the sample of the data whose index `sources` gives.
     """
     length = x.shape[axis] - len(sources)
     targets = np.concatenate([sources[:before], np.arange(length), sources[before:]])

@@ -1,4 +1,4 @@
-"""How far the work has come, for a command to show. With nobody listening it costs nothing."""
+"""Reporting progress, for a command to show. Without a listener it costs nothing."""
 
 import contextlib
 from collections.abc import Callable, Iterator

@@ -29,8 +29,10 @@ _FORGIVEN_EXCESS = 1e-7  # Published filters are often rounded to eight digits.
 _SCATTERS = (0.01, 0.3, 0.6, 1, 1, 1, 1.5, 1.5, 2, 2, 2, 2)
 _UNKNOWNS_IN_ALL = 400  # A large search has fewer starts.
 _PATIENCE = 3
-_MIN_PEAK = 1e-3  # A filter with no tap as large is no use as a band.
-_WORTH_OF_SYMMETRY = 1.25  # A bank of other symmetry than is wanted must be so much better.
+_MIN_PEAK = 1e-3  # A filter whose taps are all smaller is no use as a band.
+_WORTH_OF_SYMMETRY = (
+    1.25  # The factor in cost by which a bank without the wanted symmetry must win.
+)
 _STRAYING = 0.25  # The cost of energy outside a filter's band, if that on the wrong side is 1.
 _GRID = (np.arange(-2048, 2048) + 0.5) * np.pi / 2048
 
@@ -105,7 +107,9 @@ def symmetric_family(n: int, a: Array, moments: int = 1) -> Family:
     same = np.eye(len(a))
     vanishing = np.linspace(-1, 1, len(a)) ** np.arange(moments)[:, None]
     even, odd = same - same[::-1], same + same[::-1]
-    sum_rules = vanishing * (-1) ** np.arange(len(a))  # They follow, but only as double roots.
+    sum_rules = vanishing * (-1) ** np.arange(
+        len(a)
+    )  # Tightness implies these, but only as double roots.
     pairs = [np.vstack([each, vanishing]) for each in (even, odd)] * ((n - 1) // 2)
     conditions = [same if a.any() else np.vstack([even, sum_rules]), *pairs]
     return Family.of(np.vstack([a, np.zeros((len(pairs), len(a)))]), conditions)
@@ -144,7 +148,7 @@ def _searches(n: int, length: int, a: Filter | None) -> Iterator[_Search]:
 
 
 def _improved(best: _Found, n: int, search: _Search, a: Filter | None) -> _Found:
-    """Descend from the ideal bank, and then from ever further off, as there are many minima."""
+    """Run local searches from the ideal bank, and then from ever larger perturbations of it."""
     (family, to_taps, start, handicap), rng = search, np.random.default_rng(0)
     each = np.kron(np.eye(len(family.fixed)), to_taps)
     cost = each @ _cost(n, to_taps.shape[1], a) @ each.T
@@ -171,7 +175,7 @@ def _improved(best: _Found, n: int, search: _Search, a: Filter | None) -> _Found
 
 
 def _edges(n: int, a: Filter | None) -> Array:
-    """Return the bands' edges from c₁ to π: the paper's, or those that share out what a leaves."""
+    """Return the bands' edges from c₁ to π: the paper's, or ones that fit the given low-pass a."""
     if a is None:
         return np.array(ctf_bank(n).breakpoints[1 - n % 2 :])
     xi = _GRID[_GRID > 0]

@@ -29,7 +29,7 @@ class Family(NamedTuple):
 
     @classmethod
     def of(cls, fixed: Array, conditions: Sequence[Array], dilation: int = 2) -> "Family":
-        """Let each filter differ from `fixed` by any taps that its matrix of conditions clears."""
+        """Let each filter differ from `fixed` by any taps in the null space of its conditions."""
         basis = linalg.block_diag(*(linalg.null_space(m, 1e-10) for m in conditions))
         return cls(fixed, basis, dilation)
 
@@ -64,11 +64,11 @@ class Family(NamedTuple):
 
 
 def tightened(family: Family, x: Array, damping: float = 2) -> Array:
-    """Return the point of least errors that Levenberg and Marquardt's steps pass.
+    """Project coordinates onto the tight banks by Levenberg–Marquardt. Return the best iterate.
 
-    The errors may rise on the way. Insisting that they fall would crawl along curved valleys.
-    Their size to the power `damping` holds the steps back: with less than 2 they are more, but
-    do not magnify rounding.
+    The errors may rise on the way, as a monotone search would crawl along curved valleys. The
+    regulariser is the errors' norm to the power `damping`: under 2 it takes more steps, but does
+    not amplify rounding errors.
     """
     least, best = math.inf, x
     for _ in range(_MAX_STEPS):
@@ -92,10 +92,11 @@ def descent(
     rng: np.random.Generator,
     damping: float = 2,
 ) -> Iterator[Array]:
-    """Yield banks that will do near a local minimum of hᵀ · cost · h, unless it is over `bound`.
+    """Yield tight banks near a local minimum of hᵀ · cost · h, unless that is over `bound`.
 
-    The cost's weight against the errors falls by stages. The equations are often singular at the
-    minimum itself, so that only a bank a little way off can be made tight.
+    It is a penalty method from the coordinates `x`: the cost's weight against the errors of
+    tightness falls by stages. Those equations are often singular at the minimum itself, so a
+    randomly perturbed point is projected onto them. Only banks that `will_do` accepts are yielded.
     """
 
     def value(x: Array, weight: float) -> tuple[float, Array]:

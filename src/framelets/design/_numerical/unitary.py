@@ -2,7 +2,7 @@
 
 With A₀ and A₁ its polyphase parts, Fejér and Riesz's factor C makes (A₀, A₁, C) a unit vector on
 the unit circle. That is the first row of a paraunitary matrix, whose other rows give the filters
-(Lawton, Lee and Shen, Numer. Math. 72, 1996). Both steps lose many digits, so they get many.
+(Lawton, Lee and Shen, Numer. Math. 72, 1996). Both steps lose many digits, so precision is high.
 """
 
 import math

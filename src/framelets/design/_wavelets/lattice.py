@@ -1,8 +1,9 @@
-"""Better symmetric wavelets by a lattice, which reaches banks that symmetric lifting cannot.
+"""Better symmetric wavelets by a lattice structure, which reaches banks that lifting cannot.
 
-A stage mixes the wavelets that share a centre and a symmetry by a constant matrix. Then it turns
-pairs of a symmetric and an antisymmetric one into their sum and difference, a position apart. That
-makes both sides M taps longer, unless their ends cancel. Like lifting, it keeps the bank exact.
+A stage mixes the wavelets that share a centre and a symmetry by a constant matrix. Then a butterfly
+(`turned`) replaces a symmetric and an antisymmetric one by their sum and difference, with one
+delayed by M samples. That makes both sides M taps longer, unless their outer taps cancel. Like
+lifting, it keeps the bank exact.
 """
 
 import itertools

@@ -32,10 +32,10 @@ def longest(wavelets: Wavelets) -> list[int]:
 
 
 def lifted(wavelets: Wavelets, bands: int, cap: int) -> list[Wavelets]:
-    """Return better wavelets, of which none has grown past `cap` taps, found in two ways.
+    """Return wavelets of higher coding gain and at most `cap` taps, from two greedy searches.
 
-    The descent can stall. Long steps taken early use up room that better ones need later,
-    yet sometimes only they lead anywhere.
+    A greedy search can stall. Long lifting steps taken early use up the length that better ones
+    need later, but sometimes only long steps improve anything.
     """
     short, long = sorted(longest(wavelets))
     gradual = wavelets

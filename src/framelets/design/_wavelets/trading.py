@@ -1,7 +1,8 @@
-"""Moving length from symmetric synthesis wavelets to the analysis ones, by steps that cancel ends.
+"""Shortening symmetric synthesis wavelets, at the cost of longer analysis ones.
 
-The banks on the way lie between the shortest completions of the two sides. They are starts from
-which the lattice finds good banks of even lengths.
+Each step adds wavelets so that their outer taps cancel. The banks on the way lie between the
+shortest completions of the two sides. From them the lattice finds good banks whose sides have
+similar lengths.
 """
 
 from collections.abc import Iterator
@@ -28,7 +29,7 @@ def traded(wavelets: Wavelets, bands: int) -> Iterator[Wavelets]:
 
 
 def _cut_back(wavelets: Wavelets, channels: list[int], bands: int) -> Wavelets | None:
-    """Cancel the ends of the last channel's synthesis wavelet by the others', if they can."""
+    """Cancel the outer taps of the last channel's synthesis wavelet by the others', if possible."""
     h, g = map(list, zip(*wavelets, strict=True))
     edge = g[channels[-1]]
     moves = {k: bands * ((edge.stop - g[k].stop) // bands) for k in channels}

@@ -11,7 +11,7 @@ _MARGIN_MULTIPLE = 32
 
 
 class Chain(Plan):
-    """The `depth` levels that ``level(index, shape)`` makes, for inputs that go on by `ends`."""
+    """A cascade of `depth` levels, made by ``level(index, shape)``, with the boundary `ends`."""
 
     def __init__(
         self, shape: Shape, depth: int, level: Callable[[int, Shape], Plan], ends: Ends

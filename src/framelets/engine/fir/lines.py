@@ -22,10 +22,11 @@ _NOTHING = Sparse(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
 
 @dataclass(frozen=True)
 class Line:
-    """A bank on `length` samples, which are padded to `count` positions and go on by `ends`.
+    """A bank on `length` samples, which are padded to `count` positions, with the boundary `ends`.
 
-    Between mirrors, the bands may store `extra` positions past those, and the padding starts
-    with the sample that lies `setback` before the last.
+    A position is one coefficient of each band, and so M samples. With a symmetric boundary the
+    bands may store `extra` further positions, and the padding starts with the sample that lies
+    `setback` before the last.
     """
 
     bank: Bank

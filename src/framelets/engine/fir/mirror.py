@@ -65,7 +65,7 @@ def centred(bank: FilterBank, shift: int = 0) -> FilterBank:
 
 @functools.lru_cache(maxsize=64)
 def mirrored(bank: FilterBank) -> tuple[FilterBank, Ends] | None:
-    """Return the alignment of a bank and the mirror that suit each other, if there are any."""
+    """Return a shift of the bank and a symmetric boundary that add no coefficients, if any."""
     if not bank.is_fir:
         return None
     kinds: tuple[Ends, ...] = ("half", "whole")
@@ -149,8 +149,8 @@ def _partners(bank: Bank, ends: Ends) -> list[tuple[int, int, tuple[int, int]]] 
     for channel, h in enumerate(bank.analysis):
         found = []
         for other, g in enumerate(bank.analysis):
-            offsets, rests = divmod(twice_mirrors + h.start + g.stop - 1, bank.dilation)
-            if not rests.any() and (sign := h.mirrors(g)):
+            offsets, remainders = divmod(twice_mirrors + h.start + g.stop - 1, bank.dilation)
+            if not remainders.any() and (sign := h.mirrors(g)):
                 found.append((abs(offsets[0] + 1), other != channel, other, sign, offsets.tolist()))
         if not found:
             return None

@@ -168,7 +168,7 @@ class FourierLevel:
         return tier, lowpass
 
     def close(self, tier: Array, lowpass: Array, workers: int) -> Array:
-        """Apply the adjoint of `open`. Ruins the tier."""
+        """Apply the adjoint of `open`. Overwrites the tier."""
         root = self._root
         for index, axis in enumerate(self._axes[1:], root.axis + 1):
             out = tier[-1] if index == -1 else None

@@ -81,7 +81,7 @@ def real_signal_definition(spectrum: Array, shape: Shape, workers: int) -> Array
 
 @numpy_form_of(real_signal_definition)
 def real_signal_of(spectrum: Array, shape: Shape, workers: int) -> Array:
-    """Compute `real_signal_definition` from half of the spectrum. Ruins `spectrum`."""
+    """Compute `real_signal_definition` from half of the spectrum. Overwrites `spectrum`."""
     sides, others = spectrum.shape[-len(shape) :], range(-len(shape), -1)
     x = buffers.empty(spectrum.shape[: -len(shape)] + shape, spectrum.real.dtype)
     half = spectrum[..., : sides[-1] // 2 + 1]

@@ -218,7 +218,7 @@ class Transform(Construction):
         return bands_of(self, _checks.integer("ndim", ndim, 1, 32))
 
     def atom(self, shape: int | Sequence[int], level: int, band: int | Literal["lowpass"]) -> Array:
-        """Return the function that a coefficient in the middle of a band is the product with.
+        """Return the atom: the function whose inner product gives a band's middle coefficient.
 
         Parameters
         ----------

@@ -1,7 +1,7 @@
-"""What a transform says of itself, and how the rest of the package asks.
+"""The hooks that a transform implements, and the functions through which the package calls them.
 
-The underscore methods are for a subclass to fill in. Only this module calls them, which keeps
-them out of the public interface.
+The underscore methods are for a subclass to fill in. Only this module calls them, which keeps them
+out of the public interface.
 """
 
 import dataclasses

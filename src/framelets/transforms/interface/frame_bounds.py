@@ -1,6 +1,7 @@
 """The extreme eigenvalues of a frame operator, by Lanczos's method.
 
-They end a continuous spectrum. ARPACK would wait for eigenvectors, which there take far longer.
+They are the ends of a nearly continuous spectrum, where eigenvectors converge far more slowly than
+eigenvalues. ARPACK would wait for those.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,10 @@ _TOLERANCE = 1e-6
 
 
 def extreme_eigenvalues(apply: Callable[[Array], Array], shape: Shape) -> tuple[float, float]:
-    """Return those of a symmetric operator that has no negative one, from the inside."""
+    """Estimate the least and the greatest eigenvalue of a positive semidefinite operator.
+
+    The estimates lie between the true values.
+    """
     x, previous = np.random.default_rng(0).standard_normal(shape), np.zeros(shape)
     x /= np.linalg.norm(x)
     diagonal, beside = list[float](), [0.0]

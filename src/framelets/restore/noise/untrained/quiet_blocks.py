@@ -17,9 +17,8 @@ _PROBE = TPCTF(4, levels=3)
 _BLOCK_SIDES = {1: 512, 3: 16}
 _QUIET_SHARE = 0.2
 _MIN_BLOCKS = 4
-_WHITE_RATIO = (
-    0.8  # White noise is about as strong in its weakest direction as at the finest level.
-)
+# White noise is about as strong in its weakest direction as at the finest level.
+_WHITE_RATIO = 0.8
 
 # E|c|⁴ / (E|c|²)² within a block is a little under 2 for Gaussian noise.
 _GAUSSIAN_KURTOSES = (2.08, 2.05)

@@ -36,14 +36,14 @@ def estimate_sigma(
     -------
     float or numpy.ndarray
         In the data's own units; with `channel_axis`, one for each channel. For complex data it
-        is the level in the real part, and in the imaginary one.
+        is that of the real part, and of the imaginary one.
 
     Notes
     -----
     Small patches of real data lie near a subspace, so the least eigenvalues of their
     covariance are the noise's variance. As in Chen, Zhu and Heng (ICCV 2015), the largest
     are set aside until the mean of the rest is their median. As in Liu, Tanaka and Okutomi
-    (IEEE TIP 2013), this is repeated on the patches that are no busier than such noise.
+    (IEEE TIP 2013), this is repeated on the patches with no more texture than such noise.
     Patches that reach into an exactly flat area, such as a black frame, are left out.
 
     Examples
