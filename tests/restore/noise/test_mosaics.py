@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from helpers import psnr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from shots import SCENES, shot
 
@@ -38,6 +38,10 @@ def test_other_patterns_gain_from_being_declared(pattern, rng):
     x = clean + rng.normal(0, 10, clean.shape)
     declared = fl.denoise(x, 10, mosaic=pattern)
     assert psnr(clean, declared) > psnr(clean, fl.denoise(x, 10, mosaic=False)) + 0.5
+    faint = clean + rng.normal(
+        0, 3, clean.shape
+    )  # The planes' aliased texture must not pass for it.
+    assert psnr(clean, fl.denoise(faint, mosaic=pattern)) > psnr(clean, faint)
     chunked = fl.denoise(da.from_array(x, chunks=100), 10, mosaic=pattern).compute()
     assert np.std(chunked - declared) < 0.05 * np.std(x - declared)
 
@@ -66,3 +70,18 @@ def test_bad_patterns(pattern):
 def test_a_mosaic_has_one_channel():
     with pytest.raises(ValueError, match="image of one channel"):
         fl.denoise(np.ones((8, 8, 3)), mosaic="RGGB", channel_axis=2)
+
+
+@given(
+    shape=st.tuples(st.integers(2, 80), st.integers(2, 80)),
+    pattern=st.sampled_from(["RGGB", "RGB/RGB", X_TRANS]),
+    noise=st.sampled_from(["auto", "white", "correlated", "poisson", "rician", np.ones((3, 4))]),
+    dtype=st.sampled_from(["u2", "f4", "f8"]),
+)
+@settings(max_examples=25)
+def test_any_frames_with_any_noise_and_a_mask(shape, pattern, noise, dtype):
+    rng = np.random.default_rng(0)
+    x = np.ma.array(rng.poisson(900, (2, *shape)), dtype, mask=rng.random((2, *shape)) < 0.02)
+    result = fl.denoise(x, noise=noise, mosaic=pattern, method="soft", axes=(1, 2))
+    assert (result.shape, result.dtype) == (x.shape, x.dtype)
+    assert abs(result.data - 900.0).max() < 200

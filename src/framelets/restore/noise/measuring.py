@@ -121,14 +121,18 @@ def fit_noise(
         missing = (
             None if missing is None else mosaic.split_sample(sample.with_values(missing)).values
         )
-        sample, kind = mosaic.split_sample(sample), kind.for_planes(mosaic)
+        sample = mosaic.split_sample(sample)
     elif sample.ndim != 3 and not kind.needs_data(len(sample.values)):
         assumed = kind.model_without_data(len(sample.values))
         assert assumed
         return Fit(kind, assumed)
     sample = sample.with_values(policy.with_stand_ins(sample.values, missing))
-    kind, model = _fit_kind(kind, sample, estimator, workers)
-    return Fit(kind.mean_of_planes(), replace(model, mosaic=mosaic)) if mosaic else Fit(kind, model)
+    if not mosaic:
+        return _fit_kind(kind, sample, estimator, workers)
+    if max(mosaic.period) > 2:  # In planes this coarse, texture aliases and passes for noise.
+        kind = kind.fit(mosaic.merge_sample(sample), workers).kind
+    kind, model = _fit_kind(kind.for_planes(mosaic), sample, estimator, workers)
+    return Fit(kind.mean_of_planes(), replace(model, mosaic=mosaic))
 
 
 def _fit_kind(kind: NoiseKind, sample: Sample, estimator: Estimator, workers: int) -> Fit:

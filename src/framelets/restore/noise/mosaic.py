@@ -12,10 +12,11 @@ import numpy as np
 from framelets._arrays import Array, Shape, namespace, take
 from framelets.restore.noise.protocol import ModelPart, Numbers
 from framelets.restore.noise.sampling import Sample
+from framelets.restore.noise.trained.cells import Cells, pick_cells
 
 MAX_PERIOD = 12
 _COLOURS = "RGBCMYWEIN"  # The last four are white, emerald, and two letters for near infrared.
-_DETECTION_CELLS = 32
+_DETECTION_CELLS, _SCREENING_BLOCKS = 32, 8
 _DETECTION_SCORE = 30  # Without a mosaic, the median of each squared z-score is under 1.
 
 
@@ -48,22 +49,14 @@ class Mosaic(ModelPart):
 
     @classmethod
     def detect(cls, sample: Sample) -> "Mosaic | None":
-        """Return a Bayer mosaic if a grey image alternates more steadily than scenes or noise do.
-
-        In each cell, the mean differences between neighbours with alternating signs (down,
-        across and diagonally) are tested against their scatter.
-        """
+        """Return a Bayer mosaic if a grey image alternates more steadily than scenes do."""
+        # Most images show no sign of one in a few cells, which take far less time to gather.
+        few = pick_cells(sample.values, sample.corners, sample.shape, _SCREENING_BLOCKS)
+        if few and _alternation_scores(few).max() < _DETECTION_SCORE:
+            return None
         if sample.cells is None:
             return None
-        cells = sample.cells.values[0]
-        x = cells[:15, :15, :: max(cells.shape[-1] // _DETECTION_CELLS, 1)].astype(float)
-        x /= abs(x).max() or 1
-        signs = (-1.0) ** np.arange(14)[:, None]
-        down, across = np.diff(x, axis=0) * signs[:, None], np.diff(x[:-1], axis=1) * signs
-        steps = np.reshape([down[:, :-1], across, np.diff(down, axis=1) * signs], (3, 14 * 14, -1))
-        means, squares = steps.mean(axis=1) ** 2, np.einsum("sic,sic->sc", steps, steps) / 14**2
-        # Each difference doubles the share of white noise that is at the highest frequency.
-        scores = 14**2 * means / (abs(squares - means) + 1e-20) / [[2], [2], [4]]
+        scores = _alternation_scores(sample.cells)
         rows, columns, diagonals = np.sort(scores)[:, scores.shape[1] // 2]
         return cls(2, 2) if max(diagonals, min(rows, columns)) > _DETECTION_SCORE else None
 
@@ -100,6 +93,12 @@ class Mosaic(ModelPart):
         corners = (sample.corners + skips) // self.period
         return Sample(self.split(x), corners, self.plane_shape(sample.shape))
 
+    def merge_sample(self, planes: Sample) -> Sample:
+        """Undo `split_sample`, but for its cropping and padding."""
+        sides = np.multiply([planes.values.shape[2:], planes.shape], self.period).tolist()
+        tiles = [self.merge(list(each), sides[0]) for each in planes.values.swapaxes(0, 1)]
+        return Sample(np.stack(tiles)[None], planes.corners * self.period, tuple(sides[1]))
+
     def plane_spectrum(self, spectrum: Array) -> Array:
         """Return the power spectrum in a plane, which aliases that of the whole image."""
         for axis, step in enumerate(self.period, spectrum.ndim - 2):
@@ -107,6 +106,22 @@ class Mosaic(ModelPart):
             aliases = (np.arange(step * side).reshape(step, side) + step // 2) // step % side
             spectrum = spectrum.take(aliases, axis).mean(axis)
         return spectrum
+
+
+def _alternation_scores(cells: Cells) -> Array:
+    """Return squared z-scores (direction, cell) for a period of 2: down, across and diagonally.
+
+    They test the mean difference between neighbours, with alternating signs, against its scatter.
+    """
+    values = cells.values[0]
+    x = values[:15, :15, :: max(values.shape[-1] // _DETECTION_CELLS, 1)].astype(float)
+    x /= abs(x).max() or 1
+    signs = (-1.0) ** np.arange(14)[:, None]
+    down, across = np.diff(x, axis=0) * signs[:, None], np.diff(x[:-1], axis=1) * signs
+    steps = np.reshape([down[:, :-1], across, np.diff(down, axis=1) * signs], (3, 14 * 14, -1))
+    means, squares = steps.mean(axis=1) ** 2, np.einsum("sic,sic->sc", steps, steps) / 14**2
+    # Each difference doubles the share of white noise that is at the highest frequency.
+    return np.asarray(14**2 * means / (abs(squares - means) + 1e-20) / [[2], [2], [4]])
 
 
 MosaicOption = Mosaic | Literal["auto"] | None

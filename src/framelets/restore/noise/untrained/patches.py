@@ -63,6 +63,8 @@ def usable_patches(x: Array, sides: Shape, extremes: tuple[float, float]) -> Arr
 @functools.cache
 def _sides_and_corners(sides: Shape) -> list[Array]:
     """Return the flat indices of a patch's sides and corners, which noise never leaves constant."""
+    if not sides:
+        return []
     indices: Array = np.arange(math.prod(sides)).reshape(sides)
     corner = math.ceil(_FLAT_SAMPLES ** (1 / len(sides)))
     ends = itertools.product([slice(corner), slice(-corner, None)], repeat=len(sides))

@@ -63,7 +63,7 @@ def white_noise_sigma(x: Array, ndim: int) -> float:
     `estimate_sigma` describes the method.
     """
     low, high = finite_range(x)
-    if low == high:
+    if low == high or math.prod(x.shape[-ndim:]) == 1:
         return 0.0
     samples = min(_PATCH_SAMPLES, max(x.size // (2 * _PATCHES_PER_DIMENSION), 2))
     while True:
