@@ -169,9 +169,16 @@ def test_arrays_that_do_not_match_are_refused():
             (0, 2),
         ),
         ("fit number", native.convolve, wide, np.ones((2593, 72)), False, wide.copy(), (0, 1)),
-        ("states do not", native.mix_points, features, np.ones((9, 8)), True, features[:, :1]),
         (
-            "state does not",
+            "feature maps do not",
+            native.mix_points,
+            features,
+            np.ones((9, 8)),
+            True,
+            features[:, :1],
+        ),
+        (
+            "feature map does not",
             native.read_pixels,
             [image[:, :2]],
             1,
@@ -200,7 +207,7 @@ def test_arrays_that_do_not_match_are_refused():
         ),
         ("half-done", native.merge_rows, taps, np.ones((1, 3, 7, 4)), image, (0, 1)),
         (
-            "states do not",
+            "feature maps do not",
             native.convolve,
             features.repeat(2, 0),
             np.ones((289, 8)),
