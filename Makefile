@@ -10,7 +10,7 @@ PIP_MINIMUM := build/minimum/bin/pip install -q -c build/minimum/constraints.txt
 PYTEST := pytest -n 2 --dist worksteal
 # Many tests start a Python of their own, which should not compile the package each time.
 TEST_ENV := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
-# glibc is to keep freed memory: the system would zero each page again.
+# Let glibc keep freed memory, or the system zeroes each page again when it is reused.
 TEST_ENV += MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000
 
 .PHONY: demo docs test test-minimum test-arm64 lint sanitize bench bench-vapoursynth

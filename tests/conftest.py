@@ -23,7 +23,7 @@ os.environ["MPLBACKEND"] = "agg"
 os.environ["XLA_FLAGS"] = (
     "--xla_force_host_platform_device_count=2 --xla_backend_optimization_level=0"
 )
-# These halve it again, but XLA aborts on a flag that its version lacks.
+# These shorten compiling further, but XLA aborts on a flag that its version lacks.
 if importlib.util.find_spec("jaxlib") and importlib.metadata.version("jaxlib").startswith("0.10."):
     os.environ["XLA_FLAGS"] += (
         " --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"

@@ -16,7 +16,8 @@ from framelets.restore.noise.trained.cells import Cells, pick_cells
 
 MAX_PERIOD = 12
 _COLOURS = "RGBCMYWEIN"  # The last four are white, emerald, and two letters for near infrared.
-_DETECTION_CELLS, _SCREENING_BLOCKS = 32, 8
+_DETECTION_CELLS = 32
+_SCREENING_BLOCKS = 8  # Of 2 × 2 cells each, for a first, quick look.
 _DETECTION_SCORE = 30  # Without a mosaic, the median of each squared z-score is under 1.
 
 
