@@ -14,11 +14,11 @@ from framelets._arrays import Array, DType, Shape, is_masked, stand_in
 from framelets.engine.threads import worker_count
 from framelets.restore.adapters.complex_parts import real_dtype
 from framelets.restore.adapters.tiles import Tile
-from framelets.restore.frames import Frames
+from framelets.restore.frames import Frames, Index
 from framelets.restore.noise.kinds.base import Fit
 from framelets.restore.noise.measuring import NoiseRequest, fit_noise
 from framelets.restore.noise.mosaic import Mosaic
-from framelets.restore.noise.sampling import sample_tiles, stack_tiles, tile_indices
+from framelets.restore.noise.sampling import Sample, read_sample, sample_layout, stack_tiles
 from framelets.restore.pipeline import Chunk, DenoiseJob
 from framelets.restore.rules import choose_rule
 from framelets.transforms.interface.construction import deepened
@@ -106,22 +106,28 @@ class Chunking:
     def samples(self, x: Any) -> list[Any]:
         """Return the tiles of a lazy array that the noise is measured on."""
         frames = self._frames()
-        return sample_tiles(frames.arrange(x), frames.ndim)
+        return [frames.arrange(x)[index] for index in sample_layout(frames).indices()]
 
-    def read_samples(self, read: Callable[[Region], Array]) -> list[Array]:
-        """Return the same tiles, of data that is read a region at a time."""
-        frames, tiles = self._frames(), []
-        for index in tile_indices(frames.channels.shape, frames.ndim):
+    def stacked(self, tiles: list[Array]) -> Sample:
+        """Join those tiles, once they are computed."""
+        return stack_tiles(tiles, self._frames(), sample_layout(self._frames()))
+
+    def read_sample(self, read: Callable[[Region], Array]) -> Sample:
+        """Return the sample of data that is read a region at a time."""
+        frames = self._frames()
+
+        def read_tile(index: Index) -> Array:
             parts = dict(zip(frames.order[::-1], index[::-1], strict=False))
             region = (parts[axis] for axis in range(len(self.shape)))
             tile = read(tuple(slice(at, at + 1) if isinstance(at, int) else at for at in region))  # type: ignore[misc]
-            tiles.append(frames.arrange(tile).squeeze(tuple(range(1, 1 + len(frames.batch)))))
-        return tiles
+            return frames.arrange(tile).squeeze(tuple(range(1, 1 + len(frames.batch))))
 
-    def fit_noise(self, tiles: list[Array]) -> Fit:
-        """Return the one noise model for all the chunks, from the tiles of the sample."""
-        fit = fit_noise(stack_tiles(tiles, self._frames()), self.job.noise, self.job.policy, 1)
-        self.job.check_rounding(tiles, fit.model)
+        return read_sample(frames, read_tile)
+
+    def fit_noise(self, sample: Sample) -> Fit:
+        """Return the one noise model for all the chunks."""
+        fit = fit_noise(sample, self.job.noise, self.job.policy, 1)
+        self.job.check_rounding(list(sample.values.swapaxes(0, 1)), fit.model)
         return fit
 
     def _frames(self) -> Frames:
@@ -139,7 +145,7 @@ def denoise_lazily(x: Any, job: DenoiseJob) -> Any:
     x = x.rechunk(plan.chunks)
     # Without optimising each slice apart, their graphs share the tasks that make x.
     tiles = [each.rechunk(-1).to_delayed(optimize_graph=False).item() for each in plan.samples(x)]
-    noise = delayed(plan.fit_noise)(tiles)
+    noise = delayed(plan.fit_noise)(delayed(plan.stacked)(tiles))
     blocks = x.to_delayed(optimize_graph=False)
     results, meta = np.empty(blocks.shape, object), da.utils.meta_from_array(x)
     for index, region in zip(np.ndindex(blocks.shape), plan.regions(), strict=True):

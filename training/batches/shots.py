@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from framelets._arrays import Array
-from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.channels import mix_channels
 from framelets.restore.noise.bands import band_noises
 from framelets.restore.noise.kinds.auto import Auto
-from framelets.restore.noise.measuring import NoiseRequest, fit_noise
+from framelets.restore.noise.measuring import fit_kind
+from framelets.restore.noise.mosaic import Mosaic
 from framelets.restore.noise.protocol import stabilise_sample
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.trained.estimator import Estimator
@@ -82,10 +82,11 @@ def _record(run: Run, components: int, seed: Seed) -> Array | None:
         shots = quantised(shots.mean(axis=0, keepdims=True))
 
     sample = Sample(shots[:, :1], np.zeros((1, 2), int), (SIDE, SIDE))
-    request = NoiseRequest(Auto()).adapted_to(components, sample.shape)
-    model = fit_noise(sample, request, BadPixelPolicy(), 1, _ESTIMATOR).model
+    if components == 1 and Mosaic.detect(sample):
+        return None
+    model = fit_kind(Auto(), sample, None, 1, _ESTIMATOR).model
     is_mixed = components == 1 or model.basis[0].all()
-    if model.mosaic or not is_mixed or model.sigmas.min() < 1e-3 * model.sigmas.max() + 1e-6:
+    if not is_mixed or model.sigmas.min() < 1e-3 * model.sigmas.max() + 1e-6:
         return None
     shots = mix_channels(model.basis, stabilise_sample(model.stabilisers, shots).astype("f4"))
     shots -= shots.mean(axis=(1, 2, 3), keepdims=True)

@@ -132,8 +132,10 @@ def noise(
 
 def summary(fit: Fit, known: NoiseRequest) -> str:
     """Return the noise in a few words."""
-    is_clean = not known.kind.known() and not fit.model.sigmas.any()
-    return "no noise found" if is_clean else str(public_noise(fit))
+    model = fit.model
+    if known.kind.known() or model.sigmas.any() or "frame" in model.variations():
+        return str(public_noise(fit))
+    return "no noise found" + (f" ({model.verdict.describe()})" if model.verdict else "")
 
 
 def bad_pixel_policy(nan_policy: str, outliers: bool) -> BadPixelPolicy:

@@ -43,7 +43,7 @@ def _denoise_chunk(
 
 def measure_file(source: Path, picture: Picture, plan: Chunking) -> Fit:
     """Measure the noise of a lazy picture, reading only the sample that this takes."""
-    return plan.fit_noise(plan.read_samples(functools.partial(_read, source, picture)))
+    return plan.fit_noise(plan.read_sample(functools.partial(_read, source, picture)))
 
 
 def stream(

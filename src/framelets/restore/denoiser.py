@@ -1,21 +1,22 @@
 """The algorithm: the five steps by which any rule removes any noise, as in docs/noise.md."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array, DType, Shape, cast, contiguous
+from framelets._arrays import Array, DType, Shape, cast, contiguous, namespace
 from framelets.engine import progress
 from framelets.restore.channels import mixed_groups, weighted_sum
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.noise.model import NoiseModel
+from framelets.restore.periodic.denoising import denoise_periodic
 from framelets.restore.rules.base import Rule
 from framelets.restore.slices import in_slice
 
 
-class _Equalised(NamedTuple):
+class Equalised(NamedTuple):
     """A component whose noise is the same everywhere, and what it was divided by, if anything."""
 
     values: Array
@@ -54,36 +55,51 @@ class Denoiser:
 
         The channels (frame, *space) are yielded one by one, so that each can be stored and dropped.
         """
+        if self.model.periodic and self.model.is_for_remainder:
+            return iter(self._around_lattice(x, origin, self.model.periodic.period))
         # 1. Stabilise the variance of each channel. 2. Decorrelate the channels into components.
-        noisy = self._decorrelate(self._stabilise(x))
+        noisy = self.components(x)
         # 3. Divide each component by its sigma map.
-        equalised = [self._equalise(k, component, origin) for k, component in enumerate(noisy)]
+        equalised = [self.equalise(k, component, origin) for k, component in enumerate(noisy)]
         # 4. Shrink the coefficients, by the noise in each band.
-        shrunk = self._shrink([each.values for each in equalised])
+        values, periodic = [each.values for each in equalised], self.model.periodic
+        if periodic:
+            shrunk = denoise_periodic(values, self._shrink, periodic.period)
+        else:
+            shrunk = self._shrink(values)
         # 5. Undo steps 3, 2 and 1.
         clean = list(map(_undo_equalising, noisy, equalised, shrunk))
         return (self._to_channel(k, row, x, noisy, clean) for k, row in self._unmixing())
 
-    def _stabilise(self, x: Array) -> list[Array]:
+    def _around_lattice(self, x: Array, origin: Shape, period: float) -> list[Array]:
+        """Take the periodic part out before step 1, and not as otherwise before step 4."""
+        plain = replace(self, model=replace(self.model, periodic=None))
+
+        def all_steps(channels: list[Array]) -> list[Array]:
+            return list(plain(namespace(x).stack(channels), origin))
+
+        channels = [cast(x[k, ...], self.dtype) for k in range(x.shape[0])]
+        return denoise_periodic(channels, all_steps, period)
+
+    def components(self, x: Array) -> list[Array]:
+        """Take steps 1 and 2: from (channel, frame, *space) to each component (frame, *space)."""
         channels = [contiguous(cast(x[k, ...], self.dtype)) for k in range(x.shape[0])]
         for k, stabiliser in enumerate(self.model.stabilisers):
             channels[k] = stabiliser.stabilise(channels[k]) if stabiliser else channels[k]
-        return channels
 
-    def _decorrelate(self, channels: list[Array]) -> list[Array]:
         return [weighted_sum(row, channels) for row in self.model.basis]
 
-    def _equalise(self, index: int, component: Array, origin: Shape) -> _Equalised:
-        """Divide by the component's sigma map, and by the depth profile of a volume."""
+    def equalise(self, index: int, component: Array, origin: Shape) -> Equalised:
+        """Take step 3: divide by the component's sigma map, and by a volume's depth profile."""
         values, factors, axis = component, None, self.model.slice_axis or 0
-        if not self.band_noises[index].sigma:
-            return _Equalised(values, factors)
+        if not self.model.sigmas[index]:
+            return Equalised(values, factors)
         if sigma_map := self.model.sigma_maps[index]:
             values, factors = sigma_map.equalise(values, in_slice(origin, axis), axis)
         if self.model.depth_profile:
             values, by_depth = self.model.depth_profile.equalise(values, origin[axis], axis)
             factors = by_depth if factors is None else factors * by_depth
-        return _Equalised(values, factors)
+        return Equalised(values, factors)
 
     def _shrink(self, components: list[Array]) -> list[Array]:
         """Run the rule: on components that were mixed, together if it can, and else one by one."""
@@ -123,7 +139,7 @@ class Denoiser:
         return result
 
 
-def _undo_equalising(noisy: Array, equalised: _Equalised, shrunk: Array) -> Array:
+def _undo_equalising(noisy: Array, equalised: Equalised, shrunk: Array) -> Array:
     """Scale back what the rule removed, and take that from the component."""
     if equalised.factors is None:
         return shrunk

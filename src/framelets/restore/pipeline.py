@@ -18,7 +18,8 @@ from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.denoiser import Denoiser
 from framelets.restore.frames import Axes, Frames
 from framelets.restore.noise.bands import band_noises
-from framelets.restore.noise.measuring import NoiseRequest, model_for
+from framelets.restore.noise.frame_levels import unlike_frames
+from framelets.restore.noise.measuring import NoiseRequest, model_for, model_of_frames
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.sampling import sample_tiles
 from framelets.restore.rules import choose_rule, method_name
@@ -57,18 +58,37 @@ class DenoiseJob(Job):
         rule = choose_rule(self.method, self.transform, frames)
         has_values, missing = inspect_values(x, self.policy, self.noise.kind.is_automatic)
         origin, shape = self._place_in_space(frames)
+        is_measured = not (self.noise.model or self.noise.kind.known())
         model = self._model(frames, shape, rule, has_values, workers)
         values, dtype, like = for_computing(x, frames.dtype, self.dtype)
-        denoiser = Denoiser(
-            rule=rule,
-            model=model,
-            band_noises=band_noises(model, rule.transform, workers),
-            dtype=dtype,
-            strength=self.strength,
-            workers=workers,
-        )
+
+        def denoiser_for(model: NoiseModel) -> Denoiser:
+            return Denoiser(
+                rule=rule,
+                model=model,
+                band_noises=band_noises(model, rule.transform, workers),
+                dtype=dtype,
+                strength=self.strength,
+                workers=workers,
+            )
+
+        # Part of a frame may well be unlike the whole, so it takes more to suspect that.
+        is_judged = has_values and (shape == frames.shape or "frame" in model.variations())
+        others = {}
+        for numbers in unlike_frames(frames, missing, model) if is_judged else ():
+            own = model_of_frames(frames, numbers, model, self.policy, workers)
+            others |= dict.fromkeys(numbers.tolist(), denoiser_for(own))
         result = denoise_frames(
-            denoiser, values, frames, like=like, origin=origin, policy=self.policy, missing=missing
+            denoiser_for(model),
+            values,
+            frames,
+            like=like,
+            origin=origin,
+            policy=self.policy,
+            missing=missing,
+            others=others,
+            # The values of other libraries' arrays are read only if they must be.
+            keeps_padding=isinstance(values, np.ndarray) or (has_values and is_measured),
         )
         return [put_back_missing(result, x, missing)]
 
@@ -114,5 +134,5 @@ class DenoiseJob(Job):
             workers=workers,
         )
         if isinstance(frames.data, np.ndarray) and not self.chunk:
-            self.check_rounding(sample_tiles(frames.channels, frames.ndim), model)
+            self.check_rounding(sample_tiles(frames), model)
         return model

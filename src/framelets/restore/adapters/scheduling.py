@@ -1,16 +1,17 @@
 """Sharing an array's frames and tiles among the workers, and assembling their results."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from types import MappingProxyType
 
 import numpy as np
 
 from framelets._arrays import Array, Shape, dtype_of, namespace, numpy_form_of
 from framelets.engine import threads
 from framelets.restore.adapters.dtypes import integer_range, store
-from framelets.restore.adapters.tile_denoising import can_batch, denoise_tile
+from framelets.restore.adapters.tile_denoising import can_batch, denoise_tile, with_padding_kept
 from framelets.restore.adapters.tiles import Tile, cut_tiles
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.denoiser import Denoiser
@@ -30,27 +31,35 @@ def denoise_frames(
     origin: Shape,
     policy: BadPixelPolicy,
     missing: Array | None = None,
+    others: Mapping[int, Denoiser] = MappingProxyType({}),
+    keeps_padding: bool = False,
 ) -> Array:
     """Denoise every frame of `x`, into a new array `like` another.
 
     `frames` gives the layout of `x` and of the mask `missing`. If `x` is a chunk of larger data,
-    `origin` is where it starts along the axes of space.
+    `origin` is where it starts along the axes of space. The frames whose numbers are in `others`
+    get those denoisers.
     """
     channels, masks = frames.arrange(x), None if missing is None else frames.arrange(missing)
     is_numpy = isinstance(x, np.ndarray)
-    batches = is_numpy and missing is None and can_batch(denoiser, policy)
+    batches = is_numpy and missing is None and not others and can_batch(denoiser, policy)
     indices, tiles, at_once = _plan(frames, denoiser, is_numpy, batches)
-    denoiser = replace(denoiser, workers=-(-denoiser.workers // at_once))
+    workers = -(-denoiser.workers // at_once)
 
-    def denoise(index: Index, tile: Tile) -> Iterator[Array]:
+    def denoise(own: Denoiser, index: Index, tile: Tile) -> Iterator[Array]:
         at: Index = (*index, *tile.padded)
         core: Index = (..., *tile.core_in_padded)
         start = tuple(a + b.start for a, b in zip(origin, tile.padded, strict=True))
         mask = None if masks is None else masks[at]
-        return (each[core] for each in denoise_tile(denoiser, channels[at], mask, start, policy))
+        results = denoise_tile(replace(own, workers=workers), channels[at], mask, start, policy)
+        if keeps_padding:
+            results = with_padding_kept(results, channels[at], frames.ndim)
+        return (each[core] for each in results)
 
     tasks: list[Task] = [
-        ((*index, *tile.core), partial(denoise, index, tile)) for index in indices for tile in tiles
+        ((*index, *tile.core), partial(denoise, others.get(number, denoiser), index, tile))
+        for number, index in enumerate(indices)
+        for tile in tiles
     ]
     return _assemble(like, frames, tasks, at_once)
 

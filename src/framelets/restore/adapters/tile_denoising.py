@@ -1,13 +1,14 @@
-"""Fitting one tile to the `Denoiser`: splitting a colour mosaic, and replacing bad pixels."""
+"""Fitting one tile to the `Denoiser`: its colour mosaic, its bad pixels and its padding."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from framelets._arrays import Array, Shape, cast, constant, namespace, on_host
+from framelets._arrays import Array, Shape, cast, constant, dtype_of, namespace, on_host
 from framelets.engine import progress
 from framelets.restore.bad_pixels.filling import interpolate_holes
+from framelets.restore.bad_pixels.padding import find_padding
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.denoiser import Denoiser
 from framelets.restore.rules.bivariate import Bivariate
@@ -32,15 +33,27 @@ def denoise_tile(
         return (x[k, ...] for k in range(x.shape[0]))
     if x.ndim > 1 + len(origin):
         return denoiser(x, origin)
-    shape, mosaic = x.shape[1:], denoiser.model.mosaic
+    shape, start, mosaic = x.shape[1:], origin, denoiser.model.mosaic
     if mosaic:
-        x, origin = mosaic.split(x), mosaic.plane_shape(origin)
-        missing = None if missing is None else mosaic.split(missing)
-    x = _replace_bad_pixels(denoiser, x, missing, origin, policy)
-    channels = (each[0, ...] for each in denoiser(x[:, None, ...], origin))
+        x, start = mosaic.split(x, origin), mosaic.plane_shape(origin)
+        missing = None if missing is None else mosaic.split(missing, origin)
+    x = _replace_bad_pixels(denoiser, x, missing, start, policy)
+    channels = (each[0, ...] for each in denoiser(x[:, None, ...], start))
     if mosaic:
-        return iter([mosaic.merge([cast(each, denoiser.dtype) for each in channels], shape)])
+        planes = [cast(each, denoiser.dtype) for each in channels]
+        return iter([mosaic.merge(planes, shape, origin)])
     return channels
+
+
+def with_padding_kept(results: Iterable[Array], x: Array, ndim: int) -> Iterator[Array]:
+    """Yield each denoised channel, with the padding of `x` (channel, [frame,] *space) put back."""
+    for k, result in enumerate(results):
+        given = x[k, ...]
+        padding = find_padding(on_host(given).reshape(-1, *given.shape[-ndim:]))
+        if padding is not None:
+            mask = constant(padding.reshape(given.shape).view(np.int8), given) > 0
+            result = namespace(x).where(mask, cast(given, dtype_of(result)), result)
+        yield result
 
 
 def _replace_bad_pixels(

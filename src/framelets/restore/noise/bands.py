@@ -49,13 +49,25 @@ class BandNoise(NamedTuple):
 
 def band_noises(model: NoiseModel, transform: Transform, workers: int) -> list[BandNoise]:
     """Return each component's noise in the transform's bands, and in one more level."""
-    spectra = [None] * len(model.sigmas) if model.spectra is None else model.spectra
-    return [
-        BandNoise(sigma, band_factors(spectrum, deepened(transform), workers), spectrum)
-        if spectrum is not None and sigma
-        else BandNoise(sigma)
-        for sigma, spectrum in zip(model.sigmas.tolist(), spectra, strict=True)
-    ]
+    return [band_noise(model, k, transform, workers) for k in range(len(model.sigmas))]
+
+
+def band_noise(model: NoiseModel, component: int, transform: Transform, workers: int) -> BandNoise:
+    """Return one of the `band_noises`."""
+    sigma = float(model.sigmas[component])
+    if model.spectra is None or not sigma:
+        return BandNoise(sigma)
+    spectrum, transform = model.spectra[component], deepened(transform)
+    if spectrum.size > _MAX_CACHED:
+        return BandNoise(sigma, band_factors(spectrum, transform, workers), spectrum)
+    factors = _cached_factors(spectrum.astype(float).tobytes(), spectrum.shape, transform)
+    return BandNoise(sigma, factors, spectrum)
+
+
+@functools.lru_cache(maxsize=4)
+def _cached_factors(spectrum: bytes, shape: Shape, transform: Transform) -> list[list[float]]:
+    """Spare the denoiser the work that the safeguard has just done."""
+    return band_factors(np.frombuffer(spectrum).reshape(shape), transform, 1)
 
 
 def band_factors(spectrum: Array, transform: Transform, workers: int) -> list[list[float]]:

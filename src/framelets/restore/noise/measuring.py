@@ -1,21 +1,29 @@
 """From what the caller knows of the noise to a complete model, by a look at the data."""
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from framelets._arrays import Shape, is_jax
+from framelets._arrays import Array, Shape, is_jax, on_host
 from framelets.restore.bad_pixels.missing import find_missing
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.frames import Frames
+from framelets.restore.noise.frame_levels import commonest_level, level_of
+from framelets.restore.noise.kinds.auto import Auto
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.mosaic import Mosaic, MosaicOption
-from framelets.restore.noise.sampling import Sample, host_sample
+from framelets.restore.noise.safeguard.retreat import Safeguard, warn_of_verdict
+from framelets.restore.noise.sampling import Sample, host_sample, read_sample
+from framelets.restore.noise.sensor import sensor_noise
 from framelets.restore.noise.trained.estimator import PACKAGED, Estimator
+from framelets.restore.noise.valid_parts import ValidPart
 from framelets.restore.noise.volumes.stack import fit_slices
 from framelets.restore.slices import find_slice_axis
+
+_MAX_COPIED = 1 << 23  # Samples of the frames that are measured by themselves.
 
 
 @dataclass(frozen=True)
@@ -101,16 +109,39 @@ def model_for(
     return replace(assumed, mosaic=mosaic).adapted_to(frames.shape)
 
 
-def fit_noise(
-    sample: Sample,
-    request: NoiseRequest,
-    policy: BadPixelPolicy,
-    workers: int,
-    estimator: Estimator = PACKAGED,
-) -> Fit:
-    """Complete an adapted request from a sample, which may be masked or have bad pixels."""
+def model_of_frames(
+    frames: Frames, numbers: Array, shared: NoiseModel, policy: BadPixelPolicy, workers: int
+) -> NoiseModel:
+    """Measure the frames with these numbers by themselves, as they are unlike a `shared` model."""
+    numbers = numbers[:: len(numbers) * math.prod(frames.shape) // _MAX_COPIED + 1]
+    batch = tuple(frames.channels.shape[1 : -frames.ndim])
+    values = on_host(frames.channels)[:, None][:, *np.unravel_index(numbers, (1, *batch))]
+    own = Frames(values, 0, range(-frames.ndim, 0))
+    sample = replace(read_sample(own, own.channels.__getitem__), frame_numbers=None)
+    return fit_noise(sample, NoiseRequest(Auto(), mosaic=shared.mosaic), policy, workers).model
+
+
+def fit_noise(sample: Sample, request: NoiseRequest, policy: BadPixelPolicy, workers: int) -> Fit:
+    """Complete an adapted request from a sample, which may be masked or have bad pixels.
+
+    If the kind of noise is left to the data, the model is for the commonest level among the frames,
+    and has passed the safeguard.
+    """
     if request.model:
         return Fit(request.kind, request.model)
+    fit = _fit_sample(sample, request, policy, workers)
+    if request.kind.is_automatic and sample.frame_numbers is not None:
+        tiles, level = commonest_level(sample, policy, fit.model)
+        if level and level.unlike:
+            fit = _fit_sample(sample.of_tiles(tiles), request, policy, workers)
+            level = level_of(sample.of_tiles(tiles), policy, fit.model, level.unlike)
+        fit = Fit(fit.kind, replace(fit.model, frame_level=level))
+    warn_of_verdict(fit.model)
+    return fit
+
+
+def _fit_sample(sample: Sample, request: NoiseRequest, policy: BadPixelPolicy, workers: int) -> Fit:
+    """Split any mosaic, stand in for the bad pixels, and measure."""
     missing, mosaic = find_missing(sample.values, policy), request.mosaic
     sample = sample.with_values(np.asarray(sample.values))
     if isinstance(mosaic, str):
@@ -127,21 +158,54 @@ def fit_noise(
         assert assumed
         return Fit(kind, assumed)
     sample = sample.with_values(policy.with_stand_ins(sample.values, missing))
-    if not mosaic:
-        return _fit_kind(kind, sample, estimator, workers)
-    if max(mosaic.period) > 2:  # In planes this coarse, texture aliases and passes for noise.
-        kind = kind.fit(mosaic.merge_sample(sample), workers).kind
-    kind, model = _fit_kind(kind.for_planes(mosaic), sample, estimator, workers)
-    return Fit(kind.mean_of_planes(), replace(model, mosaic=mosaic))
+    kind, model = _fit_checked(kind, sample, mosaic, missing is not None, workers)
+    return Fit(kind.mean_of_planes(), replace(model, mosaic=mosaic)) if mosaic else Fit(kind, model)
 
 
-def _fit_kind(kind: NoiseKind, sample: Sample, estimator: Estimator, workers: int) -> Fit:
-    """Use the trained estimator where it applies, and else the kind's own untrained one."""
+def _fit_checked(
+    kind: NoiseKind, sample: Sample, mosaic: Mosaic | None, has_missing: bool, workers: int
+) -> Fit:
+    """Measure the valid part of a finite sample. Only a kind that was named goes unchecked."""
     axis = find_slice_axis(sample.values, sample.shape) if sample.ndim == 3 else None
+
+    def measure(sample: Sample) -> Fit:
+        if mosaic:
+            return _fit_planes(kind, sample, mosaic, workers)
+        return fit_kind(kind, sample, axis, workers)
+
+    if not kind.needs_data(len(sample.values)):
+        return measure(sample)
+    data = ValidPart.of(sample, axis, has_missing)
+    fit = measure(data.tiles)
+    return Safeguard(data, measure, workers).checked(fit) if kind.is_automatic else fit
+
+
+def _fit_planes(kind: NoiseKind, planes: Sample, mosaic: Mosaic, workers: int) -> Fit:
+    """Measure the planes of a mosaic, in which fine texture aliases and can pass for noise."""
+    is_coarse = max(mosaic.period) > 2  # Then it always would.
+    if not is_coarse:
+        fit = fit_kind(kind.for_planes(mosaic), planes, None, workers)
+        if not kind.is_automatic or fit.model.spectra is None:
+            return fit
+    if kind.is_automatic:
+        kind = sensor_noise(planes, mosaic)
+    else:
+        kind = kind.fit(mosaic.merge_sample(planes), workers).kind
+    return fit_kind(kind.for_planes(mosaic), planes, None, workers)
+
+
+def fit_kind(
+    kind: NoiseKind,
+    sample: Sample,
+    slice_axis: int | None,
+    workers: int,
+    estimator: Estimator = PACKAGED,
+) -> Fit:
+    """Use the trained estimator where it applies, and else the kind's own untrained one."""
     fit = None
-    if kind.uses_estimator and axis is not None:
-        fit = fit_slices(kind, sample, axis, estimator)
+    if kind.uses_estimator and slice_axis is not None:
+        fit = fit_slices(kind, sample, slice_axis, estimator)
     elif kind.uses_estimator and sample.ndim == 2:
         fit = kind.fit_images(sample, estimator)
     fit = fit or kind.fit(sample, workers)
-    return Fit(fit.kind, replace(fit.model, slice_axis=axis))
+    return Fit(fit.kind, replace(fit.model, slice_axis=slice_axis))

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from framelets._arrays import Array, Shape
+from framelets.restore.noise.findings import FrameLevel, PeriodicStructure, Verdict
 from framelets.restore.noise.mosaic import Mosaic
 from framelets.restore.noise.protocol import Stabiliser
 from framelets.restore.noise.sigma_maps import DepthProfile, SigmaMap
+from framelets.restore.periodic.peaks import MAX_DIMENSIONS
 from framelets.restore.slices import default_slice_axis, in_slice
 
 
@@ -35,6 +37,12 @@ class NoiseModel:
         The axis of space along which a volume is a stack of slices.
     mosaic
         The colour filter array of a raw image. Its planes are then the channels.
+    periodic
+        The periodic structure to keep, if the rule would otherwise take some of it for noise.
+    frame_level
+        The level of the frames that the model is for. Unlike frames are measured by themselves.
+    verdict
+        Why this model was taken in place of another, or is in doubt.
     """
 
     basis: Array
@@ -45,17 +53,29 @@ class NoiseModel:
     depth_profile: DepthProfile | None = None
     slice_axis: int | None = None
     mosaic: Mosaic | None = None
+    periodic: PeriodicStructure | None = None
+    frame_level: FrameLevel | None = None
+    verdict: Verdict | None = None
 
     def __post_init__(self) -> None:
         for name in ("stabilisers", "sigma_maps"):
             object.__setattr__(self, name, tuple(getattr(self, name)) or (None,) * len(self.basis))
 
+    @property
+    def is_for_remainder(self) -> bool:
+        """Whether the noise is measured without any periodic part, which would pass for some.
+
+        White and photon noise are not misled by it, and photon noise depends on it.
+        """
+        return self.spectra is not None
+
     def variations(self) -> list[str]:
-        """Return what sigma was measured to vary with: brightness, place and depth."""
+        """Return what sigma was measured to vary with: brightness, place, depth and frame."""
         found = {
             "brightness": any(each and each.is_empirical for each in self.stabilisers),
             "place": any(self.sigma_maps),
             "depth": self.depth_profile,
+            "frame": self.frame_level and self.frame_level.unlike,
         }
         return [cause for cause, is_found in found.items() if is_found]
 
@@ -70,7 +90,9 @@ class NoiseModel:
             ]
         if mixed := np.count_nonzero(np.count_nonzero(self.basis, axis=1) > 1):
             lines.append(f"{mixed} channels are denoised together")
-        return lines + ([self.depth_profile.describe()] if self.depth_profile else [])
+        by_frame = self.frame_level if "frame" in self.variations() else None
+        others = self.depth_profile, by_frame, self.periodic
+        return lines + [each.describe() for each in others if each]
 
     def mismatch(self, channels: int, ndim: int) -> str | None:
         """Return why the model cannot serve data of so many channels and dimensions, if so."""
@@ -103,6 +125,7 @@ class NoiseModel:
             sigma_maps=self._sigma_maps_for(in_slice(shape, axis)),
             depth_profile=self._depth_profile_for(shape[axis] if len(shape) == 3 else 1),
             slice_axis=axis if len(shape) == 3 else None,
+            periodic=self.periodic if len(shape) <= MAX_DIMENSIONS else None,
         )
 
     def _sigma_maps_for(self, shape: Shape) -> list[SigmaMap | None]:

@@ -10,6 +10,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from framelets._arrays import Array, Shape, namespace, take
+from framelets.restore.noise.larger_mosaics import larger_period
 from framelets.restore.noise.protocol import ModelPart, Numbers
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.trained.cells import Cells, pick_cells
@@ -50,7 +51,13 @@ class Mosaic(ModelPart):
 
     @classmethod
     def detect(cls, sample: Sample) -> "Mosaic | None":
-        """Return a Bayer mosaic if a grey image alternates more steadily than scenes do."""
+        """Return the mosaic of a grey image, if it has a well-known one."""
+        period = larger_period(sample.values[0])
+        return cls(period, period) if period else cls._detect_bayer(sample)
+
+    @classmethod
+    def _detect_bayer(cls, sample: Sample) -> "Mosaic | None":
+        """Return a Bayer mosaic if the image alternates more steadily than scenes do."""
         # Most images show no sign of one in a few cells, which take far less time to gather.
         few = pick_cells(sample.values, sample.corners, sample.shape, _SCREENING_BLOCKS)
         if few and _alternation_scores(few).max() < _DETECTION_SCORE:
@@ -65,8 +72,8 @@ class Mosaic(ModelPart):
         """Return the shape of each plane of an image, or a position in it, rounded up."""
         return tuple(-(-side // step) for side, step in zip(shape, self.period, strict=True))
 
-    def split(self, x: Array) -> Array:
-        """Turn (1, ..., row, column) into (plane, ..., row, column).
+    def split(self, x: Array, origin: Shape = (0, 0)) -> Array:
+        """Turn (1, ..., row, column), which starts at `origin`, into (plane, ..., row, column).
 
         An incomplete last pattern is filled in from the one before it.
         """
@@ -74,11 +81,18 @@ class Mosaic(ModelPart):
             if (side := x.shape[axis]) % step:
                 filler = np.arange(side, side + -side % step) - step
                 x = take(x, np.append(np.arange(side), filler % side), axis)
-        starts = itertools.product(*map(range, self.period))
+        starts = self._starts(origin)
         return namespace(x).concat([x[..., i :: self.rows, j :: self.columns] for i, j in starts])
 
-    def merge(self, planes: list[Array], shape: Shape) -> Array:
+    def _starts(self, origin: Shape) -> list[Shape]:
+        """Return where each plane starts in a part of an image, which itself starts at `origin`."""
+        pairs = zip(origin, self.period, strict=True)
+        return list(itertools.product(*([(k - at) % n for k in range(n)] for at, n in pairs)))
+
+    def merge(self, planes: list[Array], shape: Shape, origin: Shape = (0, 0)) -> Array:
         """Undo `split`, for one image of this shape."""
+        by_start = dict(zip(self._starts(origin), planes, strict=True))
+        planes = [by_start[start] for start in sorted(by_start)]
         xp, (rows, columns) = namespace(planes[0]), planes[0].shape
         grid = xp.reshape(xp.stack(planes), (*self.period, rows, columns))
         whole = (self.rows * rows, self.columns * columns)

@@ -10,6 +10,7 @@ import numpy as np
 
 from framelets import _json
 from framelets._atomic import atomic_writer
+from framelets.restore.noise.findings import FrameLevel, PeriodicStructure, Verdict
 from framelets.restore.noise.kinds import KINDS
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
 from framelets.restore.noise.model import NoiseModel, spectrum_sigmas
@@ -18,11 +19,16 @@ from framelets.restore.noise.protocol import Fields, ModelPart, Numbers, Stabili
 from framelets.restore.noise.sigma_maps import DepthProfile, SigmaMap
 
 FORMAT = "framelets noise"
-VERSION = 1
+VERSION = 2  # Version 1 lacks the `_FINDINGS`, and is otherwise the same.
 
 _MAX_BYTES = 1 << 27
 _REQUIRED = ("version", "checksum", "basis", "sigmas")
 _OPTIONAL = ("stabilisers", "spectra", "sigma_maps", "depth_profile", "slice_axis", "mosaic")
+_FINDINGS: dict[str, Any] = {
+    "periodic": PeriodicStructure,
+    "frame_level": FrameLevel,
+    "verdict": Verdict,
+}
 
 _Part = TypeVar("_Part", bound=ModelPart)
 
@@ -50,6 +56,7 @@ def serialise_model(fit: Fit) -> Fields:
         "sigma_maps": sigma_maps if any(sigma_maps) else None,
         "slice_axis": model.slice_axis,
         "depth_profile": model.depth_profile and model.depth_profile.serialise(),
+        **{name: own.serialise() for name in _FINDINGS if (own := getattr(model, name))},
         "spectra": model.spectra,
     }
     return {name: value for name, value in fields.items() if value is not None}
@@ -58,7 +65,7 @@ def serialise_model(fit: Fit) -> Fields:
 def deserialise_model(given: object) -> NoiseModel:
     """Undo `serialise_model`, and refuse data that is not a sound model."""
     _check_version("model.version", given)
-    fields = _json.check_fields("model", given, _REQUIRED, _OPTIONAL)
+    fields = _json.check_fields("model", given, _REQUIRED, [*_OPTIONAL, *_FINDINGS])
 
     def numbers(name: str, allowed: Numbers) -> Any:
         return allowed.read(f"model.{name}", fields.get(name))
@@ -79,6 +86,7 @@ def deserialise_model(given: object) -> NoiseModel:
         depth_profile=_part(DepthProfile, fields.get("depth_profile"), "model.depth_profile"),
         slice_axis=numbers("slice_axis", Numbers(0, 2, dtype=int, optional=True)),
         mosaic=_part(Mosaic, fields.get("mosaic"), "model.mosaic"),
+        **{name: _part(own, fields.get(name), f"model.{name}") for name, own in _FINDINGS.items()},
     )
     _check_consistency(model)
     return model
@@ -114,9 +122,9 @@ def _check_consistency(model: NoiseModel) -> None:
 
 def _check_version(where: str, fields: object) -> None:
     """Check this first, as a later version may have other fields."""
-    if isinstance(fields, dict) and (version := fields.get("version", VERSION)) != VERSION:
+    if isinstance(fields, dict) and (version := fields.get("version", 1)) not in (1, VERSION):
         raise ValueError(
-            f"{where} is {reprlib.repr(version)}, but this release reads version {VERSION}"
+            f"{where} is {reprlib.repr(version)}, but this release reads versions 1 and {VERSION}"
         )
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import reprlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
@@ -47,6 +47,21 @@ class Numbers(NamedTuple):
         return values.astype(self.dtype) if values.ndim else self.dtype(values)
 
 
+class Words(NamedTuple):
+    """What a saved field of text may hold: one of some `choices`."""
+
+    choices: Collection[str]
+    optional: bool = False
+
+    def read(self, where: str, value: object) -> str | None:
+        """Return a checked word, or None for an `optional` field."""
+        if (value is None and self.optional) or (isinstance(value, str) and value in self.choices):
+            return value
+        raise ValueError(
+            f"{where} must be one of {', '.join(self.choices)}, not {reprlib.repr(value)}"
+        )
+
+
 Finite = Annotated[float, Numbers()]
 NonNegative = Annotated[float, Numbers(0)]
 Positive = Annotated[float, Numbers(math.ulp(0))]
@@ -56,7 +71,8 @@ Positive = Annotated[float, Numbers(math.ulp(0))]
 class ModelPart(ABC):
     """Something that can be described in words, saved and loaded.
 
-    A subclass is a frozen dataclass. Each field's type is ``Annotated`` with its `Numbers`.
+    A subclass is a frozen dataclass. Each field's type is ``Annotated`` with its `Numbers`, or
+    its `Words`.
     """
 
     name: ClassVar[str]  # As users and saved files know it.

@@ -17,11 +17,12 @@ from framelets.restore.bad_pixels.missing import find_missing
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.frames import Frames
 from framelets.restore.noise import noise_file
+from framelets.restore.noise.frame_levels import unlike_frames
 from framelets.restore.noise.kinds import KINDS
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
 from framelets.restore.noise.measuring import NoiseRequest, fit_noise, warn_of_unused
 from framelets.restore.noise.mosaic import MosaicOption, parse_mosaic
-from framelets.restore.noise.sampling import sample_tiles, stack_tiles
+from framelets.restore.noise.sampling import read_sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,9 @@ class Noise:
         if model := request.model:
             parts += [f"varying with {' and '.join(model.variations())}"] * bool(model.variations())
             parts += ["in a colour mosaic"] * bool(model.mosaic)
-        return ", ".join(parts)
+            parts += ["on periodic structure"] * bool(model.periodic)
+        verdict = model and model.verdict
+        return ", ".join(parts) + (f" ({verdict.describe()})" if verdict else "")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole model as JSON, exactly, replacing any file of that name.
@@ -140,7 +143,9 @@ def _kind_of(noise: Noise) -> NoiseKind:
 
 
 def public_noise(fit: Fit) -> Noise:
-    """Return the public form of a measurement."""
+    """Return the public form of a measurement. If all frames were alike, it serves any alike."""
+    if "frame" not in fit.model.variations():
+        fit = Fit(fit.kind, dataclasses.replace(fit.model, frame_level=None))
     return Noise(fit.kind.name, **fit.kind.serialise(), model=noise_file.serialise_model(fit))
 
 
@@ -217,7 +222,12 @@ def measure_array(
     if is_complex(x):
         request.check_complex()
     frames = Frames(*complex_parts.as_real_frames(x, channel_axis, axes))
-    find_missing(frames.data, policy)  # NaN is refused even if the sample would miss it.
-    sample = stack_tiles(sample_tiles(frames.channels, frames.ndim), frames)
+    missing = find_missing(frames.data, policy)  # NaN is refused even if the sample would miss it.
+    sample = read_sample(frames, frames.channels.__getitem__)
     request = request.adapted_to(frames.channel_count, frames.shape)
-    return fit_noise(sample, request, policy, worker_count(workers))
+    fit = fit_noise(sample, request, policy, worker_count(workers))
+    if request.model or not (level := fit.model.frame_level) or level.unlike:
+        return fit
+    unlike = sum(map(len, unlike_frames(frames, missing, fit.model)))  # The sample may miss them.
+    level = dataclasses.replace(level, unlike=unlike)
+    return Fit(fit.kind, dataclasses.replace(fit.model, frame_level=level))

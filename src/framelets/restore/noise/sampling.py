@@ -1,8 +1,11 @@
 """Choosing the part of large data that its noise is measured on."""
 
 import math
-from dataclasses import dataclass
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from framelets.restore.noise.trained.cells import Cells, pick_cells
 
 _MAX_SAMPLES = 1 << 21
 _TILE_SIDES = {1: 1 << 15, 2: 256, 3: 32}
+_SEARCH = 256  # So many times the sample's size are searched, at most, for tiles with content.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -28,11 +32,14 @@ class Sample:
         Where each tile starts in its frame, as (tile, axis of space).
     shape
         The shape of a whole frame.
+    frame_numbers
+        The frame that each tile is from, or None if the data has only one.
     """
 
     values: Array
     corners: Array
     shape: Shape
+    frame_numbers: Array | None = None
 
     @property
     def ndim(self) -> int:
@@ -51,61 +58,115 @@ class Sample:
 
     def with_values(self, values: Array) -> "Sample":
         """Return the sample with other values in the same tiles."""
-        return self if values is self.values else Sample(values, self.corners, self.shape)
+        return self if values is self.values else replace(self, values=values)
+
+    def of_tiles(self, tiles: Array) -> "Sample":
+        """Return the sample of the tiles with these indices."""
+        return Sample(self.values[:, tiles], self.corners[tiles], self.shape)
 
 
-def _layout(shape: Shape, ndim: int) -> tuple[Array, Shape]:
-    """Return the corners (tile, axis) of well-spread tiles in (*batch, *space), and their shape."""
-    space = shape[-ndim:]
+def spread_evenly(count: int, ndim: int) -> Array:
+    """Return well-spread points (point, axis) in the unit cube. The first is its centre."""
+    steps = np.sqrt(np.resize([2, 3, 7, 11, 13], ndim))
+    return np.asarray((0.5 + np.arange(count)[:, None] * steps) % 1)
+
+
+class Layout(NamedTuple):
+    """Where tiles lie in (channel, *batch, *space): their `corners` (tile, axis), and `sides`.
+
+    The corners have no axis for the channels, and the sides are those of space.
+    """
+
+    corners: Array
+    sides: Shape
+
+    def indices(self) -> list[Index]:
+        """Return each tile's index. It gives an array (channel, *space)."""
+        ndim = len(self.sides)
+        return [
+            (
+                slice(None),
+                *at[:-ndim],
+                *map(slice, at[-ndim:], map(operator.add, at[-ndim:], self.sides)),
+            )
+            for at in self.corners.tolist()
+        ]
+
+
+def sample_layout(frames: Frames, times: int = 1) -> Layout:
+    """Return well-spread tiles, which cover small data whole. There may be so many `times` more."""
+    shape, space = tuple(frames.channels.shape[1:]), frames.shape
     if math.prod(space) > _MAX_SAMPLES // 2:
-        space = tuple(min(side, _TILE_SIDES.get(ndim, 16)) for side in space)
-    sides = (1,) * (len(shape) - ndim) + space
-    grid = [length // side for length, side in zip(shape, sides, strict=True)]
-    total, count = math.prod(grid), max(_MAX_SAMPLES // math.prod(space), 1)
+        space = tuple(min(side, _TILE_SIDES.get(frames.ndim, 16)) for side in space)
+    sides = (1,) * (len(shape) - frames.ndim) + space
+    # A wider search also takes in what is left over at the far edges.
+    grid = [(n + (side - 1) * (times > 1)) // side for n, side in zip(shape, sides, strict=True)]
+    total, count = math.prod(grid), times * max(_MAX_SAMPLES // math.prod(space), 1)
     # Steps of the golden ratio spread out without falling in step with any axis.
     chosen = (
         range(total)
         if total <= count
         else sorted({int((k + 0.5) * _GOLDEN % 1 * total) for k in range(count)})
     )
-    return np.transpose(np.unravel_index(chosen, grid)) * sides, space
+    corners = np.transpose(np.unravel_index(chosen, grid)) * sides
+    return Layout(np.minimum(corners, np.subtract(shape, sides)), space)
 
 
-def sample_tiles(channels: Array, ndim: int) -> list[Array]:
-    """Return well-spread tiles (channel, *space) of an array (channel, *batch, *space).
+def sample_tiles(frames: Frames) -> list[Array]:
+    """Return the tiles (channel, *space) of `sample_layout`. The data is only sliced."""
+    return [frames.channels[index] for index in sample_layout(frames).indices()]
 
-    Small data is covered whole. The array is only sliced, so it may be lazy.
+
+def read_sample(frames: Frames, read: Callable[[Index], Array]) -> Sample:
+    """Return the sample of data that gives NumPy's tiles by their index in `frames.channels`.
+
+    If most tiles are blank, as under a small mask, others are sought.
     """
-    return [channels[index] for index in tile_indices(tuple(channels.shape), ndim)]
+    layout = sample_layout(frames)
+    tiles = list(map(read, layout.indices()))
+    is_whole = len(tiles) * math.prod(layout.sides) == math.prod(frames.channels.shape[1:])
+    if is_whole or sum(map(_has_content, tiles)) >= len(tiles) / 4:
+        return stack_tiles(tiles, frames, layout)
+    wider, found = sample_layout(frames, _SEARCH), {}
+    indices = wider.indices()
+    for k in np.random.default_rng(0).permutation(len(indices)).tolist():
+        if len(found) < len(tiles) and _has_content(tile := read(indices[k])):
+            found[k] = tile
+    if found:
+        tiles = [found[k] for k in sorted(found)]
+        layout = Layout(wider.corners[sorted(found)], wider.sides)
+    return stack_tiles(tiles, frames, layout)
 
 
-def tile_indices(shape: Shape, ndim: int) -> list[Index]:
-    """Return where `sample_tiles` cuts an array of this shape."""
-    (corners, sides), indices = _layout(shape[1:], ndim), []
-    for corner in corners.tolist():
-        where = (slice(at, at + side) for at, side in zip(corner[-ndim:], sides, strict=True))
-        index: Index = (slice(None), *corner[:-ndim], *where)
-        indices.append(index)
-    return indices
+def _has_content(tile: Array) -> bool:
+    """Tell whether a channel of a tile has two different values that are not masked or NaN."""
+    for channel in tile:
+        values = channel.compressed() if is_masked(channel) else channel  # type: ignore[attr-defined]
+        for part in values[..., ::16], values:  # A few samples most often tell.
+            if part.size and np.fmin.reduce(part, axis=None) < np.fmax.reduce(part, axis=None):
+                return True
+    return False
 
 
-def stack_tiles(tiles: list[Array], frames: Frames) -> Sample:
-    """Join the tiles that `sample_tiles` took from these frames. Masks are kept.
+def stack_tiles(tiles: list[Array], frames: Frames, layout: Layout) -> Sample:
+    """Join the tiles that were taken from these frames. Masks are kept.
 
     A complex tile gives two: its real and its imaginary part.
     """
-    shape, space = tuple(frames.channels.shape[1:]), slice(-frames.ndim, None)
-    corners = _layout(shape, frames.ndim)[0][:, space]
+    corners = layout.corners
     if np.iscomplexobj(tiles[0]):
         tiles, corners = [part for x in tiles for part in (x.real, x.imag)], corners.repeat(2, 0)
     stack = np.ma.stack if any(map(is_masked, tiles)) else np.stack
     values = stack(tiles, axis=1) if len(tiles) > 1 else np.asanyarray(tiles[0])[:, None]
-    return Sample(values, corners, shape[space])
+    batch, numbers = tuple(frames.channels.shape[1 : -frames.ndim]), None
+    if math.prod(batch) > 1:
+        numbers = np.ravel_multi_index(tuple(corners[:, : len(batch)].T), batch)
+    return Sample(values, corners[:, len(batch) :], frames.shape, numbers)
 
 
 def host_sample(frames: Frames) -> Sample | None:
     """Return the sample of any library's frames, or None if they are traced and have no values."""
     try:
-        return stack_tiles(list(map(on_host, sample_tiles(frames.channels, frames.ndim))), frames)
+        return read_sample(frames, lambda index: on_host(frames.channels[index]))
     except (BufferError, RuntimeError, TypeError):
         return None

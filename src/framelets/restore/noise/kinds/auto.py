@@ -9,7 +9,7 @@ from framelets.restore.noise.kinds.base import Fit, NoiseKind
 from framelets.restore.noise.kinds.correlated import fit_predicted, fit_quiet_blocks
 from framelets.restore.noise.kinds.poisson import Anscombe, poisson_channels
 from framelets.restore.noise.kinds.white import White, fit_white
-from framelets.restore.noise.protocol import Channel
+from framelets.restore.noise.protocol import Channel, stabilise_sample
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.trained.estimator import Estimator, ImagePrediction
 from framelets.restore.noise.trained.network import NoiseClass
@@ -37,14 +37,11 @@ class Auto(NoiseKind):
     def fit(self, sample: Sample, workers: int) -> Fit:
         """Take photon noise if most channels plainly have it, and else go by the quiet blocks."""
         x = sample.floats
-        fits = [fit_photon_transfer(channel) for channel in x]
-        transforms = [Anscombe(each.gain, each.read_noise, each.offset) for each in fits]
-        convincing = [k for k, each in enumerate(fits) if each.is_convincing]
-        if 2 * len(convincing) > len(x):
-            first = convincing[0]
-            floor = noise_floor(transforms[first].stabilise(x[first])[None], workers)
+        if photons := convincing_photons(x):
+            first = int(np.argmax(photons.model.sigmas))
+            floor = noise_floor(stabilise_sample(photons.model.stabilisers, x)[[first]], workers)
             if not floor or not floor.exceeds(1):
-                return poisson_channels(x, transforms)
+                return photons
         return fit_quiet_blocks(x, workers, is_certain=False)
 
     @property
@@ -68,6 +65,14 @@ class Auto(NoiseKind):
         predictions = dict(zip(image.live.tolist(), image.channels, strict=True))
         channels = (Channel(own, predictions.get(k)) for k, own in enumerate(x))
         return poisson_channels(x, list(map(Anscombe.fit, channels)))
+
+
+def convincing_photons(x: Array) -> Fit | None:
+    """Return the photon noise of floats (channel, tile, *space), if most channels show it."""
+    fits = [fit_photon_transfer(channel) for channel in x]
+    if 2 * sum(each.is_convincing for each in fits) <= len(x):
+        return None
+    return poisson_channels(x, [Anscombe(each.gain, each.read_noise, each.offset) for each in fits])
 
 
 def _classify(image: ImagePrediction) -> NoiseClass:

@@ -7,6 +7,7 @@ import numpy as np
 
 from framelets._arrays import Array
 from framelets.restore.adapters.dtypes import finite_range
+from framelets.restore.noise.untrained.counts import counted_photons
 from framelets.restore.noise.untrained.patches import patch_shape, usable_patches
 from framelets.restore.noise.untrained.white import patch_variance, white_noise_sigma
 
@@ -36,6 +37,8 @@ def fit_photon_transfer(
     low, high = finite_range(x)
     if low == high:
         return PhotonTransfer(gain or 0.0, read_noise or 0.0, offset or 0.0, False)
+    if gain is None and not read_noise and (counted := counted_photons(x)):
+        return PhotonTransfer(counted[0], 0.0, counted[1] if offset is None else offset, True)
 
     unit = max(-low, high)  # All that follows is in this unit, so that no square overflows.
     means, variances = _binned_variances(x, high, unit)

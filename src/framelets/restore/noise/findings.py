@@ -1,0 +1,80 @@
+"""The parts of a noise model that tell what else its measurement found in the data."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from framelets.restore.noise.protocol import ModelPart, NonNegative, Numbers, Words
+
+# What can be wrong with a residual, by the name that saved files have for it.
+FAULTS = {
+    "skewed": "is skewed, as stars and particles are",
+    "two-valued": "has two values rather than a bell curve, as two phases do",
+    "periodic": "has peaks in its spectrum, as a lattice does",
+    "above white noise": "is smooth and lies on white noise, as a texture does",
+    "smooth": "is as smooth as the subject",
+    "shared": "is the same in all channels",
+    "never alone": "cannot be seen apart from the subject anywhere",
+}
+
+
+@dataclass(frozen=True)
+class PeriodicStructure(ModelPart):
+    """A lattice or fringes, whose typical `period` is in samples."""
+
+    name = "periodic structure"
+
+    period: Annotated[float, Numbers(1, 1e4)]
+
+    def describe(self) -> str:
+        """Return a phrase for reports."""
+        return f"periodic structure is kept, with a period of about {self.period:.2g} samples"
+
+
+@dataclass(frozen=True)
+class FrameLevel(ModelPart):
+    """Two measures of the noise in the frames that share a model, and how many frames do not.
+
+    `detail` is the typical second difference in their quiet parts, and `sigma` that of their white
+    noise. Both are in the data's units, or for photon noise in those of the Anscombe transform.
+    """
+
+    name = "frame level"
+
+    detail: NonNegative
+    sigma: NonNegative
+    unlike: Annotated[int, Numbers(0, dtype=int)] = 0
+
+    def describe(self) -> str:
+        """Return a phrase for reports."""
+        return "frames whose noise is unlike this are measured by themselves"
+
+
+@dataclass(frozen=True)
+class Verdict(ModelPart):
+    """What the check of the residual found, if not that all is well.
+
+    Attributes
+    ----------
+    kind
+        The kind of noise that was first measured.
+    fault
+        The key in `FAULTS` for which it was rejected, or None if it was taken in doubt.
+    share
+        The share of the data's variance that it would remove.
+    """
+
+    name = "verdict"
+
+    kind: Annotated[str, Words(("white", "correlated", "poisson"))]
+    fault: Annotated[str | None, Words(FAULTS, optional=True)]
+    share: Annotated[float, Numbers(0, 1)]
+
+    def describe(self) -> str:
+        """Return a phrase for reports."""
+        share = f"{100 * self.share:.2g}%" if self.share < 0.1 else f"{self.share:.0%}"
+        if self.fault is None:
+            return f"{share} of the variance goes as {self.kind} noise, but may be a fine texture"
+        return (
+            f"{share} of the variance passed for {self.kind} noise, but is kept, "
+            f"as it {FAULTS[self.fault]}"
+        )

@@ -1,0 +1,1 @@
+"""The safeguard: checking that what a measured model removes looks like noise."""

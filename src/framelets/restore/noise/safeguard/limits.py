@@ -1,0 +1,90 @@
+"""The limits within which a residual looks like noise. docs/safeguard.md gives their reasons.
+
+They were chosen on the dense subjects of benchmarks/harm.py, against simulated noise on
+generated photographs and specimens.
+"""
+
+import numpy as np
+
+from framelets._arrays import Array
+from framelets.restore.noise.safeguard.statistics import Statistics
+
+_MAX_SKEWNESS = 0.55
+_MIN_KURTOSIS = 2.2
+_MIN_PEAK_SHARE, _MAX_PEAK_SHARE = 0.005, 0.1
+# Correlations of adjacent samples, from which a residual counts as not white, up to very smooth.
+_NOT_WHITE, _COLOURED, _SMOOTH, _VERY_SMOOTH = 0.15, 0.3, 0.65, 0.8
+_MAX_DEMOSAICKED = 0.45  # The correlation that demosaicking gives a camera's noise.
+_STRIPED = 0.2  # From this anisotropy on, a residual may be stripes or the jitter of scan lines.
+_MAX_FLAT_TILT, _MAX_LOW_FLOOR = 1.4, 0.75
+# Purities, from that of noise that is nowhere to be seen up to that of noise that is seen alone.
+_HIDDEN, _FAINT, _PLAIN, _CLEAR, _PURE = 0.05, 0.4, 0.6, 0.85, 0.985
+_MAX_DENSE_CONTRAST = 2.2  # A dense subject is about as busy everywhere.
+_MUCH, _MOST, _ALL = 0.25, 0.5, 0.9  # Shares of the variance.
+_MAX_SHARED_RATIO = 1.6  # Of the first component's sigma to the others'.
+# Between these tilts of the floor, the share of a white sigma that is trusted falls to nothing.
+_TRUSTED_TILTS = (1.25, 2.3)
+
+
+def is_periodic(residual: Statistics) -> bool:
+    """Tell whether the rule takes spectral peaks for noise."""
+    return residual.peak_share > _MIN_PEAK_SHARE
+
+
+def fault_as_correlated(residual: Statistics, *, is_remainder: bool = False) -> str | None:
+    """Return the key in `FAULTS` of why a residual is not correlated noise, if it is not.
+
+    If it `is_remainder`, it is that of data whose periodic part was taken out.
+    """
+    s = residual
+    is_dense = s.contrast < _MAX_DENSE_CONTRAST
+    is_striped = s.anisotropy > _STRIPED and s.correlation < _COLOURED
+    needed_purity = max(
+        _HIDDEN,
+        _FAINT * is_dense,
+        _CLEAR * (s.correlation > _SMOOTH),
+        # What a lattice leaves may be the way it changes from place to place.
+        _PURE * (is_dense and is_remainder and not is_striped),
+    )
+    # If it is all there is, the data may be a flat field that was shot to measure noise on.
+    merges_with_subject = s.share < _ALL and (s.share > _MOST or s.purity < _PURE)
+    has_white_floor = s.floor_tilt < _MAX_FLAT_TILT and s.floor < _MAX_LOW_FLOOR
+    faults = {
+        "periodic": s.peak_share > _MAX_PEAK_SHARE,
+        "skewed": abs(s.skewness) > _MAX_SKEWNESS,
+        "two-valued": s.correlation > _NOT_WHITE and s.kurtosis < _MIN_KURTOSIS,
+        "above white noise": has_white_floor and not is_striped,
+        "never alone": s.purity < needed_purity,
+        "smooth": is_dense and s.correlation > _VERY_SMOOTH and merges_with_subject,
+    }
+    return next((name for name, is_found in faults.items() if is_found), None)
+
+
+def is_shared(sigmas: Array) -> bool:
+    """Tell whether much of the noise in components with these sigmas is common to their channels.
+
+    Three channels may be a camera's colours, whose noise is mixed by demosaicking.
+    """
+    if len(sigmas) in (1, 3):
+        return False
+    return bool(0 < _MAX_SHARED_RATIO * np.median(sigmas[1:]) < sigmas[0])
+
+
+def is_doubtful(residual: Statistics, is_colour: bool) -> bool:
+    """Tell whether correlated noise that has no fault is large, and could be a Gaussian texture."""
+    s = residual
+    if s.contrast < _MAX_DENSE_CONTRAST and s.correlation > _SMOOTH:
+        return s.share > _MUCH or s.purity < _PURE
+    return s.share > _MOST and s.correlation > (_MAX_DEMOSAICKED if is_colour else _NOT_WHITE)
+
+
+def trust_as_white(residual: Statistics) -> float:
+    """Return the share of a white sigma to remove, from 0 to 1.
+
+    White noise shows by itself in the quiet places, or at the weak frequencies as a flat floor. If
+    it does neither, its measure is only an upper bound.
+    """
+    # Crowded stars can pass for photon noise that is alone, but they have no flat floor.
+    if residual.purity > _PLAIN and abs(residual.skewness) < _MAX_SKEWNESS:
+        return 1.0
+    return float(np.interp(np.log(residual.floor_tilt), np.log(_TRUSTED_TILTS), (1, 0)))

@@ -1,0 +1,99 @@
+"""A quick trial of a noise model, on a few windows of the sample."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from framelets._arrays import Array
+from framelets.restore.adapters.dtypes import working_dtype
+from framelets.restore.denoiser import Denoiser
+from framelets.restore.noise.bands import band_noise
+from framelets.restore.noise.model import NoiseModel
+from framelets.restore.noise.safeguard.statistics import Statistics, residual_statistics
+from framelets.restore.noise.sampling import Sample, spread_evenly
+from framelets.restore.periodic.denoising import lattice_of
+from framelets.restore.rules.bivariate import Bivariate
+
+_WINDOW_SIDES = {1: 1 << 14, 2: 288, 3: 48}
+# The windows cover this share of the sample, within these limits on their samples.
+_SHARE, _MIN_SAMPLES, _MAX_SAMPLES = 0.3, 1 << 16, 1 << 19
+
+
+class Windows(NamedTuple):
+    """Parts of a sample.
+
+    They have `values` (channel, window, *space), `corners` (window, axis) in their frames, and
+    perhaps a mask (window, *space) of the `valid` samples.
+    """
+
+    values: Array
+    corners: Array
+    valid: Array | None
+
+
+def pick_windows(sample: Sample, valid: Array | None) -> Windows:
+    """Return windows that are spread over the `valid` samples (tile, *space), the middle first."""
+    tiles, *shape = sample.values.shape[1:]
+    sides = [min(side, _WINDOW_SIDES.get(sample.ndim, 16)) for side in shape]
+    wanted = np.clip(_SHARE * sample.values[0].size, _MIN_SAMPLES, _MAX_SAMPLES)
+    room = tiles * math.prod(-(-n // side) for n, side in zip(shape, sides, strict=True))
+    count = min(max(round(wanted / math.prod(sides)), 1), room)
+    places = spread_evenly(count * (1 if valid is None else 8), 1 + sample.ndim)
+    starts = (places * [tiles, *np.subtract(shape, sides) + 1]).astype(int)
+    starts[:, 0] = np.resize(
+        np.linspace(0, tiles, min(len(starts), tiles), endpoint=False), len(starts)
+    )
+    at = [(k, *map(slice, start, np.add(start, sides))) for k, *start in starts.tolist()]
+    if valid is not None:
+        best = np.argsort([-round(4 * math.sqrt(valid[each].mean())) for each in at], kind="stable")
+        starts, at = starts[best[:count]], [at[k] for k in best[:count]]
+    return Windows(
+        np.stack([sample.values[:, *each] for each in at], axis=1),
+        sample.corners[starts[:, 0]] + starts[:, 1:],
+        None if valid is None else np.stack([valid[each] for each in at]),
+    )
+
+
+def try_model(
+    windows: Windows, model: NoiseModel, components: list[int], workers: int
+) -> dict[int, Statistics]:
+    """Return the statistics of what the bivariate rule removes from some components.
+
+    They are taken where the model has made the noise uniform. A component that the rule hardly
+    changes has none.
+    """
+    ndim, dtype = windows.values.ndim - 2, working_dtype(windows.values.dtype)
+    rule = Bivariate(Bivariate.default_transform_for(ndim))
+    denoiser = Denoiser(rule=rule, model=model, band_noises=[], dtype=dtype)
+    found = {}
+    if model.periodic and model.is_for_remainder:
+        floats = windows.values.astype(dtype)
+        windows = windows._replace(values=floats - np.stack(list(map(lattice_of, floats))))
+    for index in components:
+        data, uniform = _component(denoiser, index, windows)
+        if model.periodic and not model.is_for_remainder:
+            lattice = lattice_of(uniform)
+            data, uniform = data - lattice, uniform - lattice
+        noise = band_noise(model, index, rule.transform, workers)
+        residual = uniform - rule.denoise([uniform], [noise], workers)[0]
+        if own := residual_statistics(data, residual, windows.valid, model.slice_axis):
+            found[index] = own
+    return found
+
+
+def _component(denoiser: Denoiser, index: int, windows: Windows) -> tuple[Array, Array]:
+    """Return a component (window, *space) whose noise is uniform, with its background and without.
+
+    The second is what a rule gets.
+    """
+    component = denoiser.components(windows.values)[index]
+    parts = [
+        denoiser.equalise(index, component[k : k + 1], tuple(corner))
+        for k, corner in enumerate(windows.corners.tolist())
+    ]
+    if parts[0].factors is None:
+        return component, component
+    uniform = np.concatenate([each.values for each in parts])
+    detail = np.concatenate([each.values * each.factors for each in parts])
+    return component - detail + uniform, uniform

@@ -1,0 +1,226 @@
+"""Statistics of a residual, which is the data less its denoised version."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from framelets._arrays import Array, Shape
+from framelets.engine.extension import crop
+from framelets.restore.periodic.arrays import box_mean, sliced
+from framelets.restore.periodic.peaks import (
+    MAX_DIMENSIONS,
+    is_periodic_frequency,
+    spectral_background,
+)
+
+_BLOCK_SIDES = {1: 64, 2: 16, 3: 8}
+_SPECTRUM_SIDES = {1: 32, 2: 16, 3: 8}
+_MIN_SAMPLES = 1024  # Fewer say too little.
+_PUREST = 0.97  # The quantile of the blocks.
+_MAX_FLOOR_SAMPLES = 1 << 16
+_NEGLIGIBLE_SHARE, _TINY = 1e-3, 1e-30
+_PEAK_RATIO = 15  # Of a periodogram to its mean nearby. Noise exceeds it once in 3 million bins.
+_GEOMETRIC_TO_MEAN = math.exp(np.euler_gamma)  # For exponentially distributed powers.
+
+
+class Statistics(NamedTuple):
+    """What a residual is like. Its shape is measured after dividing it by its local RMS.
+
+    Attributes
+    ----------
+    share
+        Its variance over the data's.
+    skewness
+        After a slight blur, which lessens that of independent samples but not that of spots.
+    kurtosis
+        Gaussian noise has 3, and two equal phases have 1.
+    peak_share
+        The share of its power that lies in spectral peaks.
+    correlation
+        The least correlation of adjacent samples along any axis.
+    anisotropy
+        By how much it differs between the axes of an image or a slice.
+    purity
+        Its share of the data's detail, in the blocks where that share is greatest.
+    contrast
+        The RMS of the data's detail in busy blocks, over that in quiet ones.
+    floor
+        The root of the data's power at its weakest frequencies, over the residual's RMS. It is the
+        lesser of that in the quietest third of the blocks and that in the busier half.
+    floor_tilt
+        By what factor the quiet blocks' power rises over the weakest third of the frequencies.
+        For white noise it is 1.
+    """
+
+    share: float
+    skewness: float
+    kurtosis: float
+    peak_share: float
+    correlation: float
+    anisotropy: float
+    purity: float
+    contrast: float
+    floor: float
+    floor_tilt: float
+
+
+def residual_statistics(
+    data: Array, residual: Array, valid: Array | None, slice_axis: int | None = None
+) -> Statistics | None:
+    """Measure finite floats (window, *space), unless too few samples are `valid` and changed."""
+    sides = _block_sides(data.shape[1:], _BLOCK_SIDES)
+    shape = _whole_blocks(data.shape[1:], sides)
+    if not 0 < (unit := float(max(residual.max(), -residual.min()))) < math.inf:
+        return None
+    data, residual = crop(data, shape), crop(residual, shape)
+    residual = (residual / unit).astype(np.float32, copy=False)
+    removed = _in_blocks(residual, sides)
+    with np.errstate(over="ignore"):
+        blocks = ((_in_blocks(data, sides) - data.flat[0]) / unit).clip(-1e9, 1e9)
+    means = _means(blocks)
+    blocks = (blocks - means[:, None]).astype(np.float32, copy=False)
+    details, energies = _mean_products(blocks, blocks), _mean_products(removed, removed)
+    used = (details > 0) & (energies > _TINY)
+    if valid is not None:
+        inner = used & _in_blocks(crop(valid, shape), sides).all(axis=1)
+        used = inner if inner.sum() * math.prod(sides) >= _MIN_SAMPLES else used
+    if used.sum() * math.prod(sides) < _MIN_SAMPLES:
+        return None
+
+    # The variances in each block, of what is removed and of what is kept.
+    lost = abs(energies - _means(removed) ** 2)
+    kept = abs(details + lost - 2 * _mean_products(blocks, removed))
+    purities = np.sort((lost / (lost + kept + _TINY))[used])
+    order = np.flatnonzero(used)[np.argsort(details[used])]
+    quiet, busy = details[order[[len(order) // 10, -1 - len(order) // 10]]].tolist()
+    parts = order[: len(order) // 3 + 1], order[len(order) // 2 :]
+    parts = tuple(each[:: len(each) * math.prod(sides) // _MAX_FLOOR_SAMPLES + 1] for each in parts)
+    floors, tilts = np.transpose([_spectral_floor(blocks[each], sides) for each in parts])
+
+    even, used_share = _evened(residual, energies * used, sides), float(used.mean())
+    squares = even * even
+    power = float(squares.mean())
+    correlations = [each / power for each in _lag_products(even)]
+    return Statistics(
+        share=float(energies[used].mean() / (details[used].mean() + means[used].var())),
+        skewness=_skewness(_blurred(even), used_share),
+        kurtosis=_mean_product(squares, squares) / power**2 * used_share,
+        peak_share=_peak_share(even),
+        correlation=min(correlations),
+        anisotropy=float(np.ptp([own for k, own in enumerate(correlations) if k != slice_axis])),
+        purity=float(purities[int(_PUREST * len(purities))]),
+        contrast=math.sqrt(busy / quiet),
+        floor=math.sqrt(min(floors / [energies[each].mean() for each in parts])),
+        floor_tilt=float(tilts[0]),
+    )
+
+
+def _block_sides(shape: Shape, by_dimensions: dict[int, int]) -> Shape:
+    return tuple(min(by_dimensions.get(len(shape), 4), side) for side in shape)
+
+
+def _whole_blocks(shape: Shape, sides: Shape) -> Shape:
+    return tuple(n - n % side for n, side in zip(shape, sides, strict=True))
+
+
+def _in_blocks(x: Array, sides: Shape) -> Array:
+    """Turn (window, *space) into (block, sample). The blocks' sides must divide the windows'."""
+    grid = [k for n, side in zip(x.shape[1:], sides, strict=True) for k in (n // side, side)]
+    order = (0, *range(1, len(grid), 2), *range(2, len(grid) + 1, 2))
+    return x.reshape(len(x), *grid).transpose(order).reshape(-1, math.prod(sides))
+
+
+def _means(blocks: Array) -> Array:
+    return np.asarray(np.einsum("ij->i", blocks) / blocks.shape[1])
+
+
+def _mean_products(a: Array, b: Array) -> Array:
+    """Return the mean product in each block of two (block, sample)."""
+    return np.asarray(np.einsum("ij,ij->i", a, b) / a.shape[1])
+
+
+def _mean_product(a: Array, b: Array) -> float:
+    axes = list(range(a.ndim))
+    return float(np.einsum(a, axes, b, axes, []) / a.size)
+
+
+def _evened(residual: Array, energies: Array, sides: Shape) -> Array:
+    """Divide by the RMS of the blocks nearby. A block whose energy is given as 0 becomes 0."""
+    grid = [n // side for n, side in zip(residual.shape[1:], sides, strict=True)]
+    energies, radii = energies.reshape(-1, *grid).astype(float), [1] * len(grid)
+    sums, counts = (abs(box_mean(x, radii, "symmetric")) for x in (energies, np.sign(energies)))
+    factors = ((energies > 0) * np.sqrt(counts / (sums + _TINY))).astype(np.float32)
+    for axis in range(len(sides), 0, -1):
+        factors = factors.repeat(sides[axis - 1], axis)
+    return np.asarray(residual * factors)
+
+
+def _blurred(x: Array) -> Array:
+    """Apply the filter (1, 2, 1) along each axis of space that has room for it."""
+    for axis in range(1, x.ndim):
+        for _ in range(2 * (x.shape[axis] > 4)):
+            x = sliced(x, axis, 1, x.shape[axis]) + sliced(x, axis, 0, -1)
+    return x
+
+
+def _skewness(x: Array, used_share: float) -> float:
+    """Return that of the share of the samples that were not set to 0."""
+    first, second, third = (
+        each / used_share
+        for each in (float(x.mean()), _mean_product(x, x), _mean_product(x * x, x))
+    )
+    return float((third - 3 * first * second + 2 * first**3) / max(second - first**2, _TINY) ** 1.5)
+
+
+def _lag_products(x: Array) -> list[float]:
+    """Return the mean product of adjacent samples along each axis of space."""
+    sides = enumerate(x.shape[1:], 1)
+    return [_mean_product(sliced(x, k, 1, n), sliced(x, k, 0, n - 1)) for k, n in sides]
+
+
+def _spectral_floor(blocks: Array, sides: Shape) -> tuple[float, float]:
+    """Return the power at the weakest frequencies of (block, sample), and its tilt there."""
+    parts = _block_sides(sides, _SPECTRUM_SIDES)
+    blocks = _in_blocks(crop(blocks.reshape(-1, *sides), _whole_blocks(sides, parts)), parts)
+    power = np.sort(
+        _half_periodograms((blocks - _means(blocks)[:, None]).reshape(-1, *parts), 1).mean(axis=0),
+        None,
+    )
+    lowest, third = (float(power[round(at * (len(power) - 1))]) + _TINY for at in (0.05, 0.3))
+    # The scatter of a mean over few blocks makes even a flat spectrum rise.
+    scatter = 1 / math.sqrt(len(blocks))
+    return lowest * math.exp(1.6 * scatter), third / lowest / math.exp(1.2 * scatter)
+
+
+@functools.lru_cache(maxsize=8)
+def _taper(shape: Shape, share: float) -> Array:
+    """Return a Tukey window of unit energy, which tapers over a share of each side."""
+    ends = (np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5 for n in shape)
+    ramps = [np.sin(np.pi / 2 * np.minimum(2 * at / len(at) / share, 1)) ** 2 for at in ends]
+    return np.asarray(math.prod(np.ix_(*[x / np.linalg.norm(x) for x in ramps])), np.float32)
+
+
+def _half_periodograms(windows: Array, tapered_share: float) -> Array:
+    """Return the power of each of (window, *space), on the grid of a real FFT."""
+    taper = _taper(windows.shape[1:], tapered_share)
+    spectra = scipy.fft.rfftn(windows * taper, axes=range(1, windows.ndim))
+    return np.asarray(spectra.real**2 + spectra.imag**2)
+
+
+def _peak_share(windows: Array) -> float:
+    """Return the share of the power of (window, *space) that is in peaks."""
+    if windows.ndim > 1 + MAX_DIMENSIONS:
+        return 0.0
+    power = _half_periodograms(windows, 0.5) + np.float32(1e-9)
+    limit, is_periodic = _PEAK_RATIO * _GEOMETRIC_TO_MEAN, is_periodic_frequency(windows.shape[1:])
+    for with_ridges in (
+        False,
+        True,
+    ):  # Ridges can only rule peaks out, and most often there are none.
+        peaks = power[(power > limit * spectral_background(power, with_ridges)) & is_periodic]
+        if (share := float(peaks.sum() / power.sum())) < _NEGLIGIBLE_SHARE:
+            break
+    return share

@@ -1,0 +1,1 @@
+"""Keeping periodic structure, such as a crystal's lattice, and its defects."""
