@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,14 @@ from framelets.restore.frames import Frames, Index
 from framelets.restore.noise.kinds.base import Fit
 from framelets.restore.noise.measuring import NoiseRequest, fit_noise
 from framelets.restore.noise.mosaic import Mosaic
-from framelets.restore.noise.sampling import Sample, read_sample, sample_layout, stack_tiles
+from framelets.restore.noise.sampling import (
+    Sample,
+    has_content,
+    is_whole,
+    read_sample,
+    sample_layout,
+    stack_tiles,
+)
 from framelets.restore.pipeline import Chunk, DenoiseJob
 from framelets.restore.rules import choose_rule
 from framelets.transforms.interface.construction import deepened
@@ -110,7 +118,15 @@ class Chunking:
 
     def stacked(self, tiles: list[Array]) -> Sample:
         """Join those tiles, once they are computed."""
-        return stack_tiles(tiles, self._frames(), sample_layout(self._frames()))
+        frames, noise = self._frames(), self.job.noise
+        is_measured = not noise.model and noise.kind.needs_data(frames.channel_count)
+        if is_measured and not is_whole(tiles, frames) and not any(map(has_content, tiles)):
+            warnings.warn(
+                "the part of the lazy array that noise is measured on is all flat or missing; "
+                "pass noise=estimate_noise(part), for a part that has data",
+                stacklevel=2,
+            )
+        return stack_tiles(tiles, frames, sample_layout(frames))
 
     def read_sample(self, read: Callable[[Region], Array]) -> Sample:
         """Return the sample of data that is read a region at a time."""

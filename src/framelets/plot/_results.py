@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import FigureBase
@@ -13,9 +14,11 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets.plot import _canvas
 from framelets.restore.frames import looks_like_colour
+from framelets.restore.noise.safeguard.review import describe_residual
 from framelets.transforms.interface.base import Coefficients
 
 _MAX_COLUMNS = 8
+_SPECTRUM, _SPECTRUM_PIXELS = "the residual's spectrum, dB", 200
 
 
 def coefficients(c: Coefficients, *, ax: Axes | None = None) -> Axes:
@@ -103,6 +106,9 @@ def _mosaic(tiles: Array) -> Array:
 def comparison(before: ArrayLike, after: ArrayLike, *, fig: FigureBase | None = None) -> Any:
     """Draw data before and after restoring it, and the residual, which should look like noise.
 
+    The last panel has the residual's power spectrum, in which erased periodic structure shows as
+    peaks. The caption says whether the residual passes the check that `denoise` makes of it.
+
     Parameters
     ----------
     before, after : array_like
@@ -125,24 +131,50 @@ def comparison(before: ArrayLike, after: ArrayLike, *, fig: FigureBase | None = 
     )
     if first.shape != second.shape:
         raise ValueError(f"after must have the shape of before, {first.shape}, not {second.shape}")
-    while first.ndim > 2 and not looks_like_colour(first.shape):
+    is_colour = first.ndim > 2 and looks_like_colour(first.shape[-3:])
+    verdict = describe_residual(*(_grey(x) if is_colour else x for x in (first, second)))
+    while first.ndim > 2 + is_colour:
         first, second = first[len(first) // 2], second[len(second) // 2]
     panels = {"before": first, "after": second, "residual": first - second}
-    if first.ndim == 1:
-        fig = _canvas.figure(fig, 8, 6)
-        for ax, (title, values) in zip(fig.subplots(3, sharex=True), panels.items(), strict=True):
-            ax.plot(values, linewidth=0.8)
-            ax.set_title(title)
-        return fig
+    fig = (_compare_signals if first.ndim == 1 else _compare_images)(panels, fig)
+    fig.supxlabel(f"The residual {verdict}.", fontsize="medium")
+    return fig
 
-    low, high = np.nanmin(second), np.nanmax(second)
-    high, spread = high + (high == low), 3 * np.nanstd(panels["residual"]) or 1
-    fig = _canvas.figure(
-        fig, 12, 0.9 + (3.9 if first.ndim == 3 else 3.3) * min(first.shape[0] / first.shape[1], 2)
-    )
-    for ax, (title, values) in zip(
-        fig.subplots(1, 3, sharex=True, sharey=True), panels.items(), strict=True
-    ):
+
+def _grey(colours: Array) -> Array:
+    return np.asarray(colours[..., :3].mean(axis=-1))
+
+
+def _spectrum(residual: Array) -> Array:
+    """Return the periodogram in decibels over its mean, with frequency 0 in the middle."""
+    x = np.nan_to_num(residual, posinf=0, neginf=0)
+    x = x / (abs(x).max() or 1) * math.prod(np.ix_(*[np.hanning(n + 2)[1:-1] for n in x.shape]))
+    power = np.fft.fftshift(abs(np.fft.fftn(x)) ** 2)
+    return np.asarray(10 * np.log10(power / (power.mean() or 1) + 1e-6))
+
+
+def _compare_signals(panels: dict[str, Array], fig: FigureBase | None) -> Any:
+    figure = _canvas.figure(fig, 8, 8)
+    *axes, last = figure.subplots(4)
+    for ax, (title, values) in zip(axes, panels.items(), strict=True):
+        ax.plot(values, linewidth=0.8)
+        ax.set_title(title)
+        if ax is not axes[0]:
+            ax.sharex(axes[0])
+    decibels = _spectrum(panels["residual"])[len(panels["residual"]) // 2 :]
+    last.plot(np.arange(len(decibels)) / len(panels["residual"]), decibels, linewidth=0.5)
+    last.set(title=_SPECTRUM, xlabel="cycles per sample", xlim=(0, 0.5))
+    return figure
+
+
+def _compare_images(panels: dict[str, Array], fig: FigureBase | None) -> Any:
+    after, residual = panels["after"], panels["residual"]
+    low, high = np.nanmin(after), np.nanmax(after)
+    high, spread = high + (high == low), 3 * np.nanstd(residual) or 1
+    height = (3.7 if after.ndim == 3 else 3.2) * np.clip(after.shape[0] / after.shape[1], 0.7, 2)
+    figure = _canvas.figure(fig, 16, 1.2 + height)
+    *axes, last = figure.subplots(1, 4)
+    for ax, (title, values) in zip(axes, panels.items(), strict=True):
         least, most = (-spread, spread) if title == "residual" else (low, high)
         if values.ndim == 3:
             ax.imshow(np.nan_to_num((values[..., :3] - least) / (most - least)).clip(0, 1))
@@ -150,6 +182,15 @@ def comparison(before: ArrayLike, after: ArrayLike, *, fig: FigureBase | None = 
         else:
             image = ax.imshow(values, cmap="gray", vmin=least, vmax=most)
             if title != "before":
-                fig.colorbar(image, ax=ax, shrink=0.8)
+                figure.colorbar(image, ax=ax, shrink=0.8)
+        if ax is not axes[0]:
+            ax.sharex(axes[0])
+            ax.sharey(axes[0])
         ax.set(title=title, xticks=[], yticks=[])
-    return fig
+    decibels = _spectrum(_grey(residual) if residual.ndim == 3 else residual)
+    # A peak is a few bins wide, and must not vanish when many bins share a pixel of the picture.
+    decibels = scipy.ndimage.maximum_filter(decibels, max(decibels.shape) // _SPECTRUM_PIXELS + 1)
+    image = last.imshow(decibels, cmap="magma", vmin=-10, vmax=25, extent=(-0.5, 0.5, 0.5, -0.5))
+    last.set(title=_SPECTRUM, xlabel="cycles per pixel", xticks=[-0.5, 0, 0.5], yticks=[])
+    figure.colorbar(image, ax=last, shrink=0.8)
+    return figure

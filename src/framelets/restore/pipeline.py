@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array, DType, Shape, is_complex, stand_in
+from framelets._arrays import Array, DType, Shape, is_complex, is_jax, stand_in
 from framelets._libraries.job import Job
 from framelets.engine.threads import worker_count
 from framelets.restore.adapters import complex_parts
@@ -58,7 +58,8 @@ class DenoiseJob(Job):
         rule = choose_rule(self.method, self.transform, frames)
         has_values, missing = inspect_values(x, self.policy, self.noise.kind.is_automatic)
         origin, shape = self._place_in_space(frames)
-        is_measured = not (self.noise.model or self.noise.kind.known())
+        # JAX must give the same with `jit` as without, so its values are read only to measure.
+        is_read = has_values and not (is_jax(x) and (self.noise.model or self.noise.kind.known()))
         model = self._model(frames, shape, rule, has_values, workers)
         values, dtype, like = for_computing(x, frames.dtype, self.dtype)
 
@@ -73,7 +74,7 @@ class DenoiseJob(Job):
             )
 
         # Part of a frame may well be unlike the whole, so it takes more to suspect that.
-        is_judged = has_values and (shape == frames.shape or "frame" in model.variations())
+        is_judged = is_read and (shape == frames.shape or "frame" in model.variations())
         others = {}
         for numbers in unlike_frames(frames, missing, model) if is_judged else ():
             own = model_of_frames(frames, numbers, model, self.policy, workers)
@@ -87,8 +88,7 @@ class DenoiseJob(Job):
             policy=self.policy,
             missing=missing,
             others=others,
-            # The values of other libraries' arrays are read only if they must be.
-            keeps_padding=isinstance(values, np.ndarray) or (has_values and is_measured),
+            keeps_padding=is_read,
         )
         return [put_back_missing(result, x, missing)]
 

@@ -53,7 +53,7 @@ def denoise_frames(
         mask = None if masks is None else masks[at]
         results = denoise_tile(replace(own, workers=workers), channels[at], mask, start, policy)
         if keeps_padding:
-            results = with_padding_kept(results, channels[at], frames.ndim)
+            results = with_padding_kept(results, channels[at], frames.ndim, policy)
         return (each[core] for each in results)
 
     tasks: list[Task] = [

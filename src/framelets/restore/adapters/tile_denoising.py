@@ -5,16 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from framelets._arrays import Array, Shape, cast, constant, dtype_of, namespace, on_host
+from framelets._arrays import Array, Shape, cast, constant, dtype_of, is_foreign, namespace, on_host
 from framelets.engine import progress
 from framelets.restore.bad_pixels.filling import interpolate_holes
 from framelets.restore.bad_pixels.padding import find_padding
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.denoiser import Denoiser
+from framelets.restore.periodic.detection import count_peaks
 from framelets.restore.rules.bivariate import Bivariate
 
 # Outliers are inpainted by the bivariate rule, with these falling multiples of sigma.
 _INPAINTING_STRENGTHS = (4, 2.5, 1.5, 1)
+_MIN_PEAKS = 2
 
 
 def can_batch(denoiser: Denoiser, policy: BadPixelPolicy) -> bool:
@@ -38,6 +40,8 @@ def denoise_tile(
         x, start = mosaic.split(x, origin), mosaic.plane_shape(origin)
         missing = None if missing is None else mosaic.split(missing, origin)
     x = _replace_bad_pixels(denoiser, x, missing, start, policy)
+    if denoiser.model.periodic and _has_no_peaks(x):
+        denoiser = replace(denoiser, model=replace(denoiser.model, periodic=None))
     channels = (each[0, ...] for each in denoiser(x[:, None, ...], start))
     if mosaic:
         planes = [cast(each, denoiser.dtype) for each in channels]
@@ -45,13 +49,23 @@ def denoise_tile(
     return channels
 
 
-def with_padding_kept(results: Iterable[Array], x: Array, ndim: int) -> Iterator[Array]:
+def _has_no_peaks(x: Array) -> bool:
+    """Tell whether NumPy's (channel, *space) is plainly not periodic. That saves much time."""
+    return isinstance(x, np.ndarray) and bool(count_peaks(x, _MIN_PEAKS).max() < _MIN_PEAKS)
+
+
+def with_padding_kept(
+    results: Iterable[Array], x: Array, ndim: int, policy: BadPixelPolicy
+) -> Iterator[Array]:
     """Yield each denoised channel, with the padding of `x` (channel, [frame,] *space) put back."""
     for k, result in enumerate(results):
-        given = x[k, ...]
-        padding = find_padding(on_host(given).reshape(-1, *given.shape[-ndim:]))
+        given, padding = x[k, ...], None
+        if dtype_of(result).kind == "f":  # Or else it is unchanged.
+            frames = on_host(given).reshape(-1, *given.shape[-ndim:])
+            padding = find_padding(frames, only_runs=policy.finds_outliers)
         if padding is not None:
-            mask = constant(padding.reshape(given.shape).view(np.int8), given) > 0
+            mask = padding.reshape(given.shape)
+            mask = constant(mask.view(np.int8), given) > 0 if is_foreign(given) else mask
             result = namespace(x).where(mask, cast(given, dtype_of(result)), result)
         yield result
 

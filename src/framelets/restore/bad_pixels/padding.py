@@ -4,73 +4,84 @@ They hold no noise, so they are left out of measurements and come back as they c
 between sparse counts are no padding: those are noise, and their mean is not zero.
 """
 
+import functools
 import math
 
 import numpy as np
 
-from framelets._arrays import Array
+from framelets._arrays import Array, Shape
 
 _MIN_RUN = 12  # Equal samples in a row.
 _PROBES = 1024  # The places where a first look seeks such a run.
+_MAX_TIES, _MIN_RUNS_AMONG_TIES = 0.2, 16
 _CHANCE = 1e-6  # How likely a run may be to come from noise.
 _NEAR_STEPS = 3  # Noise could take a sample this many typical steps from the padding's value.
 _MIN_NEAR_SHARE = 1e-3
-_MAX_SAMPLES = 1 << 16  # For the statistics.
+_MIN_LONE, _SPARSE_RUN = 4, 48  # So many lone samples show sparse counts, with runs up to this.
+_MAX_SAMPLES = 1 << 15  # For the statistics.
 
 
-def find_padding(frames: Array) -> Array | None:
-    """Return the mask of the padding in NumPy's (frame, *space), or None if there is none."""
-    masks = [mask for value in _flat_values(frames) if (mask := _region(frames, value)).any()]
+def find_padding(frames: Array, only_runs: bool = False) -> Array | None:
+    """Return the mask of the padding in NumPy's (frame, *space), or None if there is none.
+
+    If noise could not have made the padding's value, all its samples count, unless `only_runs`.
+    """
+    regions = (_region(frames, value, only_runs) for value in _flat_values(frames))
+    masks = [each for each in regions if each.any()]
     return np.logical_or.reduce(masks) if masks else None
 
 
 def _flat_values(frames: Array) -> list[float]:
     """Return the values that may be padding, from runs at random places and along the edges.
 
-    They are the value of most of those runs, and any that is zero or an extreme.
+    They are zero, an extreme, and the value of most runs. The last does not count if ties are
+    common, as in the smooth parts of a JPEG.
     """
-    places = np.random.default_rng(0).integers(frames.shape, size=(_PROBES, frames.ndim)).T
+    places = _probes(frames.shape)
+    seen, found, ties = frames[places], [], []
     for axis in range(1, frames.ndim):
-        places[axis, axis::16], places[axis, 8 + axis :: 16] = 0, frames.shape[axis] - 1
-    found = []
-    for axis in range(1, frames.ndim):
-        if frames.shape[axis] >= _MIN_RUN:
-            at = list(places)
-            at[axis] = np.minimum(places[axis], frames.shape[axis] - _MIN_RUN)
-            values = frames[tuple(at)]
-            for _ in range(_MIN_RUN - 1):
-                at[axis] = at[axis] + 1
-                is_equal = frames[tuple(at)] == values
-                at, values = [each[is_equal] for each in at], values[is_equal]
-                if not len(values):
-                    break
-            found += list(values)
-    if not found:
+        if frames.shape[axis] < _MIN_RUN:
+            continue
+        at = list(places)
+        at[axis] = np.minimum(at[axis], frames.shape[axis] - _MIN_RUN)
+        values = frames[tuple(at)]
+        for step in range(_MIN_RUN - 1):
+            at[axis] = at[axis] + 1
+            is_equal = frames[tuple(at)] == values
+            at, values = [each[is_equal] for each in at], values[is_equal]
+            ties += [values] * (step == 0)
+            if not len(values):
+                break
+        found.append(values)
+    if not sum(map(len, found)):
         return []
-    values, counts = np.unique(found, return_counts=True)
-    seen = frames[tuple(places)]
-    is_extreme = (values <= np.fmin.reduce(seen)) | (values >= np.fmax.reduce(seen))
-    return list(values[(2 * counts > len(found)) | (values == 0) | is_extreme])
+    values, counts = np.unique(np.concatenate(found), return_counts=True)
+    is_padding = (values == 0) | (values <= np.fmin.reduce(seen)) | (values >= np.fmax.reduce(seen))
+    commonest = values[most := np.argmax(counts)]
+    other_ties = np.mean([np.count_nonzero(each != commonest) for each in ties])
+    if other_ties <= _MAX_TIES * np.count_nonzero(seen != commonest):
+        is_padding[most] |= 2 * counts[most] > counts.sum()
+    else:
+        is_padding &= counts >= _MIN_RUNS_AMONG_TIES
+    return list(values[is_padding])
 
 
-def _region(frames: Array, value: float) -> Array:
+@functools.lru_cache(maxsize=16)
+def _probes(shape: Shape) -> tuple[Array, ...]:
+    """Return the indices of random places in (frame, *space). Some lie on each edge."""
+    places = np.random.default_rng(0).integers(shape, size=(_PROBES, len(shape))).T.copy()
+    for axis in range(1, len(shape)):
+        places[axis, axis::16], places[axis, 8 + axis :: 16] = 0, shape[axis] - 1
+    return tuple(places)
+
+
+def _region(frames: Array, value: float, only_runs: bool) -> Array:
     """Return where a value is padding: everywhere, or in runs that noise would hardly make."""
     same: Array = frames == value
-    lines = frames.reshape(-1, frames.shape[-1])[:: frames.size // _MAX_SAMPLES | 1]
-    with np.errstate(over="ignore", invalid="ignore"):
-        distances = abs(lines.astype(float) - value)
-        steps = abs(np.diff(distances))
-    if not (steps := steps[steps > 0]).size:
+    length = _chance_run(frames, value)
+    if length is None and not only_runs:
         return same
-    reach = _NEAR_STEPS * np.median(steps[:: steps.size // _PROBES + 1])
-    is_near = (distances > 0) & (distances <= reach)
-    if (near := np.count_nonzero(is_near)) <= _MIN_NEAR_SHARE * np.count_nonzero(distances > 0):
-        return same
-    # A near sample lies between two of the value with the square of that value's probability.
-    lone = np.count_nonzero(is_near[:, 1:-1] & (distances[:, 2:] == 0) & (distances[:, :-2] == 0))
-    probability = math.sqrt((lone + 0.01) / (near + 1))
-    length = max(math.ceil(math.log(_CHANCE) / math.log(probability)), _MIN_RUN)
-    region = np.zeros(frames.shape, bool)
+    length, region = max(length or 0, _MIN_RUN), np.zeros(frames.shape, bool)
     for axis in range(1, frames.ndim):
         if length <= frames.shape[axis]:
             region |= _long_runs(same, axis, length)
@@ -80,12 +91,34 @@ def _region(frames: Array, value: float) -> Array:
     return region
 
 
+def _chance_run(frames: Array, value: float) -> int | None:
+    """Return the longest run of a value that noise could make, or None if it never comes near."""
+    lines = frames.reshape(-1, frames.shape[-1])[:: frames.size // _MAX_SAMPLES | 1]
+    with np.errstate(over="ignore", invalid="ignore"):
+        distances = abs(lines.astype(float) - value)
+        steps = abs(np.diff(distances))
+    if not (steps := steps[steps > 0]).size:
+        return None
+    reach = _NEAR_STEPS * np.median(steps[:: steps.size // _PROBES + 1])
+    same, is_near = distances == 0, (distances > 0) & (distances <= reach)
+    if (near := np.count_nonzero(is_near)) <= _MIN_NEAR_SHARE * np.count_nonzero(distances > 0):
+        return None
+    # A near sample lies between two of the value with the square of that value's probability.
+    is_lone = is_near[:, 1:-1] & same[:, 2:] & same[:, :-2]
+    probability = math.sqrt((np.count_nonzero(is_lone) + 0.01) / (near + 1))
+    # That is a mean over the data, and counts may be sparse only in its darkest part.
+    is_sparse = np.count_nonzero(is_lone[:, 1:-1] & same[:, 4:] & same[:, :-4]) >= _MIN_LONE
+    return max(math.ceil(math.log(_CHANCE) / math.log(probability)), _SPARSE_RUN * is_sparse)
+
+
 def _long_runs(same: Array, axis: int, length: int) -> Array:
-    """Return the runs of a least length along an axis, but not their parts near a lone sample."""
+    """Return the runs of a least length along an axis. Long ones keep away from lone counts."""
     lines = np.moveaxis(same, axis, 0)
-    is_lone = np.zeros_like(lines)
-    is_lone[1:-1] = ~lines[1:-1] & lines[2:] & lines[:-2]
-    breaks = ~lines | _dilated(is_lone, 0, length, length) if length > _MIN_RUN else ~lines
+    breaks = ~lines
+    if length > _MIN_RUN:
+        is_lone = np.zeros_like(lines)
+        is_lone[1:-1] = breaks[1:-1] & lines[2:] & lines[:-2]
+        breaks |= _dilated(is_lone, 0, length, length)
     starts = ~_dilated(breaks, 0, length - 1, 0)
     starts[len(lines) - length + 1 :] = False
     return np.moveaxis(_dilated(starts, 0, 0, length - 1), 0, axis)
@@ -95,10 +128,11 @@ def _dilated(mask: Array, axis: int, back: int, forth: int) -> Array:
     """Spread each True by so many samples back and forth along an axis, in doubling steps."""
     result = mask.copy(order="K")
     lines = np.moveaxis(result, axis, 0)
-    for view, reach in (lines, forth), (lines[::-1], back):
+    for reach, is_forth in (forth, True), (back, False):
         done = 0
         while done < reach:
             step = min(done + 1, reach - done)
-            view[step:] |= view[:-step].copy(order="K")
+            to, source = (lines[step:], lines[:-step])[:: 1 if is_forth else -1]
+            to |= source
             done += step
     return result

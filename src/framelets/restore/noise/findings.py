@@ -71,10 +71,10 @@ class Verdict(ModelPart):
 
     def describe(self) -> str:
         """Return a phrase for reports."""
-        share = f"{100 * self.share:.2g}%" if self.share < 0.1 else f"{self.share:.0%}"
+        share = f"{self.share:.0%}" if self.share >= 0.01 else "under 1%"
         if self.fault is None:
             return f"{share} of the variance goes as {self.kind} noise, but may be a fine texture"
         return (
-            f"{share} of the variance passed for {self.kind} noise, but is kept, "
-            f"as it {FAULTS[self.fault]}"
+            f"{share} of the variance passed for {self.kind} noise, but it {FAULTS[self.fault]}, "
+            "so less is removed"
         )

@@ -20,7 +20,7 @@ _X_TRANS = np.array(
 _PATTERNS = [*(_BAYER.repeat(k, 0).repeat(k, 1) for k in (2, 3, 4)), _X_TRANS]
 _COMMON_PERIOD, _MIN_PERIODS, _MAX_PERIODS = 24, 4, 12
 _MAX_TILES = 3
-# Shares of a variance: that of the mean's steps which repeats, and that which colours do not explain.
+# Shares of a variance: that which must repeat, and that which the colours may leave unexplained.
 _MIN_REPEATING, _MAX_MISFIT = 0.5, 0.01
 
 

@@ -124,13 +124,12 @@ def read_sample(frames: Frames, read: Callable[[Index], Array]) -> Sample:
     """
     layout = sample_layout(frames)
     tiles = list(map(read, layout.indices()))
-    is_whole = len(tiles) * math.prod(layout.sides) == math.prod(frames.channels.shape[1:])
-    if is_whole or sum(map(_has_content, tiles)) >= len(tiles) / 4:
+    if is_whole(tiles, frames) or sum(map(has_content, tiles)) >= len(tiles) / 4:
         return stack_tiles(tiles, frames, layout)
     wider, found = sample_layout(frames, _SEARCH), {}
     indices = wider.indices()
     for k in np.random.default_rng(0).permutation(len(indices)).tolist():
-        if len(found) < len(tiles) and _has_content(tile := read(indices[k])):
+        if len(found) < len(tiles) and has_content(tile := read(indices[k])):
             found[k] = tile
     if found:
         tiles = [found[k] for k in sorted(found)]
@@ -138,7 +137,12 @@ def read_sample(frames: Frames, read: Callable[[Index], Array]) -> Sample:
     return stack_tiles(tiles, frames, layout)
 
 
-def _has_content(tile: Array) -> bool:
+def is_whole(tiles: list[Array], frames: Frames) -> bool:
+    """Tell whether the tiles of the sample are all the data."""
+    return sum(each.size for each in tiles) == math.prod(frames.channels.shape)
+
+
+def has_content(tile: Array) -> bool:
     """Tell whether a channel of a tile has two different values that are not masked or NaN."""
     for channel in tile:
         values = channel.compressed() if is_masked(channel) else channel  # type: ignore[attr-defined]

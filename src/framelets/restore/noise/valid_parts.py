@@ -11,7 +11,9 @@ from framelets.restore.bad_pixels.padding import find_padding
 from framelets.restore.noise.sampling import Sample
 
 _MIN_VALID_SHARE = 0.6  # With more, the estimators skip the flat part well enough by themselves.
-_MIN_COVERAGE = 0.3  # The share of the valid samples that the tiles must hold.
+# The share of the valid samples that the tiles must hold. A drawing, which is flat here and
+# there, must not pass for a picture with padding round it.
+_MIN_COVERAGE, _MIN_COVERAGE_IN_MASKS = 0.6, 0.3
 _MIN_TILES, _MAX_SAMPLES = 6, 1 << 19
 _SLAB = (8, 32, 32)  # The trained estimator needs slices of this size.
 _SIDES = {1: (2048, 512), 2: (32, 16), 3: (16, 8)}
@@ -70,9 +72,10 @@ class ValidPart:
             return self.sample
         sample, mask = self.cropped.sample, self.cropped.mask
         assert mask is not None
+        coverage = _MIN_COVERAGE_IN_MASKS if self.has_missing else _MIN_COVERAGE
         for shape in self._tile_shapes():
             sides = tuple(map(min, shape, mask.shape[1:]))
-            if (starts := _tile_starts(mask, sides)) is not None:
+            if (starts := _tile_starts(mask, sides, coverage)) is not None:
                 space = tuple(range(2, sample.values.ndim))
                 views = np.lib.stride_tricks.sliding_window_view(sample.values, sides, space)
                 corners = sample.corners[starts[:, 0]] + starts[:, 1:]
@@ -86,7 +89,7 @@ class ValidPart:
         return [*map(tuple, slabs), *((side,) * ndim for side in sides)]
 
 
-def _tile_starts(valid: Array, sides: Shape) -> Array | None:
+def _tile_starts(valid: Array, sides: Shape, min_coverage: float) -> Array | None:
     """Return where wholly valid tiles start, as (tile, 1 + axis), unless they hold too little.
 
     They may overlap, so that a small or round region gives enough of them.
@@ -99,7 +102,7 @@ def _tile_starts(valid: Array, sides: Shape) -> Array | None:
     for axis in range(1, fits.ndim):
         covered = np.logical_or.reduce([np.roll(covered, k, axis) for k in range(4)])
     starts, samples = np.argwhere(fits) * [1, *strides], covered.sum() * np.prod(strides)
-    if len(starts) < _MIN_TILES or samples < _MIN_COVERAGE * valid.sum():
+    if len(starts) < _MIN_TILES or samples < min_coverage * valid.sum():
         return None
     count = max(int(min(2 * samples, _MAX_SAMPLES) // np.prod(sides)), 4 * _MIN_TILES)
     return np.asarray(starts[np.sort(np.random.default_rng(0).permutation(len(starts))[:count])])

@@ -20,7 +20,7 @@ from framelets.restore.periodic.arrays import box_mean, sliced, tiny, unit_of
 
 MAX_DIMENSIONS = 3
 _WINDOW_SIDES = {1: 2048, 2: 256, 3: 64}
-_BACKGROUND_RADII = {1: 40, 2: 7, 3: 4}  # In bins.
+BACKGROUND_RADII = {1: 40, 2: 7, 3: 4}  # In bins.
 # Between these ratios of a bin's smoothed power to its background, its gain rises from 0.
 _PEAK_RATIOS = {1: (6, 9), 2: (3, 5), 3: (2, 3.5)}
 _MIN_CYCLES = 3.5  # In a window. Anything slower is left to the rule.
@@ -109,17 +109,17 @@ def is_periodic_frequency(shape: Shape) -> Array:
     return np.asarray(sum(each**2 for each in np.ix_(*cycles)) > _MIN_CYCLES**2)
 
 
-def spectral_background(power: Array, with_ridges: bool = True) -> Array:
+def spectral_background(power: Array) -> Array:
     """Return the geometric mean around each bin of a real FFT's positive (frame, *frequencies).
 
     Stripes and the jitter of scan lines make ridges along the axes, and those are no peaks. So
-    `with_ridges`, the mean along one axis is taken wherever it is greater.
+    the mean along one axis is taken wherever it is greater.
     """
     xp, ndim = namespace(power), power.ndim - 1
-    radius = _BACKGROUND_RADII[ndim]
+    radius = BACKGROUND_RADII[ndim]
     logs = _with_negative_frequencies(xp.log(power), 2 * radius)
     background = box_mean(logs, [radius] * ndim, "periodic")
-    for radii in 2 * radius * np.eye(ndim, dtype=int) if with_ridges and ndim > 1 else ():
+    for radii in 2 * radius * np.eye(ndim, dtype=int) if ndim > 1 else ():
         background = xp.maximum(background, box_mean(logs, radii.tolist(), "periodic"))
     return xp.exp(background[..., 2 * radius : -2 * radius])
 

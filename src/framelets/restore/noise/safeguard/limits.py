@@ -13,7 +13,7 @@ _MAX_SKEWNESS = 0.55
 _MIN_KURTOSIS = 2.2
 _MIN_PEAK_SHARE, _MAX_PEAK_SHARE = 0.005, 0.1
 # Correlations of adjacent samples, from which a residual counts as not white, up to very smooth.
-_NOT_WHITE, _COLOURED, _SMOOTH, _VERY_SMOOTH = 0.15, 0.3, 0.65, 0.8
+_NOT_WHITE, _COLOURED, _SMOOTH, _VERY_SMOOTH = 0.15, 0.3, 0.6, 0.8
 _MAX_DEMOSAICKED = 0.45  # The correlation that demosaicking gives a camera's noise.
 _STRIPED = 0.2  # From this anisotropy on, a residual may be stripes or the jitter of scan lines.
 _MAX_FLAT_TILT, _MAX_LOW_FLOOR = 1.4, 0.75
@@ -23,7 +23,7 @@ _MAX_DENSE_CONTRAST = 2.2  # A dense subject is about as busy everywhere.
 _MUCH, _MOST, _ALL = 0.25, 0.5, 0.9  # Shares of the variance.
 _MAX_SHARED_RATIO = 1.6  # Of the first component's sigma to the others'.
 # Between these tilts of the floor, the share of a white sigma that is trusted falls to nothing.
-_TRUSTED_TILTS = (1.25, 2.3)
+_TRUSTED_TILTS, _MIN_BLOCKS_FOR_TILT = (1.25, 2.3), 24
 
 
 def is_periodic(residual: Statistics) -> bool:
@@ -37,8 +37,7 @@ def fault_as_correlated(residual: Statistics, *, is_remainder: bool = False) -> 
     If it `is_remainder`, it is that of data whose periodic part was taken out.
     """
     s = residual
-    is_dense = s.contrast < _MAX_DENSE_CONTRAST
-    is_striped = s.anisotropy > _STRIPED and s.correlation < _COLOURED
+    is_dense, is_striped = s.contrast < _MAX_DENSE_CONTRAST, _is_striped(s)
     needed_purity = max(
         _HIDDEN,
         _FAINT * is_dense,
@@ -60,6 +59,16 @@ def fault_as_correlated(residual: Statistics, *, is_remainder: bool = False) -> 
     return next((name for name, is_found in faults.items() if is_found), None)
 
 
+def fault_of_any_noise(residual: Statistics) -> str | None:
+    """Do as `fault_as_correlated`, for a residual whose model is not known and may be white."""
+    if is_periodic(residual):
+        return "periodic"
+    if residual.correlation > _NOT_WHITE:
+        return fault_as_correlated(residual)
+    is_skewed = abs(residual.skewness) > _MAX_SKEWNESS and residual.purity > _PLAIN
+    return "skewed" if is_skewed and residual.floor_tilt > _MAX_FLAT_TILT else None
+
+
 def is_shared(sigmas: Array) -> bool:
     """Tell whether much of the noise in components with these sigmas is common to their channels.
 
@@ -70,12 +79,18 @@ def is_shared(sigmas: Array) -> bool:
     return bool(0 < _MAX_SHARED_RATIO * np.median(sigmas[1:]) < sigmas[0])
 
 
-def is_doubtful(residual: Statistics, is_colour: bool) -> bool:
+def is_doubtful(residual: Statistics, *, is_colour: bool, is_remainder: bool) -> bool:
     """Tell whether correlated noise that has no fault is large, and could be a Gaussian texture."""
     s = residual
+    if is_remainder and s.floor < _MAX_LOW_FLOOR and not _is_striped(s) and not is_colour:
+        return True
     if s.contrast < _MAX_DENSE_CONTRAST and s.correlation > _SMOOTH:
         return s.share > _MUCH or s.purity < _PURE
     return s.share > _MOST and s.correlation > (_MAX_DEMOSAICKED if is_colour else _NOT_WHITE)
+
+
+def _is_striped(residual: Statistics) -> bool:
+    return residual.anisotropy > _STRIPED and residual.correlation < _COLOURED
 
 
 def trust_as_white(residual: Statistics) -> float:
@@ -84,6 +99,8 @@ def trust_as_white(residual: Statistics) -> float:
     White noise shows by itself in the quiet places, or at the weak frequencies as a flat floor. If
     it does neither, its measure is only an upper bound.
     """
+    if residual.blocks < _MIN_BLOCKS_FOR_TILT:
+        return 1.0
     # Crowded stars can pass for photon noise that is alone, but they have no flat floor.
     if residual.purity > _PLAIN and abs(residual.skewness) < _MAX_SKEWNESS:
         return 1.0

@@ -13,11 +13,14 @@ from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.safeguard.statistics import Statistics, residual_statistics
 from framelets.restore.noise.sampling import Sample, spread_evenly
 from framelets.restore.periodic.denoising import lattice_of
+from framelets.restore.periodic.detection import count_peaks
 from framelets.restore.rules.bivariate import Bivariate
 
-_WINDOW_SIDES = {1: 1 << 14, 2: 288, 3: 48}
+_WINDOW_SIDES = {1: 1 << 14, 2: 256, 3: 48}
 # The windows cover this share of the sample, within these limits on their samples.
-_SHARE, _MIN_SAMPLES, _MAX_SAMPLES = 0.3, 1 << 16, 1 << 19
+_SHARE, _MIN_SAMPLES, _MAX_SAMPLES = 0.3, 1 << 16, 1 << 18
+
+_MIN_PEAKS, _PEAKS_PER_SIDE = 8, 1 / 32  # The second is over the root of a tile's size.
 
 
 class Windows(NamedTuple):
@@ -55,6 +58,21 @@ def pick_windows(sample: Sample, valid: Array | None) -> Windows:
     )
 
 
+def periodic_tile(sample: Sample, valid: Array | None, workers: int) -> Windows | None:
+    """Return the tile with the most spectral peaks, if it has more than photographs have.
+
+    A crystal may fill only a part of the data, which the other windows miss.
+    """
+    x = sample.values
+    needed = max(round(_PEAKS_PER_SIDE * math.sqrt(x[0, 0].size)), _MIN_PEAKS)
+    channel = next((each for each in x if each.min() < each.max()), x[0])
+    counts = count_peaks(channel, needed, workers)
+    if counts[best := int(np.argmax(counts))] < needed:
+        return None
+    at = slice(best, best + 1)
+    return Windows(sample.values[:, at], sample.corners[at], None if valid is None else valid[at])
+
+
 def try_model(
     windows: Windows, model: NoiseModel, components: list[int], workers: int
 ) -> dict[int, Statistics]:
@@ -72,9 +90,6 @@ def try_model(
         windows = windows._replace(values=floats - np.stack(list(map(lattice_of, floats))))
     for index in components:
         data, uniform = _component(denoiser, index, windows)
-        if model.periodic and not model.is_for_remainder:
-            lattice = lattice_of(uniform)
-            data, uniform = data - lattice, uniform - lattice
         noise = band_noise(model, index, rule.transform, workers)
         residual = uniform - rule.denoise([uniform], [noise], workers)[0]
         if own := residual_statistics(data, residual, windows.valid, model.slice_axis):

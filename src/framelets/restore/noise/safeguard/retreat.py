@@ -1,5 +1,6 @@
 """Trying a measured model on its sample, and retreating to a more cautious one if it fails."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,7 +17,12 @@ from framelets.restore.noise.kinds.base import Fit
 from framelets.restore.noise.kinds.white import White, fit_white, white_components
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.safeguard import limits
-from framelets.restore.noise.safeguard.residual import Windows, pick_windows, try_model
+from framelets.restore.noise.safeguard.residual import (
+    Windows,
+    periodic_tile,
+    pick_windows,
+    try_model,
+)
 from framelets.restore.noise.safeguard.statistics import Statistics
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.untrained.counts import quantisation_step
@@ -28,7 +34,8 @@ _MAX_ROUNDING_SIGMA = 0.45  # In steps. Rounding alone gives 0.29.
 _MAX_COMPONENTS = 4  # That are tried.
 _MAX_UNEQUAL = 1.25  # The ratio of two components' sigmas, if the channels' noise is independent.
 _NEGLIGIBLE_LOWERING = 0.9
-_LARGE_SHARE = 0.02  # Of the variance. A verdict on less is told, but not warned of.
+# A verdict on a lesser share of the variance is told, but not warned of.
+_LARGE_SHARES = {"correlated": 0.02, "white": 0.1, "poisson": 0.1}
 
 
 class _Trial(NamedTuple):
@@ -75,9 +82,13 @@ class Safeguard:
             return found
         first = self._trial(found)
         fault = self._fault(first)
-        is_colour = len(first.fit.model.sigmas) == 3
         is_doubtful = not first.is_white and any(
-            limits.is_doubtful(each, is_colour) for each in first.residuals.values()
+            limits.is_doubtful(
+                each,
+                is_colour=len(found.model.sigmas) == 3,
+                is_remainder=bool(first.fit.model.periodic),
+            )
+            for each in first.residuals.values()
         )
         if not (fault or is_doubtful):
             return Fit(first.fit.kind, replace(first.fit.model, slice_axis=self.data.slice_axis))
@@ -88,6 +99,10 @@ class Safeguard:
     @cached_property
     def _windows(self) -> Windows:
         return pick_windows(self.data.cropped.sample, self.data.cropped.mask)
+
+    @cached_property
+    def _periodic_tile(self) -> Windows | None:
+        return periodic_tile(self.data.cropped.sample, self.data.cropped.mask, self.workers)
 
     @cached_property
     def _remainder(self) -> Sample:
@@ -105,22 +120,35 @@ class Safeguard:
         fits = (fit_white(each.floats) for each in samples)
         return min(fits, key=lambda each: float(each.model.sigmas.sum()))
 
-    def _trial(self, fit: Fit) -> _Trial:
-        """Try a model. If its residual has spectral peaks, try it again so that it keeps them."""
-        leading = [
-            group[0] for group in mixed_groups(fit.model.basis) if fit.model.sigmas[group[0]]
-        ]
-        leading = leading[:: len(leading) // (_MAX_COMPONENTS + 1) + 1]
-        residuals = try_model(self._windows, fit.model, leading, self.workers)
-        with_peaks = [k for k, each in residuals.items() if limits.is_periodic(each)]
-        if fit.model.periodic or not with_peaks:
-            return _Trial(fit, residuals)
-        component = mix_channels(fit.model.basis, self._windows.values.astype(float))[with_peaks[0]]
-        periodic = PeriodicStructure(typical_period(component))
-        if fit.model.is_for_remainder:
+    def _trial(self, fit: Fit, periodic: PeriodicStructure | None = None) -> _Trial:
+        """Try a model, and make it keep `periodic` structure, known or found in its residual."""
+        residuals = self._residuals(fit.model)
+        periodic = periodic or self._periodic(fit.model, residuals)
+        if periodic and fit.model.is_for_remainder:
             fit = self.measure(self._remainder)
             fit = self._white(is_periodic=True) if isinstance(fit.kind, White) else fit
-        return self._trial(Fit(fit.kind, replace(fit.model, periodic=periodic)))
+            residuals = self._residuals(replace(fit.model, periodic=periodic))
+        return _Trial(Fit(fit.kind, replace(fit.model, periodic=periodic)), residuals)
+
+    def _residuals(self, model: NoiseModel) -> dict[int, Statistics]:
+        """Try the first of the components that mix channels, and a few of any others."""
+        leading = [group[0] for group in mixed_groups(model.basis) if model.sigmas[group[0]]]
+        leading = leading[:: len(leading) // (_MAX_COMPONENTS + 1) + 1]
+        return try_model(self._windows, model, leading, self.workers)
+
+    def _periodic(
+        self, model: NoiseModel, residuals: dict[int, Statistics]
+    ) -> PeriodicStructure | None:
+        """Return the structure whose peaks are in the residual, of the windows or of one tile."""
+        windows = self._windows
+        if not any(map(limits.is_periodic, residuals.values())) and self._periodic_tile:
+            windows = self._periodic_tile
+            residuals = try_model(windows, model, list(residuals), self.workers)
+        for index, residual in residuals.items():
+            if limits.is_periodic(residual):
+                component = mix_channels(model.basis, windows.values.astype(float))[index]
+                return PeriodicStructure(typical_period(component))
+        return None
 
     def _last_component(self, model: NoiseModel) -> tuple[int, Statistics] | None:
         """Try the last of the components that mix channels, where the subject is faintest."""
@@ -166,28 +194,25 @@ class Safeguard:
 
     def _retreat(self, failed: _Trial) -> Fit:
         """Return photon noise if the data plainly has it, or else the white noise that is sure."""
-        kind, periodic = failed.fit.kind, failed.fit.model.periodic
-
-        def trial(fit: Fit) -> _Trial:
-            return self._trial(Fit(fit.kind, replace(fit.model, periodic=periodic)))
-
+        white, periodic = failed, failed.fit.model.periodic
         photons = None if failed.is_white else convincing_photons(self.data.tiles.floats)
-        if photons and not self._fault(tried := trial(photons)):
+        if photons and not self._fault(tried := self._trial(photons, periodic)):
             return tried.fit
-        white = failed if isinstance(kind, White) else trial(self._white(bool(periodic)))
+        if not isinstance(failed.fit.kind, White):
+            white = self._trial(self._white(bool(periodic)), periodic)
         model, sigmas = white.fit.model, self._trusted_sigmas(white)
-        if not failed.is_white:  # A retreat never removes more.
-            sigmas = np.minimum(sigmas, failed.fit.model.sigmas.max())
+        if white.share > failed.share:  # A retreat never removes more.
+            sigmas = sigmas * math.sqrt(failed.share / white.share)
         model = replace(model, sigmas=sigmas, periodic=model.periodic if sigmas.any() else None)
         return Fit(white_components(model.basis, sigmas).kind, model)
 
 
 def warn_of_verdict(model: NoiseModel) -> None:
     """Warn, in one line, if a choice was doubtful and large."""
-    if not (verdict := model.verdict) or verdict.share < _LARGE_SHARE:
+    if not (verdict := model.verdict) or verdict.share < _LARGE_SHARES[verdict.kind]:
         return
     name = "white" if verdict.fault is None else verdict.kind
-    way = "to keep it" if verdict.fault is None else "to remove it"
+    way = "to keep it" if verdict.fault is None else "to remove it all"
     warnings.warn(
         f'{verdict.describe()}; {way}, pass noise="{name}" (--noise {name}) or give sigma',
         stacklevel=2,

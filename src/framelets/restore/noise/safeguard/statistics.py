@@ -1,29 +1,21 @@
 """Statistics of a residual, which is the data less its denoised version."""
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from framelets._arrays import Array, Shape
 from framelets.engine.extension import crop
 from framelets.restore.periodic.arrays import box_mean, sliced
-from framelets.restore.periodic.peaks import (
-    MAX_DIMENSIONS,
-    is_periodic_frequency,
-    spectral_background,
-)
+from framelets.restore.periodic.detection import find_peaks, periodograms
 
 _BLOCK_SIDES = {1: 64, 2: 16, 3: 8}
 _SPECTRUM_SIDES = {1: 32, 2: 16, 3: 8}
 _MIN_SAMPLES = 1024  # Fewer say too little.
 _PUREST = 0.97  # The quantile of the blocks.
 _MAX_FLOOR_SAMPLES = 1 << 16
-_NEGLIGIBLE_SHARE, _TINY = 1e-3, 1e-30
-_PEAK_RATIO = 15  # Of a periodogram to its mean nearby. Noise exceeds it once in 3 million bins.
-_GEOMETRIC_TO_MEAN = math.exp(np.euler_gamma)  # For exponentially distributed powers.
+_TINY = 1e-30
 
 
 class Statistics(NamedTuple):
@@ -53,6 +45,8 @@ class Statistics(NamedTuple):
     floor_tilt
         By what factor the quiet blocks' power rises over the weakest third of the frequencies.
         For white noise it is 1.
+    blocks
+        The number of blocks that all this rests on.
     """
 
     share: float
@@ -65,6 +59,7 @@ class Statistics(NamedTuple):
     contrast: float
     floor: float
     floor_tilt: float
+    blocks: int
 
 
 def residual_statistics(
@@ -115,6 +110,7 @@ def residual_statistics(
         contrast=math.sqrt(busy / quiet),
         floor=math.sqrt(min(floors / [energies[each].mean() for each in parts])),
         floor_tilt=float(tilts[0]),
+        blocks=len(order),
     )
 
 
@@ -186,7 +182,7 @@ def _spectral_floor(blocks: Array, sides: Shape) -> tuple[float, float]:
     parts = _block_sides(sides, _SPECTRUM_SIDES)
     blocks = _in_blocks(crop(blocks.reshape(-1, *sides), _whole_blocks(sides, parts)), parts)
     power = np.sort(
-        _half_periodograms((blocks - _means(blocks)[:, None]).reshape(-1, *parts), 1).mean(axis=0),
+        periodograms((blocks - _means(blocks)[:, None]).reshape(-1, *parts), 1).mean(axis=0),
         None,
     )
     lowest, third = (float(power[round(at * (len(power) - 1))]) + _TINY for at in (0.05, 0.3))
@@ -195,32 +191,7 @@ def _spectral_floor(blocks: Array, sides: Shape) -> tuple[float, float]:
     return lowest * math.exp(1.6 * scatter), third / lowest / math.exp(1.2 * scatter)
 
 
-@functools.lru_cache(maxsize=8)
-def _taper(shape: Shape, share: float) -> Array:
-    """Return a Tukey window of unit energy, which tapers over a share of each side."""
-    ends = (np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5 for n in shape)
-    ramps = [np.sin(np.pi / 2 * np.minimum(2 * at / len(at) / share, 1)) ** 2 for at in ends]
-    return np.asarray(math.prod(np.ix_(*[x / np.linalg.norm(x) for x in ramps])), np.float32)
-
-
-def _half_periodograms(windows: Array, tapered_share: float) -> Array:
-    """Return the power of each of (window, *space), on the grid of a real FFT."""
-    taper = _taper(windows.shape[1:], tapered_share)
-    spectra = scipy.fft.rfftn(windows * taper, axes=range(1, windows.ndim))
-    return np.asarray(spectra.real**2 + spectra.imag**2)
-
-
 def _peak_share(windows: Array) -> float:
     """Return the share of the power of (window, *space) that is in peaks."""
-    if windows.ndim > 1 + MAX_DIMENSIONS:
-        return 0.0
-    power = _half_periodograms(windows, 0.5) + np.float32(1e-9)
-    limit, is_periodic = _PEAK_RATIO * _GEOMETRIC_TO_MEAN, is_periodic_frequency(windows.shape[1:])
-    for with_ridges in (
-        False,
-        True,
-    ):  # Ridges can only rule peaks out, and most often there are none.
-        peaks = power[(power > limit * spectral_background(power, with_ridges)) & is_periodic]
-        if (share := float(peaks.sum() / power.sum())) < _NEGLIGIBLE_SHARE:
-            break
-    return share
+    power, is_peak = find_peaks(windows)
+    return float(power[is_peak].sum() / power.sum())
