@@ -168,6 +168,14 @@ def on_host(x: Array) -> Array:
     return np.array(x.tolist(), dtype_of(x)) if is_tensor else np.from_dlpack(x, device="cpu")
 
 
+def readable(x: Array) -> Array | None:
+    """Return `on_host(x)`, or None for an array that does not give up its values."""
+    try:
+        return on_host(x)
+    except (BufferError, RuntimeError, TypeError):
+        return None
+
+
 def stand_in(shape: Shape, dtype: DType) -> Array:
     """Return an array that has a shape and a type, and takes no memory."""
     return np.broadcast_to(np.zeros((), dtype), shape)

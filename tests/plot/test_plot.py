@@ -70,6 +70,16 @@ def test_pictures_of_data(shape, rng):
         fl.plot.comparison(x, x[1:])
 
 
+def test_a_comparison_gives_the_verdict_and_the_spectrum(portrait, rng):
+    noisy = portrait + rng.normal(0, 20, portrait.shape)
+    assert "passes the check" in fl.plot.comparison(noisy, fl.denoise(noisy)).get_supxlabel()
+    assert "nothing was removed" in fl.plot.comparison(noisy, noisy).get_supxlabel()
+    figure = fl.plot.comparison(noisy + 10 * np.cos(np.arange(256) * np.pi / 4), portrait)
+    assert "fails the check: it has peaks" in figure.get_supxlabel()
+    spectrum = figure.axes[3].images[0].get_array()
+    assert spectrum[128, 128 + 32] == spectrum.max() > 30
+
+
 def test_show(run, refused, rng):
     np.save("a.npy", rng.random((40, 40)))
     run("show", "atoms", "dualtree", "--level", "1")

@@ -67,7 +67,7 @@ def test_sigma_is_in_the_units_of_the_data(scale, sigma, noisy_camera):
 def test_integers_are_rounded_and_saturated(dtype, rng):
     limits = np.iinfo(dtype)
     span = float(limits.max) - limits.min
-    step = np.where(np.arange(64) < 32, 0, 0.999) + np.abs(rng.normal(0, 1e-4, (64, 64)))
+    step = np.where(np.arange(64) < 32, 0, 0.991) + rng.uniform(0, 0.008, (64, 64))
     x = (limits.min + span * step).astype(dtype)
     floats = fl.denoise(x.astype(float), span / 10)
     assert floats.min() < limits.min

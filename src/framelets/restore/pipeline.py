@@ -75,7 +75,7 @@ class DenoiseJob(Job):
 
         # Part of a frame may well be unlike the whole, so it takes more to suspect that.
         is_judged = is_read and (shape == frames.shape or "frame" in model.variations())
-        others = {}
+        others: dict[int, Denoiser] = {}
         for numbers in unlike_frames(frames, missing, model) if is_judged else ():
             own = model_of_frames(frames, numbers, model, self.policy, workers)
             others |= dict.fromkeys(numbers.tolist(), denoiser_for(own))

@@ -7,6 +7,7 @@ from helpers import psnr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from shots import SCENES, shot
+from skimage import data
 
 import framelets as fl
 from framelets.restore.noise.mosaic import Mosaic
@@ -38,12 +39,24 @@ def test_other_patterns_gain_from_being_declared(pattern, rng):
     x = clean + rng.normal(0, 10, clean.shape)
     declared = fl.denoise(x, 10, mosaic=pattern)
     assert psnr(clean, declared) > psnr(clean, fl.denoise(x, 10, mosaic=False)) + 0.5
-    faint = clean + rng.normal(
-        0, 3, clean.shape
-    )  # The planes' aliased texture must not pass for it.
-    assert psnr(clean, fl.denoise(faint, mosaic=pattern)) > psnr(clean, faint)
     chunked = fl.denoise(da.from_array(x, chunks=100), 10, mosaic=pattern).compute()
     assert np.std(chunked - declared) < 0.05 * np.std(x - declared)
+
+
+@pytest.mark.parametrize(
+    "pattern", [X_TRANS, "RRGG/RRGG/GGBB/GGBB", "/".join(["RRRGGG"] * 3 + ["GGGBBB"] * 3)]
+)
+@pytest.mark.parametrize("start", [0, 1])
+def test_well_known_patterns_are_detected(pattern, start, rng):
+    tile = [["RGB".index(each) for each in row] for row in pattern.split("/")]
+    colours = np.moveaxis(data.astronaut()[:288, 100:388] * [0.5, 1, 0.6], 2, 0)
+    clean = np.choose(np.tile(tile, (288 // len(tile),) * 2), colours)[start:, 3 * start :]
+    x = clean + rng.normal(0, 3, clean.shape)  # The planes' aliased texture must not pass for it.
+    result = fl.denoise(x, method="bivariate")
+    assert np.array_equal(result, fl.denoise(x, method="bivariate", mosaic=pattern))
+    assert psnr(clean, result) > psnr(clean, x) + 0.5
+    chunked = fl.denoise(da.from_array(x, chunks=128), method="bivariate").compute()
+    assert psnr(clean, chunked) > psnr(clean, result) - 0.25
 
 
 @given(

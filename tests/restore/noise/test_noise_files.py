@@ -24,7 +24,7 @@ def loaded(tmp_path, content):
 
 
 def fields_of(name):
-    return json.loads((SAVED / f"noise-v1-{name}.json").read_text())
+    return json.loads(next(SAVED.glob(f"noise-v?-{name}.json")).read_text())
 
 
 @pytest.mark.parametrize("name", VERSION_1)
@@ -34,7 +34,20 @@ def test_version_1_opens_whole(name, tmp_path):
         result = fl.denoise(arrays[name], noise=noise, method="soft", transform=fl.TPCTF(4))
         np.testing.assert_allclose(result, arrays[f"{name} result"], atol=0.1)
     noise.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == fields_of(name)
+    expected = fields_of(name) | {"version": 2}
+    expected["model"]["version"] = 2
+    assert json.loads((tmp_path / "again.json").read_text()) == expected
+
+
+def test_version_2_opens_whole(tmp_path):
+    noise = fl.Noise.load(SAVED / "noise-v2-findings.json")
+    assert str(noise) == (
+        "white noise, sigma 9.5, varying with frame, on periodic structure (40% of the variance "
+        "passed for correlated noise, but it is skewed, as stars and particles are, "
+        "so less is removed)"
+    )
+    noise.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == fields_of("findings")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -66,7 +79,7 @@ def test_numbers_keep_their_bits(sigma, shape, tmp_path_factory):
         ({"kind": "white", "sigma": -1}, "negative"),
         ({"kind": "white", "gain": 1}, "belongs to poisson"),
         (b'{"kind": "white", "sigma": 1, "sigma": 2}', "sigma"),
-        ({"kind": "white", "version": 2, "novelty": 1}, "reads version 1"),
+        ({"kind": "white", "version": 3, "novelty": 1}, "reads versions 1 and 2"),
         ({"format": "framelets filter bank"}, "format must be"),
     ],
 )
@@ -76,7 +89,7 @@ def test_a_bad_file_is_named_with_its_fault(content, message, tmp_path):
 
 
 @given(
-    name=st.sampled_from(VERSION_1),
+    name=st.sampled_from([*VERSION_1, "findings"]),
     route=st.lists(st.integers(0, 99), min_size=1, max_size=4),
     value=st.sampled_from([None, 0, -1, 1e308, "x", [], {}, [[1], []], [1, 2], True]),
 )
@@ -91,4 +104,5 @@ def test_a_damaged_model_is_refused_or_runs(name, route, value, tmp_path_factory
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
         noise = loaded(tmp_path_factory.getbasetemp(), fields)
         with np.load(SAVED / "noise-v1-results.npz") as arrays:
-            assert fl.denoise(arrays[name], noise=noise, method="soft").shape == arrays[name].shape
+            x = arrays[name] if name in VERSION_1 else np.tile(np.eye(8), (6, 6))
+            assert fl.denoise(x, noise=noise, method="soft").shape == x.shape

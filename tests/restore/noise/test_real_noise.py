@@ -82,6 +82,7 @@ def test_correlated_noise_given_or_measured(method, camera, rng):
 
 
 @pytest.mark.parametrize("shape", [(40_000,), (64, 64, 64)])
+@pytest.mark.filterwarnings("ignore:.*may be a fine texture")
 def test_correlated_noise_in_signals_and_volumes(shape, rng):
     clean = 100 + 60 * np.sin(sum(np.indices(shape)) / 50)
     noisy = clean + 10 * blurred_noise(rng, shape, 0.8)[0]

@@ -52,7 +52,8 @@ def test_correlation_within_slices_and_between_them(film, rng, widths, axis):
 def test_a_still_texture_is_not_taken_for_noise(rng):
     clean = np.array([ndimage.gaussian_filter(rng.normal(100, 150, (64, 64)), 1.2)] * 12)
     x = clean + rng.normal(0, 10, clean.shape)
-    assert fl.estimate_noise(x, axes=(1, 2)).sigma > 20 > 14 > fl.estimate_noise(x).sigma
+    in_slices = fl.estimate_noise(x, noise="correlated", axes=(1, 2))
+    assert in_slices.sigma > 20 > 14 > fl.estimate_noise(x).sigma
     assert psnr(clean, fl.denoise(x)) > psnr(clean, fl.denoise(x, 10)) - 1
 
 

@@ -5,7 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from framelets._arrays import Array, Shape, cast, constant, dtype_of, is_foreign, namespace, on_host
+from framelets._arrays import (
+    Array,
+    Shape,
+    cast,
+    constant,
+    dtype_of,
+    is_foreign,
+    namespace,
+    on_host,
+    readable,
+)
 from framelets.engine import progress
 from framelets.restore.bad_pixels.filling import interpolate_holes
 from framelets.restore.bad_pixels.padding import find_padding
@@ -60,8 +70,9 @@ def with_padding_kept(
     """Yield each denoised channel, with the padding of `x` (channel, [frame,] *space) put back."""
     for k, result in enumerate(results):
         given, padding = x[k, ...], None
-        if dtype_of(result).kind == "f":  # Or else it is unchanged.
-            frames = on_host(given).reshape(-1, *given.shape[-ndim:])
+        # A result of integers is the input itself.
+        if dtype_of(result).kind == "f" and (values := readable(given)) is not None:
+            frames = values.reshape(-1, *given.shape[-ndim:])
             padding = find_padding(frames, only_runs=policy.finds_outliers)
         if padding is not None:
             mask = padding.reshape(given.shape)

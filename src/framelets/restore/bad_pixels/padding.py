@@ -17,7 +17,8 @@ _MAX_TIES, _MIN_RUNS_AMONG_TIES = 0.2, 16
 _CHANCE = 1e-6  # How likely a run may be to come from noise.
 _NEAR_STEPS = 3  # Noise could take a sample this many typical steps from the padding's value.
 _MIN_NEAR_SHARE = 1e-3
-_MIN_LONE, _SPARSE_RUN = 4, 48  # So many lone samples show sparse counts, with runs up to this.
+# So many lone samples show sparse counts. Padding is then longer than so many of their mean gaps.
+_MIN_COUNTS, _GAPS = 4, 2.5
 _MAX_SAMPLES = 1 << 15  # For the statistics.
 
 
@@ -107,8 +108,9 @@ def _chance_run(frames: Array, value: float) -> int | None:
     is_lone = is_near[:, 1:-1] & same[:, 2:] & same[:, :-2]
     probability = math.sqrt((np.count_nonzero(is_lone) + 0.01) / (near + 1))
     # That is a mean over the data, and counts may be sparse only in its darkest part.
-    is_sparse = np.count_nonzero(is_lone[:, 1:-1] & same[:, 4:] & same[:, :-4]) >= _MIN_LONE
-    return max(math.ceil(math.log(_CHANCE) / math.log(probability)), _SPARSE_RUN * is_sparse)
+    counts = np.count_nonzero(is_lone[:, 1:-1] & same[:, 4:] & same[:, :-4])
+    gap = np.count_nonzero(same) / counts if counts >= _MIN_COUNTS else 0
+    return math.ceil(max(math.log(_CHANCE) / math.log(probability), _GAPS * gap))
 
 
 def _long_runs(same: Array, axis: int, length: int) -> Array:

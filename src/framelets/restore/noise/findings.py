@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from framelets.restore.noise.protocol import ModelPart, NonNegative, Numbers, Words
+from framelets.restore.noise.protocol import ModelPart, Numbers, Positive, Words
 
 # What can be wrong with a residual, by the name that saved files have for it.
 FAULTS = {
@@ -32,16 +32,16 @@ class PeriodicStructure(ModelPart):
 
 @dataclass(frozen=True)
 class FrameLevel(ModelPart):
-    """Two measures of the noise in the frames that share a model, and how many frames do not.
+    """The level of the frames that share a model, and how many were seen to be `unlike` them.
 
-    `detail` is the typical second difference in their quiet parts, and `sigma` that of their white
-    noise. Both are in the data's units, or for photon noise in those of the Anscombe transform.
+    `detail` is the mean second difference in their quiet parts: in the data's units, or for photon
+    noise in those of the Anscombe transform. `coarseness` is that at half the resolution, over it.
     """
 
     name = "frame level"
 
-    detail: NonNegative
-    sigma: NonNegative
+    detail: Positive
+    coarseness: Positive
     unlike: Annotated[int, Numbers(0, dtype=int)] = 0
 
     def describe(self) -> str:
@@ -60,7 +60,7 @@ class Verdict(ModelPart):
     fault
         The key in `FAULTS` for which it was rejected, or None if it was taken in doubt.
     share
-        The share of the data's variance that it would remove.
+        The share of the data's variance that is kept for the fault, or is removed in doubt.
     """
 
     name = "verdict"

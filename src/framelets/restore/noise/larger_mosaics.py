@@ -66,7 +66,5 @@ def _shows(x: Array, pattern: Array) -> bool:
     misfits = (
         np.var(period - (np.bincount(each, period) / np.bincount(each))[each]) for each in shifted
     )
-    return (
-        period.var() > _MIN_REPEATING * x.var() > 1e-12
-        and min(misfits) < _MAX_MISFIT * period.var()
-    )
+    is_periodic = period.var() > _MIN_REPEATING * x.var() > 1e-12
+    return bool(is_periodic and min(misfits) < _MAX_MISFIT * period.var())

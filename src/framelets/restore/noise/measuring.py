@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from framelets._arrays import Array, Shape, is_jax, on_host
 from framelets.restore.bad_pixels.missing import find_missing
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.frames import Frames
-from framelets.restore.noise.frame_levels import commonest_level, level_of
+from framelets.restore.noise.frame_levels import commonest_level
 from framelets.restore.noise.kinds.auto import Auto
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
 from framelets.restore.noise.model import NoiseModel
@@ -115,7 +116,8 @@ def model_of_frames(
     """Measure the frames with these numbers by themselves, as they are unlike a `shared` model."""
     numbers = numbers[:: len(numbers) * math.prod(frames.shape) // _MAX_COPIED + 1]
     batch = tuple(frames.channels.shape[1 : -frames.ndim])
-    values = on_host(frames.channels)[:, None][:, *np.unravel_index(numbers, (1, *batch))]
+    index: Any = (slice(None), *np.unravel_index(numbers, (1, *batch)))
+    values = on_host(frames.channels)[:, None][index]
     own = Frames(values, 0, range(-frames.ndim, 0))
     sample = replace(read_sample(own, own.channels.__getitem__), frame_numbers=None)
     return fit_noise(sample, NoiseRequest(Auto(), mosaic=shared.mosaic), policy, workers).model
@@ -131,10 +133,12 @@ def fit_noise(sample: Sample, request: NoiseRequest, policy: BadPixelPolicy, wor
         return Fit(request.kind, request.model)
     fit = _fit_sample(sample, request, policy, workers)
     if request.kind.is_automatic and sample.frame_numbers is not None:
-        tiles, level = commonest_level(sample, policy, fit.model)
+        level, tiles = commonest_level(sample, policy, fit.model)
         if level and level.unlike:
             fit = _fit_sample(sample.of_tiles(tiles), request, policy, workers)
-            level = level_of(sample.of_tiles(tiles), policy, fit.model, level.unlike)
+            # The level is in the units of the model, which is now another.
+            again = commonest_level(sample.of_tiles(tiles), policy, fit.model)[0]
+            level = again and replace(again, unlike=level.unlike)
         fit = Fit(fit.kind, replace(fit.model, frame_level=level))
     warn_of_verdict(fit.model)
     return fit

@@ -126,7 +126,7 @@ def read_sample(frames: Frames, read: Callable[[Index], Array]) -> Sample:
     tiles = list(map(read, layout.indices()))
     if is_whole(tiles, frames) or sum(map(has_content, tiles)) >= len(tiles) / 4:
         return stack_tiles(tiles, frames, layout)
-    wider, found = sample_layout(frames, _SEARCH), {}
+    wider, found = sample_layout(frames, _SEARCH), dict[int, Array]()
     indices = wider.indices()
     for k in np.random.default_rng(0).permutation(len(indices)).tolist():
         if len(found) < len(tiles) and has_content(tile := read(indices[k])):
@@ -145,7 +145,7 @@ def is_whole(tiles: list[Array], frames: Frames) -> bool:
 def has_content(tile: Array) -> bool:
     """Tell whether a channel of a tile has two different values that are not masked or NaN."""
     for channel in tile:
-        values = channel.compressed() if is_masked(channel) else channel  # type: ignore[attr-defined]
+        values = channel.compressed() if is_masked(channel) else channel
         for part in values[..., ::16], values:  # A few samples most often tell.
             if part.size and np.fmin.reduce(part, axis=None) < np.fmax.reduce(part, axis=None):
                 return True

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,7 +14,8 @@ _MIN_VALID_SHARE = 0.6  # With more, the estimators skip the flat part well enou
 # The share of the valid samples that the tiles must hold. A drawing, which is flat here and
 # there, must not pass for a picture with padding round it.
 _MIN_COVERAGE, _MIN_COVERAGE_IN_MASKS = 0.6, 0.3
-_MIN_TILES, _MAX_SAMPLES = 6, 1 << 19
+_MIN_COMPACT_SHARE = 0.6  # Of its box. What fills so much is one masked region, and no drawing.
+_MIN_TILES, _MAX_REPEATS, _MAX_SAMPLES = 6, 1.3, 1 << 19
 _SLAB = (8, 32, 32)  # The trained estimator needs slices of this size.
 _SIDES = {1: (2048, 512), 2: (32, 16), 3: (16, 8)}
 # Between flat regions, what only these fit in may be the edges of a drawing that has no noise.
@@ -60,10 +61,11 @@ class ValidPart:
             return self
         axes = set(range(mask.ndim))
         tiles, *spans = (np.flatnonzero(mask.any(axis=tuple(axes - {k}))) for k in sorted(axes))
-        box = (tiles, *(slice(max(at[0] - 1, 0), at[-1] + 2) for at in spans))
-        corners = self.sample.corners[tiles] + [each.start for each in box[1:]]
-        sample = Sample(self.sample.values[:, *box], corners, self.sample.shape)
-        return replace(self, sample=sample, mask=mask[box])
+        box = [slice(max(at[0] - 1, 0), at[-1] + 2) for at in spans]
+        corners = self.sample.corners[tiles] + [each.start for each in box]
+        index: Any = (..., tiles, *box)
+        sample = Sample(self.sample.values[index], corners, self.sample.shape)
+        return replace(self, sample=sample, mask=mask[index])
 
     @cached_property
     def tiles(self) -> Sample:
@@ -72,19 +74,20 @@ class ValidPart:
             return self.sample
         sample, mask = self.cropped.sample, self.cropped.mask
         assert mask is not None
-        coverage = _MIN_COVERAGE_IN_MASKS if self.has_missing else _MIN_COVERAGE
-        for shape in self._tile_shapes():
+        is_mask = self.has_missing or bool(mask.mean() > _MIN_COMPACT_SHARE)
+        coverage = _MIN_COVERAGE_IN_MASKS if is_mask else _MIN_COVERAGE
+        for shape in self._tile_shapes(is_mask):
             sides = tuple(map(min, shape, mask.shape[1:]))
             if (starts := _tile_starts(mask, sides, coverage)) is not None:
                 space = tuple(range(2, sample.values.ndim))
                 views = np.lib.stride_tricks.sliding_window_view(sample.values, sides, space)
                 corners = sample.corners[starts[:, 0]] + starts[:, 1:]
                 return Sample(np.ascontiguousarray(views[:, *starts.T]), corners, sample.shape)
-        return sample if self.has_missing else self.sample
+        return sample if is_mask else self.sample
 
-    def _tile_shapes(self) -> list[Shape]:
+    def _tile_shapes(self, is_mask: bool) -> list[Shape]:
         ndim = self.sample.ndim
-        sides = _SIDES.get(ndim, (4,)) + _SIDES_IN_MASKS.get(ndim, ()) * self.has_missing
+        sides = _SIDES.get(ndim, (4,)) + _SIDES_IN_MASKS.get(ndim, ()) * is_mask
         slabs = [] if self.slice_axis is None else [np.roll(_SLAB, self.slice_axis).tolist()]
         return [*map(tuple, slabs), *((side,) * ndim for side in sides)]
 
@@ -97,12 +100,13 @@ def _tile_starts(valid: Array, sides: Shape, min_coverage: float) -> Array | Non
     fits, strides = valid, [max(side // 4, 1) for side in sides]
     for axis, (side, stride) in enumerate(zip(sides, strides, strict=True), 1):
         views = np.lib.stride_tricks.sliding_window_view(fits, side, axis)
-        fits = views[(*[slice(None)] * axis, slice(None, None, stride))].all(axis=-1)
+        fits = np.asarray(views[(*[slice(None)] * axis, slice(None, None, stride))].all(axis=-1))
     covered = np.pad(fits, [(0, 0), *[(0, 3)] * len(sides)])
     for axis in range(1, fits.ndim):
         covered = np.logical_or.reduce([np.roll(covered, k, axis) for k in range(4)])
     starts, samples = np.argwhere(fits) * [1, *strides], covered.sum() * np.prod(strides)
     if len(starts) < _MIN_TILES or samples < min_coverage * valid.sum():
         return None
-    count = max(int(min(2 * samples, _MAX_SAMPLES) // np.prod(sides)), 4 * _MIN_TILES)
+    # Samples that come too often would make chance look like evidence.
+    count = int(min(_MAX_REPEATS * samples, _MAX_SAMPLES) // np.prod(sides)) + 1
     return np.asarray(starts[np.sort(np.random.default_rng(0).permutation(len(starts))[:count])])

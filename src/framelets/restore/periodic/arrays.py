@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import scipy
 
 from framelets._arrays import Array, dtype_of, namespace, numpy_form_of, take, total
 from framelets.engine.extension import Boundary, inside
+from framelets.restore.frames import Index
 
 
 def unit_of(frames: Array) -> Array:
@@ -24,7 +26,8 @@ def tiny(x: Array) -> float:
 
 def sliced(x: Array, axis: int, start: int, stop: int) -> Array:
     """Return a range along one axis."""
-    return x[(*[slice(None)] * axis, slice(start, stop), ...)]
+    index: Index = (*[slice(None)] * axis, slice(start, stop), ...)
+    return x[index]
 
 
 def box_mean_definition(x: Array, radii: Sequence[int], boundary: Boundary) -> Array:
@@ -39,5 +42,5 @@ def box_mean_definition(x: Array, radii: Sequence[int], boundary: Boundary) -> A
 @numpy_form_of(box_mean_definition)
 def box_mean(x: Array, radii: Sequence[int], boundary: Boundary) -> Array:
     """Compute `box_mean_definition` by running sums."""
-    mode = "wrap" if boundary == "periodic" else "reflect"
+    mode: Literal["wrap", "reflect"] = "wrap" if boundary == "periodic" else "reflect"
     return np.asarray(scipy.ndimage.uniform_filter(x, [1, *(2 * k + 1 for k in radii)], mode=mode))

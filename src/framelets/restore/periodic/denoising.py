@@ -89,7 +89,7 @@ def _defects(residual: Array, lattice: Array, period: float) -> Array:
     residual, lattice = residual / unit, lattice / unit_of(lattice)
 
     def squared_score(x: Array) -> Array:
-        return x**2 / xp.clip(_local_mean(x**2, _SURROUNDINGS * period), tiny(x), None)
+        return xp.divide(x**2, xp.clip(_local_mean(x**2, _SURROUNDINGS * period), tiny(x), None))
 
     mean, level = _smooth(residual, radius), _smooth(lattice, radius)
     covariance = _smooth(residual * lattice, radius) - mean * level
@@ -98,4 +98,5 @@ def _defects(residual: Array, lattice: Array, period: float) -> Array:
     low, high = (each**2 for each in _DEFECT_SCORES)
     # The score is high only at a defect's centre, so it is spread over the fit's window.
     belief = 3 * _local_mean(xp.clip((scores - low) / (high - low), 0.0, 1.0), radius)
-    return unit * xp.clip(belief, 0.0, 1.0) * (mean + covariance / variance * (lattice - level))
+    fit = mean + covariance / variance * (lattice - level)
+    return xp.multiply(unit * xp.clip(belief, 0.0, 1.0), fit)

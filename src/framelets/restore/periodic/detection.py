@@ -19,7 +19,7 @@ from framelets.restore.periodic.peaks import (
 
 _PEAK_RATIO = 15  # Of a periodogram to its mean nearby. Noise exceeds it once in 3 million bins.
 _GEOMETRIC_TO_MEAN = math.exp(np.euler_gamma)  # For exponentially distributed powers.
-_TAPERED_SHARE = 0.3
+_TAPERED_SHARE = 0.2
 _STRIDE = 3  # Between the bins that a rough background is made of.
 _CACHED_SAMPLES = 1 << 17
 

@@ -66,7 +66,7 @@ def _in_windows(x: Array, weights: list[Array]) -> Array:
 def _filter_window(x: Array, weights: list[Array]) -> Array:
     """Return the peaks of (frame, *sides) under a window, times that window again."""
     xp, space = namespace(x), tuple(range(1, x.ndim))
-    table = math.prod(np.ix_(*[each.astype(dtype_of(x)) for each in weights]))
+    table = np.asarray(math.prod(np.ix_(*[each.astype(dtype_of(x)) for each in weights])))
     window = constant(table, x)
     mean = xp.sum(x * window, axis=space, keepdims=True) / float(np.sum(table))
     tapered = (x - mean) * window
@@ -77,7 +77,8 @@ def _filter_window(x: Array, weights: list[Array]) -> Array:
     # Continuing the waves past the data's edge keeps them from fading before it (Papoulis, 1975).
     for _ in range(0 if np.all(table) else _EXTRAPOLATIONS):
         part = _inverse_real_fft(gains * _real_fft(xp.where(window > 0, tapered, part)))
-    return part * window
+    windowed: Array = part * window
+    return windowed
 
 
 def _peak_gains(power: Array) -> Array:

@@ -9,14 +9,14 @@ import numpy as np
 from framelets._arrays import Array
 from framelets.restore.noise.safeguard.statistics import Statistics
 
-_MAX_SKEWNESS = 0.55
+_MAX_SKEWNESS, _MAX_SKEWNESS_OF_DATA = 0.55, 0.7
 _MIN_KURTOSIS = 2.2
-_MIN_PEAK_SHARE, _MAX_PEAK_SHARE = 0.005, 0.1
+_MIN_KNOWN_PEAK_SHARE, _MIN_PEAK_SHARE, _MAX_PEAK_SHARE = 0.0005, 0.005, 0.1
 # Correlations of adjacent samples, from which a residual counts as not white, up to very smooth.
 _NOT_WHITE, _COLOURED, _SMOOTH, _VERY_SMOOTH = 0.15, 0.3, 0.6, 0.8
 _MAX_DEMOSAICKED = 0.45  # The correlation that demosaicking gives a camera's noise.
 _STRIPED = 0.2  # From this anisotropy on, a residual may be stripes or the jitter of scan lines.
-_MAX_FLAT_TILT, _MAX_LOW_FLOOR = 1.4, 0.75
+_MAX_FLAT_TILT, _MAX_LOW_FLOOR, _MIN_WHITE_FLOOR = 1.4, 0.78, 0.5
 # Purities, from that of noise that is nowhere to be seen up to that of noise that is seen alone.
 _HIDDEN, _FAINT, _PLAIN, _CLEAR, _PURE = 0.05, 0.4, 0.6, 0.85, 0.985
 _MAX_DENSE_CONTRAST = 2.2  # A dense subject is about as busy everywhere.
@@ -26,9 +26,9 @@ _MAX_SHARED_RATIO = 1.6  # Of the first component's sigma to the others'.
 _TRUSTED_TILTS, _MIN_BLOCKS_FOR_TILT = (1.25, 2.3), 24
 
 
-def is_periodic(residual: Statistics) -> bool:
+def is_periodic(residual: Statistics, *, data_has_peaks: bool = False) -> bool:
     """Tell whether the rule takes spectral peaks for noise."""
-    return residual.peak_share > _MIN_PEAK_SHARE
+    return residual.peak_share > (_MIN_KNOWN_PEAK_SHARE if data_has_peaks else _MIN_PEAK_SHARE)
 
 
 def fault_as_correlated(residual: Statistics, *, is_remainder: bool = False) -> str | None:
@@ -51,7 +51,7 @@ def fault_as_correlated(residual: Statistics, *, is_remainder: bool = False) -> 
     faults = {
         "periodic": s.peak_share > _MAX_PEAK_SHARE,
         "skewed": abs(s.skewness) > _MAX_SKEWNESS,
-        "two-valued": s.correlation > _NOT_WHITE and s.kurtosis < _MIN_KURTOSIS,
+        "two-valued": not _is_white(s) and s.kurtosis < _MIN_KURTOSIS,
         "above white noise": has_white_floor and not is_striped,
         "never alone": s.purity < needed_purity,
         "smooth": is_dense and s.correlation > _VERY_SMOOTH and merges_with_subject,
@@ -63,10 +63,15 @@ def fault_of_any_noise(residual: Statistics) -> str | None:
     """Do as `fault_as_correlated`, for a residual whose model is not known and may be white."""
     if is_periodic(residual):
         return "periodic"
-    if residual.correlation > _NOT_WHITE:
+    if not _is_white(residual):
         return fault_as_correlated(residual)
     is_skewed = abs(residual.skewness) > _MAX_SKEWNESS and residual.purity > _PLAIN
     return "skewed" if is_skewed and residual.floor_tilt > _MAX_FLAT_TILT else None
+
+
+def is_spots(detail: Statistics) -> bool:
+    """Tell whether the data's own detail is more skewed than photons and speckle make it."""
+    return abs(detail.skewness) > _MAX_SKEWNESS_OF_DATA
 
 
 def is_shared(sigmas: Array) -> bool:
@@ -86,7 +91,12 @@ def is_doubtful(residual: Statistics, *, is_colour: bool, is_remainder: bool) ->
         return True
     if s.contrast < _MAX_DENSE_CONTRAST and s.correlation > _SMOOTH:
         return s.share > _MUCH or s.purity < _PURE
-    return s.share > _MOST and s.correlation > (_MAX_DEMOSAICKED if is_colour else _NOT_WHITE)
+    return s.share > _MOST and (s.correlation > _MAX_DEMOSAICKED if is_colour else not _is_white(s))
+
+
+def _is_white(residual: Statistics) -> bool:
+    """Tell whether it is nearly so. A narrow band of frequencies may have no correlation either."""
+    return residual.correlation < _NOT_WHITE and residual.floor > _MIN_WHITE_FLOOR
 
 
 def _is_striped(residual: Statistics) -> bool:

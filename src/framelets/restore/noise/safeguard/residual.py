@@ -20,7 +20,7 @@ _WINDOW_SIDES = {1: 1 << 14, 2: 256, 3: 48}
 # The windows cover this share of the sample, within these limits on their samples.
 _SHARE, _MIN_SAMPLES, _MAX_SAMPLES = 0.3, 1 << 16, 1 << 18
 
-_MIN_PEAKS, _PEAKS_PER_SIDE = 8, 1 / 32  # The second is over the root of a tile's size.
+_MIN_PEAKS, _PEAKS_PER_SIDE = 8, 1 / 24  # The second is over the root of a tile's size.
 
 
 class Windows(NamedTuple):

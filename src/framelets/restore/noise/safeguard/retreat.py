@@ -23,19 +23,21 @@ from framelets.restore.noise.safeguard.residual import (
     pick_windows,
     try_model,
 )
-from framelets.restore.noise.safeguard.statistics import Statistics
+from framelets.restore.noise.safeguard.statistics import Statistics, residual_statistics
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.untrained.counts import quantisation_step
 from framelets.restore.noise.valid_parts import ValidPart
+from framelets.restore.periodic.arrays import box_mean
 from framelets.restore.periodic.denoising import lattice_of, typical_period
 
 _MAX_REMEASURED = 1 << 19  # Samples. Of more, only the windows are measured without their lattice.
 _MAX_ROUNDING_SIGMA = 0.45  # In steps. Rounding alone gives 0.29.
 _MAX_COMPONENTS = 4  # That are tried.
 _MAX_UNEQUAL = 1.25  # The ratio of two components' sigmas, if the channels' noise is independent.
+_DETAIL_RADIUS = 8
 _NEGLIGIBLE_LOWERING = 0.9
 # A verdict on a lesser share of the variance is told, but not warned of.
-_LARGE_SHARES = {"correlated": 0.02, "white": 0.1, "poisson": 0.1}
+_LARGE_SHARES = {"correlated": 0.02, "white": 0.04, "poisson": 0.04}
 
 
 class _Trial(NamedTuple):
@@ -90,10 +92,12 @@ class Safeguard:
             )
             for each in first.residuals.values()
         )
+        if is_doubtful and not fault and self._is_skewed_before_stabilising(first):
+            fault = "skewed"
         if not (fault or is_doubtful):
             return Fit(first.fit.kind, replace(first.fit.model, slice_axis=self.data.slice_axis))
-        kind, model = self._retreat(first) if fault else first.fit
-        verdict = Verdict(first.fit.kind.name, fault, first.share)
+        (kind, model), still_removed = self._retreat(first) if fault else (first.fit, 0)
+        verdict = Verdict(first.fit.kind.name, fault, max(first.share - still_removed, 0))
         return Fit(kind, replace(model, verdict=verdict, slice_axis=self.data.slice_axis))
 
     @cached_property
@@ -145,7 +149,7 @@ class Safeguard:
             windows = self._periodic_tile
             residuals = try_model(windows, model, list(residuals), self.workers)
         for index, residual in residuals.items():
-            if limits.is_periodic(residual):
+            if limits.is_periodic(residual, data_has_peaks=windows is not self._windows):
                 component = mix_channels(model.basis, windows.values.astype(float))[index]
                 return PeriodicStructure(typical_period(component))
         return None
@@ -178,6 +182,17 @@ class Safeguard:
             return not limits.fault_as_correlated(last[1])
         return False
 
+    def _is_skewed_before_stabilising(self, trial: _Trial) -> bool:
+        """Tell whether the data is spots. A transform fitted to them makes them symmetric."""
+        components = mix_channels(trial.fit.model.basis, self._windows.values.astype(float))
+        for x in components[list(trial.residuals)]:
+            detail = x - box_mean(x, [_DETAIL_RADIUS] * (x.ndim - 1), "symmetric")
+            if (found := residual_statistics(x, detail, self._windows.valid)) and limits.is_spots(
+                found
+            ):
+                return True
+        return False
+
     def _trusted_sigmas(self, trial: _Trial) -> Array:
         """Return the sigmas of a white model's components, lowered as far as they are in doubt."""
         model = trial.fit.model
@@ -192,19 +207,23 @@ class Safeguard:
             trusted[mixed] = np.clip(_MAX_UNEQUAL * shown, trusted[mixed], model.sigmas[mixed])
         return np.asarray(trusted)
 
-    def _retreat(self, failed: _Trial) -> Fit:
-        """Return photon noise if the data plainly has it, or else the white noise that is sure."""
+    def _retreat(self, failed: _Trial) -> tuple[Fit, float]:
+        """Return photon noise if the data plainly has it, or else the white noise that is sure.
+
+        With it comes about the share of the variance that it removes.
+        """
         white, periodic = failed, failed.fit.model.periodic
         photons = None if failed.is_white else convincing_photons(self.data.tiles.floats)
         if photons and not self._fault(tried := self._trial(photons, periodic)):
-            return tried.fit
+            return tried.fit, tried.share
         if not isinstance(failed.fit.kind, White):
             white = self._trial(self._white(bool(periodic)), periodic)
         model, sigmas = white.fit.model, self._trusted_sigmas(white)
         if white.share > failed.share:  # A retreat never removes more.
             sigmas = sigmas * math.sqrt(failed.share / white.share)
+        share = white.share * float(sigmas.max() / (model.sigmas.max() or 1)) ** 2
         model = replace(model, sigmas=sigmas, periodic=model.periodic if sigmas.any() else None)
-        return Fit(white_components(model.basis, sigmas).kind, model)
+        return Fit(white_components(model.basis, sigmas).kind, model), share
 
 
 def warn_of_verdict(model: NoiseModel) -> None:

@@ -1,5 +1,6 @@
 """Statistics of a residual, which is the data less its denoised version."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -36,7 +37,7 @@ class Statistics(NamedTuple):
     anisotropy
         By how much it differs between the axes of an image or a slice.
     purity
-        Its share of the data's detail, in the blocks where that share is greatest.
+        Its share of the detail in the blocks where that share is greatest. A slope is no detail.
     contrast
         The RMS of the data's detail in busy blocks, over that in quiet ones.
     floor
@@ -85,14 +86,17 @@ def residual_statistics(
     if used.sum() * math.prod(sides) < _MIN_SAMPLES:
         return None
 
-    # The variances in each block, of what is removed and of what is kept.
+    # The variances in each block, of what is removed, and of what is kept but for its slope.
     lost = abs(energies - _means(removed) ** 2)
-    kept = abs(details + lost - 2 * _mean_products(blocks, removed))
+    slopes = np.einsum("ij,kj->ik", blocks - removed, _ramps(sides))
+    kept = abs(details + lost - 2 * _mean_products(blocks, removed) - np.sum(slopes**2, axis=1))
     purities = np.sort((lost / (lost + kept + _TINY))[used])
     order = np.flatnonzero(used)[np.argsort(details[used])]
     quiet, busy = details[order[[len(order) // 10, -1 - len(order) // 10]]].tolist()
-    parts = order[: len(order) // 3 + 1], order[len(order) // 2 :]
-    parts = tuple(each[:: len(each) * math.prod(sides) // _MAX_FLOOR_SAMPLES + 1] for each in parts)
+    parts = [
+        each[:: len(each) * math.prod(sides) // _MAX_FLOOR_SAMPLES + 1]
+        for each in (order[: len(order) // 3 + 1], order[len(order) // 2 :])
+    ]
     floors, tilts = np.transpose([_spectral_floor(blocks[each], sides) for each in parts])
 
     even, used_share = _evened(residual, energies * used, sides), float(used.mean())
@@ -127,6 +131,14 @@ def _in_blocks(x: Array, sides: Shape) -> Array:
     grid = [k for n, side in zip(x.shape[1:], sides, strict=True) for k in (n // side, side)]
     order = (0, *range(1, len(grid), 2), *range(2, len(grid) + 1, 2))
     return x.reshape(len(x), *grid).transpose(order).reshape(-1, math.prod(sides))
+
+
+@functools.lru_cache(maxsize=8)
+def _ramps(sides: Shape) -> Array:
+    """Return (axis, sample): the weights that give the RMS of a block's slope along each axis."""
+    ramps = np.indices(sides, np.float32).reshape(len(sides), -1)
+    ramps -= ramps.mean(axis=1, keepdims=True)
+    return np.asarray(ramps / (ramps.std(axis=1, keepdims=True) * ramps.shape[1] + _TINY))
 
 
 def _means(blocks: Array) -> Array:

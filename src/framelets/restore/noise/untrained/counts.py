@@ -11,6 +11,7 @@ _THIRD_DIFFERENCE = np.array([1, -3, 3, -1]) / np.sqrt(20)
 _MIN_RUNS = 12
 _MAX_DARK_COUNT = 10  # The mean count of a run in which single photons show.
 _DISPERSIONS = (0.7, 1.4)  # The variance over the mean, which for counts is 1.
+_BRIGHT_COUNTS, _MIN_MEDIAN = (3, 10, 30, 100), 0.35  # The median of χ² is 0.45.
 
 
 def quantisation_step(x: Array) -> float:
@@ -41,7 +42,15 @@ def counted_photons(x: Array) -> tuple[float, float] | None:
     if np.count_nonzero(is_dark) < _MIN_RUNS or np.mean(counts == 0) < 0.01:
         return None
     # Given a run's sum, counts are multinomial, and this has the expectation 1 at any brightness.
-    dispersions = (runs[is_dark] @ _THIRD_DIFFERENCE) ** 2 / means[is_dark]
-    margin = 1 + 3 / np.sqrt(len(dispersions))
-    low, high = _DISPERSIONS
-    return (step, offset) if low / margin < dispersions.clip(0, 10).mean() < high * margin else None
+    dispersions = (runs @ _THIRD_DIFFERENCE) ** 2 / np.maximum(means, 1 / _RUN)
+    margin, (low, high) = 1 + 3 / np.sqrt(np.count_nonzero(is_dark)), _DISPERSIONS
+    if not low / margin < dispersions[is_dark].clip(0, 10).mean() < high * margin:
+        return None
+    # Structure adds to the dispersion of brighter runs, but nothing takes from it.
+    for least in _BRIGHT_COUNTS:
+        bright = dispersions[means > least]
+        if len(bright) >= _MIN_RUNS and np.median(bright) < _MIN_MEDIAN / (
+            1 + 6 / np.sqrt(len(bright))
+        ):
+            return None
+    return step, offset

@@ -13,6 +13,7 @@ from framelets.restore.noise.untrained.white import patch_variance, white_noise_
 
 _BINS, _MIN_PATCHES_IN_BIN, _PATCH_SAMPLES = 9, 150, 36
 _MIN_RISE = 1.5  # Of the variance, from the darkest bin to the brightest, for a convincing fit.
+_PEAK_RANGES = 3  # A peak lies so many times the range of the other patches above them.
 _MAX_MISFIT = 0.12  # The relative root mean square error of a convincing fit.
 
 
@@ -76,6 +77,10 @@ def _binned_variances(x: Array, saturation: float, unit: float) -> tuple[Array, 
         variance = (white_noise_sigma(x, x.ndim - 1) / unit) ** 2 + 1e-30
         return np.array([np.mean(x / unit)]), np.array([variance])
     brightness = patches.mean(axis=1)
+    # A few huge peaks would set the brightest bin's mean, while its quiet patches set its variance.
+    low, high = np.quantile(brightness, [0.05, 0.95])
+    if (is_peak := brightness > high + _PEAK_RANGES * (high - low)).any():
+        patches, brightness = patches[~is_peak], brightness[~is_peak]
     groups = np.array_split(np.argsort(brightness), bins)
     means = np.array([brightness[group].mean() for group in groups])
     return means, np.array([max(patch_variance(patches[group]), 1e-30) for group in groups])
