@@ -16,7 +16,8 @@ _MIN_KNOWN_PEAK_SHARE, _MIN_PEAK_SHARE, _MAX_PEAK_SHARE = 0.0005, 0.005, 0.1
 _NOT_WHITE, _COLOURED, _SMOOTH, _VERY_SMOOTH = 0.15, 0.3, 0.6, 0.8
 _MAX_DEMOSAICKED = 0.45  # The correlation that demosaicking gives a camera's noise.
 _STRIPED = 0.2  # From this anisotropy on, a residual may be stripes or the jitter of scan lines.
-_MAX_FLAT_TILT, _MAX_LOW_FLOOR, _MIN_WHITE_FLOOR = 1.4, 0.78, 0.5
+_MAX_FLAT_TILT = 1.4
+_MIN_WHITE_FLOOR, _MAX_LOW_FLOOR, _MIN_HIGH_FLOOR = 0.5, 0.78, 1.25
 # Purities, from that of noise that is nowhere to be seen up to that of noise that is seen alone.
 _HIDDEN, _FAINT, _PLAIN, _CLEAR, _PURE = 0.05, 0.4, 0.6, 0.85, 0.985
 _MAX_DENSE_CONTRAST = 2.2  # A dense subject is about as busy everywhere.
@@ -41,6 +42,8 @@ def fault_as_correlated(residual: Statistics, *, is_remainder: bool = False) -> 
     needed_purity = max(
         _HIDDEN,
         _FAINT * is_dense,
+        # No frequency shows the noise alone either, or those that do show it to be white.
+        _PLAIN * (s.floor > _MIN_HIGH_FLOOR or s.floor_tilt < _MAX_FLAT_TILT) * (not is_striped),
         _CLEAR * (s.correlation > _SMOOTH),
         # What a lattice leaves may be the way it changes from place to place.
         _PURE * (is_dense and is_remainder and not is_striped),

@@ -184,8 +184,10 @@ class Safeguard:
 
     def _is_skewed_before_stabilising(self, trial: _Trial) -> bool:
         """Tell whether the data is spots. A transform fitted to them makes them symmetric."""
-        components = mix_channels(trial.fit.model.basis, self._windows.values.astype(float))
-        for x in components[list(trial.residuals)]:
+        model = trial.fit.model
+        components = mix_channels(model.basis, self._windows.values.astype(float))
+        for component in components[list(trial.residuals)]:
+            x = component - lattice_of(component) if model.periodic else component
             detail = x - box_mean(x, [_DETAIL_RADIUS] * (x.ndim - 1), "symmetric")
             if (found := residual_statistics(x, detail, self._windows.valid)) and limits.is_spots(
                 found

@@ -14,6 +14,7 @@ from framelets.restore.periodic.detection import find_peaks, periodograms
 _BLOCK_SIDES = {1: 64, 2: 16, 3: 8}
 _SPECTRUM_SIDES = {1: 32, 2: 16, 3: 8}
 _MIN_SAMPLES = 1024  # Fewer say too little.
+_FLOOR_SHARES = {1: 0.42}  # Of the frequencies. A signal's weakest third spans less of an octave.
 _PUREST = 0.97  # The quantile of the blocks.
 _MAX_FLOOR_SAMPLES = 1 << 16
 _TINY = 1e-30
@@ -44,7 +45,7 @@ class Statistics(NamedTuple):
         The root of the data's power at its weakest frequencies, over the residual's RMS. It is the
         lesser of that in the quietest third of the blocks and that in the busier half.
     floor_tilt
-        By what factor the quiet blocks' power rises over the weakest third of the frequencies.
+        By what factor the quiet blocks' power rises over about the weakest third of frequencies.
         For white noise it is 1.
     blocks
         The number of blocks that all this rests on.
@@ -197,10 +198,11 @@ def _spectral_floor(blocks: Array, sides: Shape) -> tuple[float, float]:
         periodograms((blocks - _means(blocks)[:, None]).reshape(-1, *parts), 1).mean(axis=0),
         None,
     )
-    lowest, third = (float(power[round(at * (len(power) - 1))]) + _TINY for at in (0.05, 0.3))
+    shares = 0.05, _FLOOR_SHARES.get(len(sides), 0.3)
+    lowest, highest = (float(power[round(at * (len(power) - 1))]) + _TINY for at in shares)
     # The scatter of a mean over few blocks makes even a flat spectrum rise.
     scatter = 1 / math.sqrt(len(blocks))
-    return lowest * math.exp(1.6 * scatter), third / lowest / math.exp(1.2 * scatter)
+    return lowest * math.exp(1.6 * scatter), highest / lowest / math.exp(1.2 * scatter)
 
 
 def _peak_share(windows: Array) -> float:
