@@ -89,6 +89,12 @@ def fringes(rng: Rng, shape: Shape, size: float) -> Array:
     return np.asarray(np.cos(2 * np.pi * _turned(rng, shape)[..., 0] / size + phase))
 
 
+def chirps(rng: Rng, shape: Shape, size: float) -> Array:
+    """Newton's rings, whose frequency rises outwards to four cycles in `size`, and may alias."""
+    squares = np.sum((_positions(shape) - rng.random(len(shape)) * shape) ** 2, axis=-1)
+    return np.asarray(np.cos(4 * np.pi * squares / (size * math.sqrt(squares.max()))))
+
+
 def lattice(rng: Rng, shape: Shape, size: float) -> Array:
     """A cubic crystal of Gaussian atoms."""
     offsets = _turned(rng, shape) / size % 1 - 0.5
@@ -133,7 +139,7 @@ def terrain(rng: Rng, shape: Shape, size: float) -> Array:
 SUBJECTS: dict[str, Callable[[Rng, Shape, float], Array]] = {
     each.__name__: each
     for each in (
-        *(foam, grains, powder, fibres, two_phases, fringes, lattice, diffraction_spots),
+        *(foam, grains, powder, fibres, two_phases, fringes, chirps, lattice, diffraction_spots),
         *(halftone, stars, turbulence, terrain, gaussian_field),
     )
 }

@@ -115,6 +115,13 @@ def test_what_separate_channels_share_is_no_noise(rng):
         assert psnr(clean, fl.denoise(noisy, channel_axis=-1)) > psnr(clean, noisy)
 
 
+def test_a_chirp_that_sweeps_all_frequencies_is_no_white_noise(rng):
+    clean = np.cos(np.pi * np.arange(2048) ** 2 / 700)
+    noisy = clean + rng.normal(0, 0.03, clean.shape)
+    with pytest.warns(UserWarning, match="less is removed"):
+        assert rms(fl.denoise(noisy) - clean) <= rms(noisy - clean)
+
+
 def test_rounding_is_not_taken_for_a_white_floor(portrait, rng):
     smooth = ndimage.gaussian_filter(portrait, 3)
     noisy = np.round(smooth + ndimage.gaussian_filter(rng.normal(0, 25, smooth.shape), 1.5))

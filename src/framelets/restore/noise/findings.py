@@ -11,6 +11,7 @@ FAULTS = {
     "two-valued": "has two values rather than a bell curve, as two phases do",
     "periodic": "has peaks in its spectrum, as a lattice does",
     "above white noise": "is smooth and lies on white noise, as a texture does",
+    "gaps": "leaves gaps in the spectrum, as a chirp does",
     "smooth": "is as smooth as the subject",
     "shared": "is the same in all channels",
     "never alone": "cannot be seen apart from the subject anywhere",

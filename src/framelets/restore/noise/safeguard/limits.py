@@ -55,6 +55,7 @@ def fault_as_correlated(residual: Statistics, *, is_remainder: bool = False) -> 
         "periodic": s.peak_share > _MAX_PEAK_SHARE,
         "skewed": abs(s.skewness) > _MAX_SKEWNESS,
         "two-valued": not _is_white(s) and s.kurtosis < _MIN_KURTOSIS,
+        "gaps": s.local_floor < _MIN_WHITE_FLOOR * min(s.floor, 1),
         "above white noise": has_white_floor and not is_striped,
         "never alone": s.purity < needed_purity,
         "smooth": is_dense and s.correlation > _VERY_SMOOTH and merges_with_subject,
@@ -70,6 +71,11 @@ def fault_of_any_noise(residual: Statistics) -> str | None:
         return fault_as_correlated(residual)
     is_skewed = abs(residual.skewness) > _MAX_SKEWNESS and residual.purity > _PLAIN
     return "skewed" if is_skewed and residual.floor_tilt > _MAX_FLAT_TILT else None
+
+
+def is_cameras_colour_noise(residual: Statistics) -> bool:
+    """Tell whether a colour difference shows correlated noise, which its luminance then has too."""
+    return not _is_white(residual) and not fault_as_correlated(residual)
 
 
 def is_spots(detail: Statistics) -> bool:
@@ -106,12 +112,19 @@ def _is_striped(residual: Statistics) -> bool:
     return residual.anisotropy > _STRIPED and residual.correlation < _COLOURED
 
 
+def has_gaps_for_white(residual: Statistics) -> bool:
+    """Tell whether the data's spectrum has gaps that white noise of this strength would fill."""
+    return min(residual.floor, residual.local_floor) < _MIN_WHITE_FLOOR
+
+
 def trust_as_white(residual: Statistics) -> float:
     """Return the share of a white sigma to remove, from 0 to 1.
 
     White noise shows by itself in the quiet places, or at the weak frequencies as a flat floor. If
     it does neither, its measure is only an upper bound.
     """
+    if has_gaps_for_white(residual):
+        return 0.0
     if residual.blocks < _MIN_BLOCKS_FOR_TILT:
         return 1.0
     # Crowded stars can pass for photon noise that is alone, but they have no flat floor.

@@ -164,8 +164,10 @@ class Safeguard:
         """Return the key in `FAULTS` of why a trial fails, if it does."""
         model = trial.fit.model
         if trial.is_white:
-            is_lower = self._trusted_sigmas(trial) < _NEGLIGIBLE_LOWERING * model.sigmas
-            return "never alone" if is_lower.any() else None
+            if np.all(self._trusted_sigmas(trial) >= _NEGLIGIBLE_LOWERING * model.sigmas):
+                return None
+            has_gaps = any(map(limits.has_gaps_for_white, trial.residuals.values()))
+            return "gaps" if has_gaps else "never alone"
         for residual in trial.residuals.values():
             fault = limits.fault_as_correlated(residual, is_remainder=bool(model.periodic))
             if fault and not self._is_excused(fault, model):
@@ -179,7 +181,7 @@ class Safeguard:
             sigma = self._white(is_periodic=False).kind.known()["sigma"] if step else 1
             return bool(np.max(sigma) < _MAX_ROUNDING_SIGMA * step)
         if fault == "never alone" and (last := self._last_component(model)):
-            return not limits.fault_as_correlated(last[1])
+            return limits.is_cameras_colour_noise(last[1])
         return False
 
     def _is_skewed_before_stabilising(self, trial: _Trial) -> bool:
@@ -221,9 +223,9 @@ class Safeguard:
         if not isinstance(failed.fit.kind, White):
             white = self._trial(self._white(bool(periodic)), periodic)
         model, sigmas = white.fit.model, self._trusted_sigmas(white)
-        if white.share > failed.share:  # A retreat never removes more.
-            sigmas = sigmas * math.sqrt(failed.share / white.share)
         share = white.share * float(sigmas.max() / (model.sigmas.max() or 1)) ** 2
+        if share > failed.share and len(sigmas) == 1:  # No other channel speaks for removing more.
+            sigmas, share = sigmas * math.sqrt(failed.share / share), failed.share
         model = replace(model, sigmas=sigmas, periodic=model.periodic if sigmas.any() else None)
         return Fit(white_components(model.basis, sigmas).kind, model), share
 

@@ -47,6 +47,8 @@ class Statistics(NamedTuple):
     floor_tilt
         By what factor the quiet blocks' power rises over about the weakest third of frequencies.
         For white noise it is 1.
+    local_floor
+        As `floor`, but of each block's own weakest frequencies, which in a chirp move about.
     blocks
         The number of blocks that all this rests on.
     """
@@ -61,6 +63,7 @@ class Statistics(NamedTuple):
     contrast: float
     floor: float
     floor_tilt: float
+    local_floor: float
     blocks: int
 
 
@@ -98,7 +101,7 @@ def residual_statistics(
         each[:: len(each) * math.prod(sides) // _MAX_FLOOR_SAMPLES + 1]
         for each in (order[: len(order) // 3 + 1], order[len(order) // 2 :])
     ]
-    floors, tilts = np.transpose([_spectral_floor(blocks[each], sides) for each in parts])
+    floors, tilts, rooms = np.transpose([_spectral_floor(blocks[each], sides) for each in parts])
 
     even, used_share = _evened(residual, energies * used, sides), float(used.mean())
     squares = even * even
@@ -115,6 +118,7 @@ def residual_statistics(
         contrast=math.sqrt(busy / quiet),
         floor=math.sqrt(min(floors / [energies[each].mean() for each in parts])),
         floor_tilt=float(tilts[0]),
+        local_floor=math.sqrt(min(rooms / [np.median(energies[each]) for each in parts])),
         blocks=len(order),
     )
 
@@ -190,19 +194,23 @@ def _lag_products(x: Array) -> list[float]:
     return [_mean_product(sliced(x, k, 1, n), sliced(x, k, 0, n - 1)) for k, n in sides]
 
 
-def _spectral_floor(blocks: Array, sides: Shape) -> tuple[float, float]:
-    """Return the power at the weakest frequencies of (block, sample), and its tilt there."""
+def _spectral_floor(blocks: Array, sides: Shape) -> tuple[float, float, float]:
+    """Return the power at the weakest frequencies of (block, sample), and its tilt there.
+
+    Last comes the power of the most white noise that a typical block's own spectrum has room for.
+    """
     parts = _block_sides(sides, _SPECTRUM_SIDES)
     blocks = _in_blocks(crop(blocks.reshape(-1, *sides), _whole_blocks(sides, parts)), parts)
-    power = np.sort(
-        periodograms((blocks - _means(blocks)[:, None]).reshape(-1, *parts), 1).mean(axis=0),
-        None,
-    )
-    shares = 0.05, _FLOOR_SHARES.get(len(sides), 0.3)
-    lowest, highest = (float(power[round(at * (len(power) - 1))]) + _TINY for at in shares)
+    powers = periodograms((blocks - _means(blocks)[:, None]).reshape(-1, *parts), 1)
+    powers = powers.reshape(len(blocks), -1)
+    mean, shares = np.sort(powers.mean(axis=0)), (0.05, _FLOOR_SHARES.get(len(sides), 0.3))
+    lowest, highest = (float(mean[round(at * (len(mean) - 1))]) + _TINY for at in shares)
+    # Noise's powers are exponentially distributed, so a quarter lie under 0.29 of their mean.
+    quartiles = np.sort(powers, axis=1)[:, powers.shape[1] // 4]
+    room = float(np.sort(quartiles)[len(quartiles) // 2]) / -math.log(0.75)
     # The scatter of a mean over few blocks makes even a flat spectrum rise.
     scatter = 1 / math.sqrt(len(blocks))
-    return lowest * math.exp(1.6 * scatter), highest / lowest / math.exp(1.2 * scatter)
+    return lowest * math.exp(1.6 * scatter), highest / lowest / math.exp(1.2 * scatter), room
 
 
 def _peak_share(windows: Array) -> float:
