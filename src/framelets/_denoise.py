@@ -46,14 +46,17 @@ def denoise(
         real part, and of the imaginary one.
     noise : {"auto", "white", "correlated", "poisson", "rician"}, Noise or array_like, optional
         The kind of noise to measure, a model of it, or its power spectrum. The default, "auto",
-        decides from the data, and `estimate_noise` tells what it finds. For images and volumes,
+        decides from the data, and `estimate_noise` tells what it finds. It checks that what it
+        would remove looks like noise, removes less if not, and warns of a large doubt. Anything
+        else is obeyed. For images and volumes,
         "auto" and "correlated" use a trained estimator. "rician" is for magnitudes, as in MRI,
         and removes their bias too; it must be named. If a part of a measured model does not fit
         the data, such as a sigma map of another size, a warning says so.
     mosaic : "auto", False, str or array_like, default "auto"
         The colour filter array of a raw image, each of whose planes is then denoised as a channel:
         letters such as "RGGB", or a small 2-D array of colour numbers, as rawpy's ``raw_pattern``.
-        "auto" detects a 2 × 2 pattern in an image of one channel, and False assumes none.
+        "auto" detects Bayer, quad Bayer and X-Trans patterns in an image of one channel, and False
+        assumes none.
     method : {"auto", "learned", "quick", "bivariate", "gsm", "soft", "hard"}, default "auto"
         The shrinkage rule. "learned" is the best, and is trained; it is for images, volumes and
         films, and for its default transform. The faster "quick" is for images. "auto" takes
@@ -75,7 +78,8 @@ def denoise(
         The axis of colours or channels. Channels that look alike are denoised together.
     axes : int or sequence of int, optional
         The axes along which samples are neighbours, by default all but `channel_axis`.
-        The others count separate frames. In a film or a stack, name time or depth first.
+        The others count separate frames, which with no options share an estimate unless their
+        noise is unlike. In a film or a stack, name time or depth first.
     workers : int, optional
         The most threads to use, by default one a core. It never changes the result.
 
@@ -83,7 +87,7 @@ def denoise(
     -------
     array
         Of the kind, shape and dtype of `x`. Integers are rounded and saturated; floats are
-        not clipped.
+        not clipped. Padding, such as a background of zeros, comes back as it came.
 
     Examples
     --------

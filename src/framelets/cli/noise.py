@@ -64,8 +64,8 @@ MosaicName = Annotated[
     str,
     typer.Option(
         "--mosaic",
-        help="A raw image's colour filter array, such as RGGB or RG/GB; auto detects a Bayer "
-        "pattern, and none assumes no mosaic.",
+        help="A raw image's colour filter array, such as RGGB or RG/GB; auto detects Bayer, "
+        "quad Bayer and X-Trans, and none assumes no mosaic.",
     ),
 ]
 Outliers = Annotated[

@@ -190,7 +190,7 @@ def _compare_images(panels: dict[str, Array], fig: FigureBase | None) -> Any:
     decibels = _spectrum(_grey(residual) if residual.ndim == 3 else residual)
     # A peak is a few bins wide, and must not vanish when many bins share a pixel of the picture.
     decibels = scipy.ndimage.maximum_filter(decibels, max(decibels.shape) // _SPECTRUM_PIXELS + 1)
-    image = last.imshow(decibels, cmap="magma", vmin=-10, vmax=25, extent=(-0.5, 0.5, 0.5, -0.5))
+    image = last.imshow(decibels, cmap="gray", vmin=-10, vmax=25, extent=(-0.5, 0.5, 0.5, -0.5))
     last.set(title=_SPECTRUM, xlabel="cycles per pixel", xticks=[-0.5, 0, 0.5], yticks=[])
     figure.colorbar(image, ax=last, shrink=0.8)
     return figure

@@ -46,7 +46,8 @@ class Noise:
     model : dict, optional
         All that `estimate_noise` measured, as plain data in the layout of the saved file: the
         variance-stabilising transforms, the basis of the channels, each component's spectrum,
-        and how sigma varies with place and depth. The parameters above only summarise it.
+        how sigma varies with place, depth and frame, any periodic structure, and the verdict of
+        the check. The parameters above only summarise it.
 
     Notes
     -----
@@ -189,14 +190,16 @@ def estimate_noise(
         Integers, floats or complex numbers.
     noise : {"auto", "white", "correlated", "poisson", "rician"} or Noise, default "auto"
         What is known already. For images and volumes, "auto" and "correlated" use a trained
-        estimator.
+        estimator. What "auto" finds is checked, and may give way to a more cautious model, with a
+        warning if the difference is large. Name "correlated" for a flat patch of pure noise.
     mosaic, nan_policy, outliers, channel_axis, axes, workers : optional
         As for `denoise`.
 
     Returns
     -------
     Noise
-        To print, to save, or to pass to `denoise` for this data or more like it.
+        To print, to save, or to pass to `denoise` for this data or more like it. Printing it
+        tells why another model was rejected, if one was.
 
     Examples
     --------

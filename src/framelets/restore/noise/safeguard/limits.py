@@ -23,7 +23,8 @@ _HIDDEN, _FAINT, _PLAIN, _CLEAR, _PURE = 0.05, 0.4, 0.6, 0.85, 0.985
 _MAX_DENSE_CONTRAST = 2.2  # A dense subject is about as busy everywhere.
 _MUCH, _MOST, _ALL = 0.25, 0.5, 0.9  # Shares of the variance.
 _MAX_SHARED_RATIO = 1.6  # Of the first component's sigma to the others'.
-# Between these tilts of the floor, the share of a white sigma that is trusted falls to nothing.
+# Between these floors the trusted share of a white sigma rises, and between these tilts it falls.
+_TRUSTED_FLOORS = (0.5, 0.8)
 _TRUSTED_TILTS, _MIN_BLOCKS_FOR_TILT = (1.25, 2.3), 24
 
 
@@ -100,6 +101,8 @@ def is_doubtful(residual: Statistics, *, is_colour: bool, is_remainder: bool) ->
         return True
     if s.contrast < _MAX_DENSE_CONTRAST and s.correlation > _SMOOTH:
         return s.share > _MUCH or s.purity < _PURE
+    if s.correlation < -_COLOURED:  # It alternates, as fine fringes do.
+        return s.share > _MUCH
     return s.share > _MOST and (s.correlation > _MAX_DEMOSAICKED if is_colour else not _is_white(s))
 
 
@@ -112,9 +115,9 @@ def _is_striped(residual: Statistics) -> bool:
     return residual.anisotropy > _STRIPED and residual.correlation < _COLOURED
 
 
-def has_gaps_for_white(residual: Statistics) -> bool:
-    """Tell whether the data's spectrum has gaps that white noise of this strength would fill."""
-    return min(residual.floor, residual.local_floor) < _MIN_WHITE_FLOOR
+def room_for_white(residual: Statistics) -> float:
+    """Return the share of a white sigma that the gaps in the data's spectrum leave room for."""
+    return float(np.interp(min(residual.floor, residual.local_floor), _TRUSTED_FLOORS, (0, 1)))
 
 
 def trust_as_white(residual: Statistics) -> float:
@@ -123,11 +126,8 @@ def trust_as_white(residual: Statistics) -> float:
     White noise shows by itself in the quiet places, or at the weak frequencies as a flat floor. If
     it does neither, its measure is only an upper bound.
     """
-    if has_gaps_for_white(residual):
-        return 0.0
-    if residual.blocks < _MIN_BLOCKS_FOR_TILT:
-        return 1.0
-    # Crowded stars can pass for photon noise that is alone, but they have no flat floor.
-    if residual.purity > _PLAIN and abs(residual.skewness) < _MAX_SKEWNESS:
-        return 1.0
-    return float(np.interp(np.log(residual.floor_tilt), np.log(_TRUSTED_TILTS), (1, 0)))
+    # Crowded stars can pass for photon noise that is alone, but they are skewed.
+    is_alone = residual.purity > _PLAIN and abs(residual.skewness) < _MAX_SKEWNESS
+    flatness = np.interp(np.log(residual.floor_tilt), np.log(_TRUSTED_TILTS), (1, 0))
+    is_shown = is_alone or residual.blocks < _MIN_BLOCKS_FOR_TILT
+    return min(room_for_white(residual), 1 if is_shown else float(flatness))

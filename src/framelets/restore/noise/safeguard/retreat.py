@@ -166,7 +166,7 @@ class Safeguard:
         if trial.is_white:
             if np.all(self._trusted_sigmas(trial) >= _NEGLIGIBLE_LOWERING * model.sigmas):
                 return None
-            has_gaps = any(map(limits.has_gaps_for_white, trial.residuals.values()))
+            has_gaps = min(map(limits.room_for_white, trial.residuals.values())) < 1
             return "gaps" if has_gaps else "never alone"
         for residual in trial.residuals.values():
             fault = limits.fault_as_correlated(residual, is_remainder=bool(model.periodic))
