@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/harm.py [SEED]
 
-It needs no files. The limits of the residual check were chosen with the seeds 1 and 2.
+It needs no files. The limits of the residual check were chosen with the seeds 0 to 2.
 """
 
 import itertools
@@ -89,4 +89,4 @@ def main(seed: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 0)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 3)

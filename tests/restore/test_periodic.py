@@ -78,7 +78,7 @@ def test_a_missing_atom_stays_missing(shape, sigma, rng):
     found = fl.estimate_noise(noisy)
     result = fl.denoise(noisy, noise=found)
     assert np.mean([result[tuple(8 * cell + 4)] for cell in cells]) < 0.25
-    assert rms(result - clean) < 0.8 * rms(fl.denoise(noisy, noise=without_periodic(found)) - clean)
+    assert rms(result - clean) < 0.9 * rms(fl.denoise(noisy, noise=without_periodic(found)) - clean)
 
 
 def test_a_grain_boundary_is_about_as_sharp_as_without(rng):

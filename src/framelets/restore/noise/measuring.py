@@ -16,7 +16,8 @@ from framelets.restore.noise.kinds.auto import Auto
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.mosaic import Mosaic, MosaicOption
-from framelets.restore.noise.safeguard.retreat import Safeguard, warn_of_verdict
+from framelets.restore.noise.safeguard.retreat import checked, warn_of_verdict
+from framelets.restore.noise.safeguard.trials import Trials
 from framelets.restore.noise.sampling import Sample, host_sample, read_sample
 from framelets.restore.noise.sensor import sensor_noise
 from framelets.restore.noise.trained.estimator import PACKAGED, Estimator
@@ -181,7 +182,7 @@ def _fit_checked(
         return measure(sample)
     data = ValidPart.of(sample, axis, has_missing)
     fit = measure(data.tiles)
-    return Safeguard(data, measure, workers).checked(fit) if kind.is_automatic else fit
+    return checked(fit, Trials(data, measure, workers)) if kind.is_automatic else fit
 
 
 def _fit_planes(kind: NoiseKind, planes: Sample, mosaic: Mosaic, workers: int) -> Fit:

@@ -46,9 +46,9 @@ def denoise_periodic(
 
 
 def lattice_of(frames: Array) -> Array:
-    """Return the periodic part of (frame, *space). A second pass finds peaks that others hid."""
+    """Return the periodic part of (frame, *space). A second pass follows where it bends."""
     strong = periodic_part(frames)
-    return strong + periodic_part(frames - strong)
+    return strong + periodic_part(frames - strong, in_short_windows=True)
 
 
 def typical_period(frames: Array) -> float:

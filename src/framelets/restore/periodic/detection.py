@@ -25,7 +25,7 @@ _CACHED_SAMPLES = 1 << 17
 
 
 @functools.lru_cache(maxsize=8)
-def _taper(shape: Shape, share: float) -> Array:
+def taper(shape: Shape, share: float) -> Array:
     """Return a Tukey window of unit energy, which tapers over a share of each side."""
     ends = (np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5 for n in shape)
     ramps = [np.sin(np.pi / 2 * np.minimum(2 * at / len(at) / share, 1)) ** 2 for at in ends]
@@ -34,8 +34,8 @@ def _taper(shape: Shape, share: float) -> Array:
 
 def periodograms(windows: Array, tapered_share: float) -> Array:
     """Return the power of each of (window, *space), on the grid of a real FFT."""
-    taper = _taper(windows.shape[1:], tapered_share)
-    spectra = scipy.fft.rfftn(windows * taper, axes=range(1, windows.ndim))
+    tapered = windows * taper(windows.shape[1:], tapered_share)
+    spectra = scipy.fft.rfftn(tapered, axes=range(1, windows.ndim))
     return np.asarray(spectra.real**2 + spectra.imag**2)
 
 

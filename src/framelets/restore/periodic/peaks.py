@@ -22,23 +22,24 @@ MAX_DIMENSIONS = 3
 _WINDOW_SIDES = {1: 2048, 2: 256, 3: 64}
 BACKGROUND_RADII = {1: 40, 2: 7, 3: 4}  # In bins.
 # Between these ratios of a bin's smoothed power to its background, its gain rises from 0.
-_PEAK_RATIOS = {1: (6, 9), 2: (3, 5), 3: (2, 3.5)}
+_PEAK_RATIOS = {1: (6, 9), 2: (3.5, 5.5), 3: (2, 3.5)}
 _MIN_CYCLES = 3.5  # In a window. Anything slower is left to the rule.
 _EXTRAPOLATIONS = 2
 
 
-def periodic_part(frames: Array) -> Array:
+def periodic_part(frames: Array, *, in_short_windows: bool = False) -> Array:
     """Return what the spectral peaks of (frame, *space) add up to, in an array of that shape.
 
     It is a Wiener filter in half-overlapping sine windows, so it follows a lattice that bends or
     ends. It has no mean.
     """
     unit = unit_of(frames)
-    return _in_windows(frames / unit, []) * unit
+    side = _WINDOW_SIDES[frames.ndim - 1] // (2 if in_short_windows else 1)
+    return _in_windows(frames / unit, side, []) * unit
 
 
-def _in_windows(x: Array, weights: list[Array]) -> Array:
-    """Cut the next axis into windows, filter each, and add them up.
+def _in_windows(x: Array, side: int, weights: list[Array]) -> Array:
+    """Cut the next axis into windows with up to this side, filter each, and add them up.
 
     `weights` has the window along each axis that is cut already, with 0 outside the data.
     """
@@ -46,7 +47,7 @@ def _in_windows(x: Array, weights: list[Array]) -> Array:
     if axis == x.ndim:
         return _filter_window(x, weights)
     length = x.shape[axis]
-    hop = min(_WINDOW_SIDES[x.ndim - 1] // 2, scipy.fft.next_fast_len(length))
+    hop = min(side // 2, scipy.fft.next_fast_len(length))
     count = -(-length // hop)
     before = ((count + 1) * hop - length) // 2
     sine, halves = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)), list[Array]()
@@ -54,7 +55,7 @@ def _in_windows(x: Array, weights: list[Array]) -> Array:
     for start in range(0, count * hop, hop):
         at = start - before + np.arange(2 * hop)
         own = sine * ((at >= 0) & (at < length))
-        filtered = _in_windows(take(x, at.clip(0, length - 1), axis), [*weights, own])
+        filtered = _in_windows(take(x, at.clip(0, length - 1), axis), side, [*weights, own])
         first, second = (sliced(filtered, axis, k, k + hop) for k in (0, hop))
         halves[-1:] = [halves[-1] + first if halves else first, second]
         coverage[start : start + 2 * hop] += sine**2

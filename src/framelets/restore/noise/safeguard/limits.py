@@ -1,8 +1,4 @@
-"""The limits within which a residual looks like noise. docs/safeguard.md gives their reasons.
-
-They were chosen on the dense subjects of benchmarks/harm.py, against simulated noise on
-generated photographs and specimens.
-"""
+"""The limits within which a residual looks like noise. docs/safeguard.md says how they were set."""
 
 import numpy as np
 
@@ -56,7 +52,7 @@ def fault_as_correlated(residual: Statistics, *, is_remainder: bool = False) -> 
         "periodic": s.peak_share > _MAX_PEAK_SHARE,
         "skewed": abs(s.skewness) > _MAX_SKEWNESS,
         "two-valued": not _is_white(s) and s.kurtosis < _MIN_KURTOSIS,
-        "gaps": s.local_floor < _MIN_WHITE_FLOOR * min(s.floor, 1),
+        "gaps": is_dense and s.local_floor < _MIN_WHITE_FLOOR * min(s.floor, 1),
         "above white noise": has_white_floor and not is_striped,
         "never alone": s.purity < needed_purity,
         "smooth": is_dense and s.correlation > _VERY_SMOOTH and merges_with_subject,
@@ -76,7 +72,7 @@ def fault_of_any_noise(residual: Statistics) -> str | None:
 
 def is_cameras_colour_noise(residual: Statistics) -> bool:
     """Tell whether a colour difference shows correlated noise, which its luminance then has too."""
-    return not _is_white(residual) and not fault_as_correlated(residual)
+    return not _is_white(residual) and residual.purity > _PURE
 
 
 def is_spots(detail: Statistics) -> bool:
@@ -117,7 +113,7 @@ def _is_striped(residual: Statistics) -> bool:
 
 def room_for_white(residual: Statistics) -> float:
     """Return the share of a white sigma that the gaps in the data's spectrum leave room for."""
-    return float(np.interp(min(residual.floor, residual.local_floor), _TRUSTED_FLOORS, (0, 1)))
+    return float(np.interp(residual.local_floor, _TRUSTED_FLOORS, (0, 1)))
 
 
 def trust_as_white(residual: Statistics) -> float:

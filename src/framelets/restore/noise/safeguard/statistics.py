@@ -9,12 +9,13 @@ import numpy as np
 from framelets._arrays import Array, Shape
 from framelets.engine.extension import crop
 from framelets.restore.periodic.arrays import box_mean, sliced
-from framelets.restore.periodic.detection import find_peaks, periodograms
+from framelets.restore.periodic.detection import find_peaks, periodograms, taper
 
 _BLOCK_SIDES = {1: 64, 2: 16, 3: 8}
 _SPECTRUM_SIDES = {1: 32, 2: 16, 3: 8}
 _MIN_SAMPLES = 1024  # Fewer say too little.
 _FLOOR_SHARES = {1: 0.42}  # Of the frequencies. A signal's weakest third spans less of an octave.
+_MIN_LOCAL_SIDE = 8
 _PUREST = 0.97  # The quantile of the blocks.
 _MAX_FLOOR_SAMPLES = 1 << 16
 _TINY = 1e-30
@@ -84,9 +85,10 @@ def residual_statistics(
     blocks = (blocks - means[:, None]).astype(np.float32, copy=False)
     details, energies = _mean_products(blocks, blocks), _mean_products(removed, removed)
     used = (details > 0) & (energies > _TINY)
-    if valid is not None:
-        inner = used & _in_blocks(crop(valid, shape), sides).all(axis=1)
-        used = inner if inner.sum() * math.prod(sides) >= _MIN_SAMPLES else used
+    inner = used if valid is None else used & _in_blocks(crop(valid, shape), sides).all(axis=1)
+    # Where few blocks are wholly valid all count, though their padding makes gaps in their spectra.
+    has_inner = inner.sum() * math.prod(sides) >= _MIN_SAMPLES
+    used = inner if has_inner else used
     if used.sum() * math.prod(sides) < _MIN_SAMPLES:
         return None
 
@@ -101,7 +103,8 @@ def residual_statistics(
         each[:: len(each) * math.prod(sides) // _MAX_FLOOR_SAMPLES + 1]
         for each in (order[: len(order) // 3 + 1], order[len(order) // 2 :])
     ]
-    floors, tilts, rooms = np.transpose([_spectral_floor(blocks[each], sides) for each in parts])
+    spectra = [_spectral_floor(blocks[each], removed[each], sides) for each in parts]
+    floors, tilts, local_floors = zip(*spectra, strict=True)
 
     even, used_share = _evened(residual, energies * used, sides), float(used.mean())
     squares = even * even
@@ -116,9 +119,9 @@ def residual_statistics(
         anisotropy=float(np.ptp([own for k, own in enumerate(correlations) if k != slice_axis])),
         purity=float(purities[int(_PUREST * len(purities))]),
         contrast=math.sqrt(busy / quiet),
-        floor=math.sqrt(min(floors / [energies[each].mean() for each in parts])),
-        floor_tilt=float(tilts[0]),
-        local_floor=math.sqrt(min(rooms / [np.median(energies[each]) for each in parts])),
+        floor=min(floors),
+        floor_tilt=tilts[0],
+        local_floor=min(local_floors) if has_inner else 1,
         blocks=len(order),
     )
 
@@ -194,23 +197,29 @@ def _lag_products(x: Array) -> list[float]:
     return [_mean_product(sliced(x, k, 1, n), sliced(x, k, 0, n - 1)) for k, n in sides]
 
 
-def _spectral_floor(blocks: Array, sides: Shape) -> tuple[float, float, float]:
-    """Return the power at the weakest frequencies of (block, sample), and its tilt there.
-
-    Last comes the power of the most white noise that a typical block's own spectrum has room for.
-    """
+def _spectral_floor(blocks: Array, removed: Array, sides: Shape) -> tuple[float, float, float]:
+    """Return `floor`, `floor_tilt` and `local_floor` of (block, sample) and its residual."""
     parts = _block_sides(sides, _SPECTRUM_SIDES)
-    blocks = _in_blocks(crop(blocks.reshape(-1, *sides), _whole_blocks(sides, parts)), parts)
+    whole = _whole_blocks(sides, parts)
+    blocks, removed = (
+        _in_blocks(crop(x.reshape(-1, *sides), whole), parts) for x in (blocks, removed)
+    )
     powers = periodograms((blocks - _means(blocks)[:, None]).reshape(-1, *parts), 1)
-    powers = powers.reshape(len(blocks), -1)
+    powers, weights = powers.reshape(len(blocks), -1), taper(parts, 1).ravel() ** 2
+    energies = np.einsum("ij,ij,j->i", removed, removed, weights).astype(float) + _TINY
     mean, shares = np.sort(powers.mean(axis=0)), (0.05, _FLOOR_SHARES.get(len(sides), 0.3))
     lowest, highest = (float(mean[round(at * (len(mean) - 1))]) + _TINY for at in shares)
     # Noise's powers are exponentially distributed, so a quarter lie under 0.29 of their mean.
-    quartiles = np.sort(powers, axis=1)[:, powers.shape[1] // 4]
-    room = float(np.sort(quartiles)[len(quartiles) // 2]) / -math.log(0.75)
+    rooms = np.sort(powers, axis=1)[:, powers.shape[1] // 4] / -math.log(0.75) / energies
+    # A flat part has no noise to have room for, and a tiny one has too few frequencies.
+    rooms = rooms[powers.any(axis=1) & (min(parts) >= _MIN_LOCAL_SIDE)]
     # The scatter of a mean over few blocks makes even a flat spectrum rise.
     scatter = 1 / math.sqrt(len(blocks))
-    return lowest * math.exp(1.6 * scatter), highest / lowest / math.exp(1.2 * scatter), room
+    return (
+        math.sqrt(lowest * math.exp(1.6 * scatter) / energies.mean()),
+        highest / lowest / math.exp(1.2 * scatter),
+        math.sqrt(np.sort(rooms)[len(rooms) // 2] * math.exp(scatter)) if len(rooms) else 1,
+    )
 
 
 def _peak_share(windows: Array) -> float:
