@@ -47,8 +47,8 @@ INPUTS: dict[str, tuple[Callable[[], Array], int, float]] = {
     ),
     "512², correlated noise": (lambda: blurred_noise(data.camera()), 60, 1.25),
     "512², a colour JPEG": (lambda: jpeg(data.astronaut()), 60, 1.25),
-    "12 megapixels, white noise": (lambda: with_noise(large()[..., 1], 15), 9, 1.05),
-    "12 megapixels, a colour JPEG": (lambda: jpeg(large()), 9, 1.05),
+    "12 megapixels, white noise": (lambda: with_noise(large()[..., 1], 15), 15, 1.05),
+    "12 megapixels, a colour JPEG": (lambda: jpeg(large()), 15, 1.05),
 }
 
 

@@ -72,7 +72,7 @@ def count_peaks(frames: Array, at_least: int, workers: int = 1) -> Array:
     counts = np.zeros(len(frames), int)
 
     def count(part: slice) -> None:
-        x = frames[part, *fast].astype(np.result_type(frames, np.float32))
+        x = frames[part, *fast].astype(np.result_type(frames, np.float32), order="C")
         x /= max(x.max(), -x.min()) or 1
         x -= x.mean(axis=tuple(range(1, x.ndim)), keepdims=True)
         is_peak = find_peaks(x.astype(np.float32, copy=False), at_least)[1]

@@ -11,15 +11,16 @@ from framelets.restore.denoiser import Denoiser
 from framelets.restore.noise.bands import band_noise
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.safeguard.statistics import Statistics, residual_statistics
-from framelets.restore.noise.sampling import Sample, spread_evenly
+from framelets.restore.noise.sampling import Sample, has_content, spread_evenly
 from framelets.restore.periodic.denoising import lattice_of
 from framelets.restore.periodic.detection import count_peaks
 from framelets.restore.rules.bivariate import Bivariate
 
 _WINDOW_SIDES = {1: 1 << 14, 2: 256, 3: 48}
 # The windows cover this share of the sample, within these limits on their samples.
-_SHARE, _MIN_SAMPLES, _MAX_SAMPLES = 0.3, 1 << 16, 1 << 18
+_SHARE, _MIN_SAMPLES, _MAX_SAMPLES = 0.3, 1 << 16, 3 << 16
 
+_MAX_SEARCHED = 1 << 20  # Samples, for periodic structure.
 _MIN_PEAKS, _PEAKS_PER_SIDE = 8, 1 / 24  # The second is over the root of a tile's size.
 
 
@@ -65,11 +66,12 @@ def periodic_tile(sample: Sample, valid: Array | None, workers: int) -> Windows 
     """
     x = sample.values
     needed = max(round(_PEAKS_PER_SIDE * math.sqrt(x[0, 0].size)), _MIN_PEAKS)
-    channel = next((each for each in x if each.min() < each.max()), x[0])
+    step = -(-x[0].size // _MAX_SEARCHED)
+    channel = next((each for each in x[:, ::step] if has_content(each)), x[0, ::step])
     counts = count_peaks(channel, needed, workers)
-    if counts[best := int(np.argmax(counts))] < needed:
+    if counts.max() < needed:
         return None
-    at = slice(best, best + 1)
+    at = [step * int(np.argmax(counts))]
     return Windows(sample.values[:, at], sample.corners[at], None if valid is None else valid[at])
 
 
