@@ -114,7 +114,8 @@ class Chunking:
     def samples(self, x: Any) -> list[Any]:
         """Return the tiles of a lazy array that the noise is measured on."""
         frames = self._frames()
-        return [frames.arrange(x)[index] for index in sample_layout(frames).indices()]
+        channels = frames.arrange(x)
+        return [channels[index] for index in sample_layout(frames).indices()]
 
     def stacked(self, tiles: list[Array]) -> Sample:
         """Join those tiles, once they are computed."""

@@ -72,7 +72,7 @@ class Denoiser:
         return (self._to_channel(k, row, x, noisy, clean) for k, row in self._unmixing())
 
     def _around_lattice(self, x: Array, origin: Shape, period: float) -> list[Array]:
-        """Take the periodic part out before step 1, and not as otherwise before step 4."""
+        """Run all five steps inside `denoise_periodic`, for a model that `is_for_remainder`."""
         plain = replace(self, model=replace(self.model, periodic=None))
 
         def all_steps(channels: list[Array]) -> list[Array]:

@@ -26,7 +26,7 @@ from framelets.restore.rules.bivariate import Bivariate
 
 # Outliers are inpainted by the bivariate rule, with these falling multiples of sigma.
 _INPAINTING_STRENGTHS = (4, 2.5, 1.5, 1)
-_MIN_PEAKS = 2
+_MIN_PEAKS = 2  # A tile with fewer spectral peaks skips the slow steps for periodic structure.
 
 
 def can_batch(denoiser: Denoiser, policy: BadPixelPolicy) -> bool:

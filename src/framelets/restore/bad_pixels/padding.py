@@ -13,6 +13,7 @@ from framelets._arrays import Array, Shape
 
 _MIN_RUN = 12  # Equal samples in a row.
 _PROBES = 1024  # The places where a first look seeks such a run.
+# Where a greater share of neighbours are equal, a value needs so many runs among the probes.
 _MAX_TIES, _MIN_RUNS_AMONG_TIES = 0.2, 16
 _CHANCE = 1e-6  # How likely a run may be to come from noise.
 _NEAR_STEPS = 3  # Noise could take a sample this many typical steps from the padding's value.

@@ -136,9 +136,10 @@ def fit_noise(sample: Sample, request: NoiseRequest, policy: BadPixelPolicy, wor
     if request.kind.is_automatic and sample.frame_numbers is not None:
         level, tiles = commonest_level(sample, policy, fit.model)
         if level and level.unlike:
-            fit = _fit_sample(sample.of_tiles(tiles), request, policy, workers)
+            alike = sample.of_tiles(tiles)
+            fit = _fit_sample(alike, request, policy, workers)
             # The level is in the units of the model, which is now another.
-            again = commonest_level(sample.of_tiles(tiles), policy, fit.model)[0]
+            again = commonest_level(alike, policy, fit.model)[0]
             level = again and replace(again, unlike=level.unlike)
         fit = Fit(fit.kind, replace(fit.model, frame_level=level))
     warn_of_verdict(fit.model)

@@ -63,9 +63,10 @@ class NoiseModel:
 
     @property
     def is_for_remainder(self) -> bool:
-        """Whether the noise is measured without any periodic part, which would pass for some.
+        """Whether the model describes the data after any periodic part is subtracted.
 
-        White and photon noise are not misled by it, and photon noise depends on it.
+        That holds for correlated noise, as a lattice would enter its measured spectrum. Photon
+        noise depends on the full brightness, lattice included.
         """
         return self.spectra is not None
 

@@ -40,9 +40,10 @@ def periodograms(windows: Array, tapered_share: float) -> Array:
 
 
 def find_peaks(windows: Array, at_least: int = 2) -> tuple[Array, Array]:
-    """Return the periodograms of (window, *space), whose values are near 1, and their peaks.
+    """Return the periodograms of (window, *space), and the mask of the bins that are peaks.
 
-    A window in which a rough look finds fewer bins than `at_least` is taken to have none.
+    The samples must be scaled to magnitudes of about 1. A window in which a quick first pass finds
+    fewer than `at_least` such bins is taken to have none.
     """
     power = periodograms(windows, _TAPERED_SHARE)
     power += np.float32(1e-12)
@@ -56,7 +57,7 @@ def find_peaks(windows: Array, at_least: int = 2) -> tuple[Array, Array]:
 
 
 def _rough_background(power: Array, factor: float) -> Array:
-    """Return a factor times nearly the `spectral_background`, without its ridges, and quickly."""
+    """Return `factor` times the local geometric mean of the power, from a subset of the bins."""
     ndim = power.ndim - 1
     logs = np.log(power[:, *[slice(None, None, _STRIDE)] * ndim])
     radii = [BACKGROUND_RADII[ndim] // _STRIDE] * ndim

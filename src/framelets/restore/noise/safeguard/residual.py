@@ -83,15 +83,18 @@ def try_model(
     They are taken where the model has made the noise uniform. A component that the rule hardly
     changes has none.
     """
+    if not components:
+        return {}
     ndim, dtype = windows.values.ndim - 2, working_dtype(windows.values.dtype)
     rule = Bivariate(Bivariate.default_transform_for(ndim))
     denoiser = Denoiser(rule=rule, model=model, band_noises=[], dtype=dtype)
-    found = {}
+    values = windows.values
     if model.periodic and model.is_for_remainder:
-        floats = windows.values.astype(dtype)
-        windows = windows._replace(values=floats - np.stack(list(map(lattice_of, floats))))
+        values = values.astype(dtype)
+        values = values - np.stack(list(map(lattice_of, values)))
+    decorrelated, found = denoiser.components(values), {}
     for index in components:
-        data, uniform = _component(denoiser, index, windows)
+        data, uniform = _equalised(denoiser, index, decorrelated[index], windows.corners)
         noise = band_noise(model, index, rule.transform, workers)
         residual = uniform - rule.denoise([uniform], [noise], workers)[0]
         if own := residual_statistics(data, residual, windows.valid, model.slice_axis):
@@ -99,15 +102,16 @@ def try_model(
     return found
 
 
-def _component(denoiser: Denoiser, index: int, windows: Windows) -> tuple[Array, Array]:
-    """Return a component (window, *space) whose noise is uniform, with its background and without.
+def _equalised(
+    denoiser: Denoiser, index: int, component: Array, corners: Array
+) -> tuple[Array, Array]:
+    """Divide a component (window, *space), whose windows start at `corners`, by its sigma map.
 
-    The second is what a rule gets.
+    Return that with its smooth background, and without it, as a rule gets it.
     """
-    component = denoiser.components(windows.values)[index]
     parts = [
         denoiser.equalise(index, component[k : k + 1], tuple(corner))
-        for k, corner in enumerate(windows.corners.tolist())
+        for k, corner in enumerate(corners.tolist())
     ]
     if parts[0].factors is None:
         return component, component
