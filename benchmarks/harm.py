@@ -1,6 +1,6 @@
 """How often denoising with no options makes a dense subject worse, and whether it then warns.
 
-Usage: python benchmarks/harm.py [SEED]
+Usage: PYTHONPATH=. python benchmarks/harm.py [SEED]
 
 It needs no files. The limits of the residual check were chosen with the seeds 0 to 2.
 """
@@ -13,10 +13,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from dense_subjects import SUBJECTS
 
 import framelets as fl
 from framelets._arrays import Array
+from training.synthetic.dense_subjects import SUBJECTS
 
 SHAPES = {1: (8192,), 2: (256, 256), 3: (32, 64, 64)}
 SIZES = (4.3, 7.1, 12.7)

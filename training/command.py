@@ -1,6 +1,7 @@
 """Train a network from its configuration, on one core. Run the same command again to resume."""
 
 import argparse
+import ctypes
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,42 +9,49 @@ from pathlib import Path
 
 import torch
 
+from training.batches.scenes import FAMILIES
+from training.loop.bias import BiasTask
 from training.loop.configurations import (
     CONFIGURATIONS,
+    BiasNetwork,
     Configuration,
     ImageRule,
-    SigmaCorrection,
     VolumeRule,
 )
 from training.loop.estimator import EstimatorTask
 from training.loop.optimisation import Report, Task, train
 from training.loop.rules import ImageTask, VolumeTask
-from training.loop.sigma_correction import fit_correction
-from training.storage import Run
+from training.storage import Origin, Run
 
 
 def train_network(name: str, configuration: Configuration, run: Run) -> Iterator[Report]:
     """Train into the run's folder, and yield a report at each checkpoint."""
     torch.manual_seed(run.seed)
     run.folder.mkdir(parents=True, exist_ok=True)
-    if isinstance(configuration, SigmaCorrection):
-        yield Report(configuration.steps, {"gain dB": fit_correction(configuration, run)})
-        return
-    task: Task
+    origin, task = Origin.of(run), _task_of(name, configuration, run)
+    yield from train(task, configuration.optimisation, run.folder / name, origin)
+
+
+def _task_of(name: str, configuration: Configuration, run: Run) -> Task:
     if isinstance(configuration, ImageRule):
-        task = ImageTask(configuration, run)
-    elif isinstance(configuration, VolumeRule):
-        task = VolumeTask(configuration, run)
-    else:
-        task = EstimatorTask(configuration, run)
-    yield from train(task, configuration.optimisation, run.folder / name)
+        return ImageTask(name, configuration, run)
+    if isinstance(configuration, VolumeRule):
+        return VolumeTask(configuration, run)
+    if isinstance(configuration, BiasNetwork):
+        return BiasTask(configuration, run)
+    return EstimatorTask(configuration, run)
 
 
 def with_steps(configuration: Configuration, steps: int) -> Configuration:
     """Return the configuration for a shorter or a longer run."""
-    if isinstance(configuration, SigmaCorrection):
-        return replace(configuration, steps=steps)
     return replace(configuration, optimisation=replace(configuration.optimisation, steps=steps))
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from unmapping each large tensor. That would take a third of the time."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        for option in -1, -3:  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD.
+            mallopt(option, 1 << (29 if option == -1 else 25))
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -54,7 +62,9 @@ def main(arguments: list[str] | None = None) -> None:
     add("folder", type=Path, help="for the data, the checkpoint and the weights")
     add("--steps", type=int, help="instead of the configuration's")
     add("--seed", type=int, default=0)
-    add("--share", type=float, default=1.0, help="for a rule: of the usual amount of data")
+    add("--share", type=float, default=1.0, help="of the usual amount of data")
+    add("--without", choices=FAMILIES, help="a family of noise to leave out of the training")
+    add("--processes", type=int, help="that draw the data; by default one a core")
     add(
         "--validation",
         type=Path,
@@ -66,7 +76,15 @@ def main(arguments: list[str] | None = None) -> None:
     configuration = CONFIGURATIONS[options.network]
     if options.steps:
         configuration = with_steps(configuration, options.steps)
-    run = Run(options.folder, options.seed, options.share, tuple(options.validation))
+    run = Run(
+        options.folder,
+        options.seed,
+        options.share,
+        tuple(options.validation),
+        options.without,
+        options.processes,
+    )
+    _keep_freed_memory()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     start = time.monotonic()

@@ -2,11 +2,12 @@
 
 import json
 import pickle
+import subprocess
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class Run:
         Of the usual amount of data.
     validation
         Further data to validate a rule on: folders of PNG files, or volumes as .npy files.
+    without
+        A family of noise that is validated on, but not trained on.
     processes
         How many draw the data, by default one a core.
     """
@@ -40,7 +43,14 @@ class Run:
     seed: int = 0
     share: float = 1.0
     validation: tuple[Path, ...] = ()
+    without: str | None = None
     processes: int | None = None
+
+    def held_out(self, share: float) -> "Run":
+        """Return the run that draws the data to validate on, which is this share of the rest."""
+        return replace(
+            self, folder=self.folder / "held-out", seed=self.seed + 1, share=self.share * share
+        )
 
     def map(self, make: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> list[_Result]:
         """Return ``make(task)`` for each task, computed on the run's processes."""
@@ -74,13 +84,42 @@ def read_shard(path: Path) -> list[Any]:
     return pickle.loads(path.read_bytes())
 
 
+class Origin(NamedTuple):
+    """Where a network comes from: the commit of the code, and the options of its run."""
+
+    commit: str
+    seed: int
+    share: float
+    without: str | None
+
+    @classmethod
+    def of(cls, run: Run) -> "Origin":
+        """Read the commit from git. "-dirty" after it means that tracked files had changes."""
+        command = ["git", "describe", "--always", "--dirty", "--exclude=*", "--abbrev=10"]
+        try:
+            commit = subprocess.check_output(command, cwd=Path(__file__).parent, text=True).strip()
+        except (OSError, subprocess.CalledProcessError):
+            commit = "unknown"
+        return cls(commit, run.seed, run.share, run.without)
+
+    def resumed_from(self, earlier: "Origin") -> "Origin":
+        """Return the origin of a run that began as `earlier`. It names every commit that it ran."""
+        if self[1:] != earlier[1:]:
+            raise SystemExit("the checkpoint was made with other options; choose another folder")
+        commits = dict.fromkeys([*earlier.commit.split(), self.commit])
+        return self._replace(commit=" ".join(commits))
+
+
 def write_network(
-    path: Path, architecture: Mapping[str, Any], weights: Mapping[str, Array]
+    path: Path,
+    architecture: Mapping[str, Any],
+    weights: Mapping[str, Array],
+    training: Mapping[str, Any],
 ) -> None:
-    """Write a network as the package reads it: its weights, and its architecture as JSON."""
+    """Write a network's weights, and as JSON its architecture and the record of its `training`."""
+    texts = {"architecture": architecture, "training": training}
     arrays: dict[str, Any] = {
-        "architecture": np.array(json.dumps(architecture).encode()),
-        **weights,
+        name: np.array(json.dumps(own).encode()) for name, own in texts.items()
     }
     with atomic_writer(path, replace=True) as file:
-        np.savez_compressed(file, **arrays)
+        np.savez_compressed(file, **arrays, **weights)

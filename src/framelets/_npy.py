@@ -40,16 +40,21 @@ def read_member(archive: zipfile.ZipFile, name: str, most_bytes: float = math.in
 
 
 class NetworkFile(NamedTuple):
-    """A trained network: the architecture that its file states, and its weights by name."""
+    """A trained network: its architecture, its weights by name, and any record of its training."""
 
     architecture: dict[str, Any]
     weights: dict[str, Array]
+    training: dict[str, Any]
 
 
 @functools.cache
 def read_network(path: Path) -> NetworkFile:
-    """Read a file of weights, whose member "architecture" is JSON as a byte string."""
+    """Read a file of weights, whose members "architecture" and "training" are JSON byte strings."""
     with zipfile.ZipFile(path) as archive:
         names = (each.removesuffix(".npy") for each in archive.namelist())
         arrays = {name: read_member(archive, name) for name in names}
-    return NetworkFile(json.loads(arrays.pop("architecture").item()), arrays)
+    architecture, training = (
+        json.loads(arrays.pop(name).item()) if name in arrays else {}
+        for name in ("architecture", "training")
+    )
+    return NetworkFile(architecture, arrays, training)

@@ -1,5 +1,6 @@
 """Batches of clean and noisy crops, for the networks for images."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,14 @@ from framelets.restore.channels import OPPONENT
 from framelets.restore.noise.bands import BandNoise, band_factors
 from framelets.restore.rules.learned.noise_summary import TRANSFORM, NoiseSummary
 from framelets.transforms.interface.construction import deepened
+from training.batches.shots import Shots
 from training.randomness import Rng, log_uniform, log_uniforms
 from training.synthetic.fields import single
 from training.synthetic.pools import SIDE, Pools, random_crop
+from training.synthetic.sections import particles
 
 _MAX_CROPS = 24
-_STARS, _SATURATED = 0.05, 0.06  # Shares of the crops whose noise is known.
+_STARS, _SATURATED, _DROWNED = 0.05, 0.06, 0.08  # Shares of the crops whose noise is known.
 
 
 class ImageMix(NamedTuple):
@@ -23,7 +26,7 @@ class ImageMix(NamedTuple):
 
     shots: float  # The share of the crops that are simulated shots, with measured noise.
     correlated: float  # The share of the batches whose noise has a known spectrum.
-    is_camera: bool = False  # Whether to keep only the crops for the camera network, or the others.
+    source: Shots
     pixels: int = 6 * 96**2  # In a batch.
 
 
@@ -34,6 +37,7 @@ class Crop(NamedTuple):
     noisy: Array
     noises: list[BandNoise]
     is_sky: bool = False
+    scales: Array | float = 1.0  # (row, column): factors on the errors.
 
 
 class Batch(NamedTuple):
@@ -43,6 +47,7 @@ class Batch(NamedTuple):
     noisy: Array
     noises: list[list[BandNoise]]
     is_sky: Array
+    scales: Array
 
 
 def _random_shape(rng: Rng) -> Shape:
@@ -104,6 +109,9 @@ def _crop_with_known_noise(
     # The last two ranges give noise that is far fainter than the picture, and all but pure noise.
     ranges = [(12, 62), (1, 200), (0.003, 2), (200, 20_000)]
     sigmas *= log_uniform(rng, *rng.choice(ranges, p=[0.66, 0.2, 0.1, 0.04]))
+    if not is_sky and rng.random() < _DROWNED:  # Smooth lumps, in which no streak may be seen.
+        lumps = particles(rng, 128)[: shape[0], : shape[1]] * log_uniform(rng, 0.3, 6)
+        clean = single(lumps * (sigmas * [1, *rng.normal(0, 0.3, count - 1)])[:, None, None])
     clean = (clean - clean.mean(axis=(1, 2), keepdims=True)) / single(sigmas)[:, None, None]
     if amplitudes is None:
         noise, factors = rng.standard_normal(clean.shape, np.float32), None
@@ -121,13 +129,14 @@ def _crop_with_known_noise(
     return Crop(clean, clean + noise, noises, is_sky)
 
 
-def _crop_of_shot(rng: Rng, record: Any, shape: Shape) -> Crop:
+def crop_of_shot(rng: Rng, record: Any, shape: Shape) -> Crop:
     """Return a crop of one of the `measured_shots`. Its spectrum is the same in a mirror."""
     top, left = rng.integers(np.subtract(SIDE, shape) + 1)
     down, across = rng.choice([-1, 1], 2)
-    clean, noise = (
-        single(record[name][:, top : top + shape[0], left : left + shape[1]][:, ::down, ::across])
-        for name in ("truth", "noise")
+    rows, columns = slice(top, top + shape[0]), slice(left, left + shape[1])
+    clean, noise, scales = (
+        single(record[name][..., rows, columns][..., ::down, ::across])
+        for name in ("truth", "noise", "scales")
     )
     # Each showing has errors of its own, so that none can be learned by heart.
     factors = record["band_factors"]
@@ -137,7 +146,7 @@ def _crop_of_shot(rng: Rng, record: Any, shape: Shape) -> Crop:
         BandNoise(float(sigma), each.tolist() if np.ptp(each) else None)
         for sigma, each in zip(record["sigmas"], factors, strict=True)
     ]
-    return Crop(clean, clean + noise, noises)
+    return Crop(clean, clean + noise, noises, scales=scales)
 
 
 def batch_of(crops: list[Crop]) -> Batch:
@@ -145,23 +154,20 @@ def batch_of(crops: list[Crop]) -> Batch:
     sigmas = np.array([[noise.sigma for noise in each.noises] for each in crops])
     units = np.array([NoiseSummary.of(each.noises).units for each in crops])
     factors = (sigmas / units).astype(np.float32).T[..., None, None]
-    clean, noisy, noises, is_sky = zip(*crops, strict=True)
+    clean, noisy, noises, is_sky, scales = zip(*crops, strict=True)
     scaled = np.stack(clean, 1) * factors, np.stack(noisy, 1) * factors
-    return Batch(*scaled, list(noises), np.array(is_sky))
+    planes = single([np.broadcast_to(each, clean[0].shape[1:]) for each in scales])
+    return Batch(*scaled, list(noises), np.array(is_sky), planes)
 
 
-def random_batch(rng: Rng, mix: ImageMix, pools: Pools, shots: Array) -> Batch:
+def random_batch(rng: Rng, mix: ImageMix, pools: Pools, shots: Sequence[Any]) -> Batch:
     """Return crops of one shape, from the pools of clean images and the `measured_shots`."""
-    count, shape = shots["sigmas"].shape[1], _random_shape(rng)
+    count, shape = len(shots[0]["sigmas"]), _random_shape(rng)
     amplitudes = random_amplitudes(rng) if rng.random() > 1 - mix.correlated else None
-    size, crops = min(round(mix.pixels / np.prod(shape)), _MAX_CROPS), list[Crop]()
-    while len(crops) < size:
-        if amplitudes is None and rng.random() < mix.shots:
-            crop = _crop_of_shot(rng, shots[rng.integers(len(shots))], shape)
-        else:
-            crop = _crop_with_known_noise(rng, pools, count, shape, amplitudes)
-        if NoiseSummary.of(crop.noises).is_camera == mix.is_camera:
-            crops.append(crop)
-        elif amplitudes is not None and not crops:
-            amplitudes = random_amplitudes(rng)
+    crops = [
+        crop_of_shot(rng, shots[rng.integers(len(shots))], shape)
+        if amplitudes is None and rng.random() < mix.shots
+        else _crop_with_known_noise(rng, pools, count, shape, amplitudes)
+        for _ in range(min(round(mix.pixels / np.prod(shape)), _MAX_CROPS))
+    ]
     return batch_of(crops)

@@ -1,103 +1,122 @@
 """Simulated shots for the rules, as the package's estimator measures them, errors included."""
 
 import functools
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from framelets._arrays import Array
+from framelets.restore.cell_grid import cell_means, spline_through
 from framelets.restore.channels import mix_channels
+from framelets.restore.denoiser import Denoiser
 from framelets.restore.noise.bands import band_noises
 from framelets.restore.noise.kinds.auto import Auto
 from framelets.restore.noise.measuring import fit_kind
-from framelets.restore.noise.mosaic import Mosaic
-from framelets.restore.noise.protocol import stabilise_sample
+from framelets.restore.noise.model import NoiseModel
+from framelets.restore.noise.protocol import Stabiliser
 from framelets.restore.noise.sampling import Sample
-from framelets.restore.noise.trained.estimator import Estimator
 from framelets.restore.rules.learned.noise_summary import TRANSFORM
-from training.randomness import Rng, log_uniform, pick
-from training.sensors import generic
-from training.sensors.cameras import camera
-from training.sensors.microscopes import photons, wide_field
-from training.sensors.processing import Sensor, quantised
+from framelets.restore.rules.learned.rule import Learned
+from training.batches.scenes import pick_by_weight, simulate
+from training.randomness import Rng, log_uniform
 from training.storage import Run, Seed
+from training.synthetic.fields import single
 from training.synthetic.pools import SIDE, image_pools, random_crop
-from training.synthetic.specimens import specimen
 
-_FURTHER_SHOTS = 6  # Their mean stands for the clean image.
-_COUNTS = {1: 2400, 3: 2800}  # By the number of components.
-# The fixed offsets make up for what the simulation lacks, so the rules must not learn to undo them.
-_ESTIMATOR = Estimator(fixed_offsets=False)
+_BIAS_CELL = 24  # A rule leaves the data's mean over about so many pixels as it is.
 
 
-class _Shares(NamedTuple):
-    grey: float
-    colour: float
+class Shots(NamedTuple):
+    """The weight of each family of noise among a network's shots, and how many are taken."""
+
+    families: Mapping[str, float]
+    number: int
 
 
-_SENSORS: dict[Sensor, _Shares] = {
-    camera: _Shares(0.16, 0.6),
-    photons: _Shares(0.22, 0.05),
-    wide_field: _Shares(0.12, 0.01),
-    generic.varying_gaussian: _Shares(0.17, 0.1),
-    generic.processed: _Shares(0.17, 0.15),
-    generic.streaks: _Shares(0.04, 0.02),
-    generic.speckle: _Shares(0.04, 0.01),
-    generic.noiseless: _Shares(0.08, 0.06),
-}
+class Shot(NamedTuple):
+    """A `noisy` and a `noise_free` image (channel, 1, row, column), and what denoises the first."""
+
+    noisy: Array
+    noise_free: Array
+    denoiser: Denoiser
 
 
-def measured_shots(run: Run, components: int) -> Array:
-    """Return records of shots, stabilised, decorrelated and in units of the measured sigma.
+def take_shot(rng: Rng, run: Run, family: str, channels: int) -> Shot | None:
+    """Simulate and measure a shot, unless it has other channels than these, or shows no noise."""
 
-    Each has "truth" and "noise" (component, row, column), "sigmas" (component,), and the
-    "band_factors" (component, level, band) of its noise.
+    def photographs(rng: Rng, side: int) -> Array:
+        # A sensor's pixels are finer than its lens resolves.
+        zoom = log_uniform(rng, 1, 4.5) if rng.random() < 0.7 else 1
+        count = 3 if family in ("camera", "raw") else channels
+        crop = random_crop(rng, image_pools(run), count, (side, side), zoom)
+        return np.squeeze(np.moveaxis(crop / 255, 0, 2)).clip(0, 1)
+
+    simulation = simulate(rng, family, SIDE, channels == 3, photographs)
+    noisy, noise_free = (
+        np.ascontiguousarray(np.moveaxis(np.atleast_3d(each), 2, 0)[:, None], np.float32)
+        for each in (simulation.shot(), simulation.noise_free())
+    )
+    if len(noisy) != channels:
+        return None
+    model = fit_kind(Auto(), Sample(noisy, np.zeros((1, 2), int), (SIDE, SIDE)), None, 1).model
+    if not model.basis[0].all() or model.sigmas.min() < 1e-3 * model.sigmas.max() + 1e-6:
+        return None
+    noises = band_noises(model, TRANSFORM, 1)
+    denoiser = Denoiser(rule=Learned(TRANSFORM), model=model, band_noises=noises, dtype=noisy.dtype)
+    return Shot(noisy, noise_free, denoiser)
+
+
+def measured_shots(run: Run, name: str, shots: Shots, components: int) -> Array:
+    """Return records of shots as a rule gets them, after the first three steps of denoising.
+
+    Each has "truth" and "noise" (component, row, column) in units of the "sigmas" (component,), the
+    "band_factors" (component, level, band) of its noise, and its "family". An error, times the
+    "scales" (row, column), is in proportion to the error that the last step makes of it.
     """
-    count = max(int(run.share * _COUNTS[components]), 8)
+    count = max(int(run.share * shots.number), 12)
     seeds: list[Seed] = [(run.seed, 10 + components, k) for k in range(count)]
-    return run.cached(f"shots-{components}", functools.partial(_record, run, components), seeds)
+    make = functools.partial(_record, run, shots.families, components)
+    return run.cached(f"shots-{name}", make, seeds)
 
 
-def _clean_image(rng: Rng, run: Run, sensor: Sensor, components: int) -> Array:
-    """Return an image from 0 to 1, such as this sensor meets."""
-    is_microscope = sensor in (photons, wide_field, generic.processed)
-    if is_microscope and components == 1 and rng.random() < 0.6:
-        return specimen(rng, SIDE)
-    # A sensor's pixels are finer than its lens resolves.
-    zoom = log_uniform(rng, 1, 3.5) if rng.random() < 0.7 else 1
-    channels = 3 if sensor is camera else components
-    clean = random_crop(rng, image_pools(run), channels, (SIDE, SIDE), zoom)
-    return np.squeeze(np.moveaxis(clean / 255, 0, 2)).clip(0, 1)
+def _before_inverse(stabiliser: Stabiliser | None, noisy: Array, x: Array) -> tuple[Array, Array]:
+    """Return the values that the unbiased inverse takes to `x`, and its slopes there."""
+    if stabiliser is None:
+        return x, np.ones_like(x)
+    ends = stabiliser.stabilise(np.array([min(noisy.min(), x.min()), max(noisy.max(), x.max())]))
+    knots = np.linspace(float(ends[0]), float(ends[1]), 400)
+    values = stabiliser.invert(knots)
+    return np.interp(x, values, knots), np.interp(x, values, np.gradient(values, knots))
 
 
-def _record(run: Run, components: int, seed: Seed) -> Array | None:
-    """Return one record, or None if the estimator would not give the shot to this network."""
+def _targets(model: NoiseModel, shot: Shot) -> tuple[Array, Array]:
+    """Return the components that step 5 turns into the noise-free image, and its squared slope."""
+    pairs = map(_before_inverse, model.stabilisers, shot.noisy, shot.noise_free)
+    stabilised, slopes = map(single, zip(*pairs, strict=True))
+    return mix_channels(model.basis, stabilised), np.mean(slopes**2, axis=0)
+
+
+def _record(run: Run, families: Mapping[str, float], components: int, seed: Seed) -> Array | None:
     rng = np.random.default_rng(seed)
-    shares = [own.grey if components == 1 else own.colour for own in _SENSORS.values()]
-    sensor = pick(rng, list(_SENSORS), shares)
-    _, shoot = sensor(rng, _clean_image(rng, run, sensor, components))
-    shots = np.array([np.atleast_3d(shoot()) for _ in range(1 + _FURTHER_SHOTS)], np.float32)
-    shots = shots.transpose(3, 0, 1, 2)  # (channel, shot, row, column)
-    if len(shots) > components:
-        shots = quantised(shots.mean(axis=0, keepdims=True))
-
-    sample = Sample(shots[:, :1], np.zeros((1, 2), int), (SIDE, SIDE))
-    if components == 1 and Mosaic.detect(sample):
+    if not (shot := take_shot(rng, run, family := pick_by_weight(rng, families), components)):
         return None
-    model = fit_kind(Auto(), sample, None, 1, _ESTIMATOR).model
-    is_mixed = components == 1 or model.basis[0].all()
-    if not is_mixed or model.sigmas.min() < 1e-3 * model.sigmas.max() + 1e-6:
-        return None
-    shots = mix_channels(model.basis, stabilise_sample(model.stabilisers, shots).astype("f4"))
-    shots -= shots.mean(axis=(1, 2, 3), keepdims=True)
-    for component, sigma_map in zip(shots, model.sigma_maps, strict=True):
-        component /= sigma_map.factors((0, 0), component[0]) if sigma_map else 1
-    noises, truth = band_noises(model, TRANSFORM, 1), shots[:, 1:].mean(axis=1)
-    sigmas = model.sigmas.astype("f4")[:, None, None]
+    denoiser, model = shot.denoiser, shot.denoiser.model
+    (targets, slopes), truths, noises = _targets(model, shot), [], []
+    variances = np.zeros_like(slopes)
+    for k, component in enumerate(denoiser.components(shot.noisy)):
+        values, factors = denoiser.equalise(k, component, (0, 0))
+        factors, noise = 1 if factors is None else factors, component - targets[k]
+        noise -= spline_through(cell_means(noise, _BIAS_CELL), _BIAS_CELL, (SIDE, SIDE))
+        noises.append(noise / factors / model.sigmas[k])
+        truths.append((values - values.mean()) / model.sigmas[k] - noises[-1])
+        variances += slopes * (factors * model.sigmas[k] / model.sigmas.max()) ** 2
     fields = {
-        "truth": (truth / sigmas).astype("f4"),
-        "noise": ((shots[:, 0] - truth) / sigmas).clip(-1e3, 1e3).astype("f2"),
+        "truth": np.concat(truths).astype("f4"),
+        "noise": np.concat(noises).clip(-1e3, 1e3).astype("f2"),
+        "scales": np.sqrt(variances[0] / variances.mean() + 0.02).astype("f2"),
         "sigmas": model.sigmas,
-        "band_factors": np.array([each.factors or np.ones((5, 16)) for each in noises]),
+        "band_factors": np.array([a.factors or np.ones((5, 16)) for a in denoiser.band_noises]),
+        "family": np.array(family, "U16"),
     }
     return np.array(tuple(fields.values()), [(k, v.dtype, v.shape) for k, v in fields.items()])

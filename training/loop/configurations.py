@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from framelets.restore.noise.trained import network as estimator
-from framelets.restore.noise.trained.sigma_correction import CorrectionArchitecture
 from framelets.restore.rules.learned.weights import Architecture
 from training.batches.images import ImageMix
+from training.batches.shots import Shots
 
 
 def warm_hold_decay(step: int, steps: int) -> float:
@@ -39,6 +39,7 @@ class ImageRule:
     architecture: Architecture
     data: ImageMix
     optimisation: Optimisation
+    start: str | None = None  # A packaged network, whose weights it starts from.
     held_out: int = 40  # Crops to validate on.
 
 
@@ -54,32 +55,29 @@ class VolumeRule:
 
 @dataclass(frozen=True)
 class NoiseEstimator:
-    """The estimator of noise. It sees the "rare" theme only after a share of the steps."""
+    """The estimator of noise."""
 
     architecture: estimator.Architecture
     optimisation: Optimisation
-    shards: Mapping[str, int]  # By theme. The first two shards are held out.
+    families: Mapping[str, float]  # The weight of each family of noise.
     sides: Mapping[int, float]  # The share of the images that has each side, in pixels.
+    losses: Mapping[str, float]  # The weight of each.
+    shards: int
     shard_images: int = 500
     batch: int = 32
-    rare_from: float = 0.6
 
 
 @dataclass(frozen=True)
-class SigmaCorrection:
-    """The estimator's sigma correction. It is fitted for the packaged rules, by AdamW."""
+class BiasNetwork:
+    """The network for a developed photograph's bias. It learns from the packaged rule's results."""
 
-    architecture: CorrectionArchitecture
-    sides: Mapping[int, float]
-    images: int = 10_000
-    shard_images: int = 100
-    steps: int = 4000
-    batch: int = 256
-    learning_rate: float = 4e-3
-    weight_decay: float = 0.3
+    architecture: Architecture
+    optimisation: Optimisation
+    shots: int
+    batch: int = 24
 
 
-Configuration = ImageRule | VolumeRule | NoiseEstimator | SigmaCorrection
+Configuration = ImageRule | VolumeRule | NoiseEstimator | BiasNetwork
 
 
 def _blocks(encoder: tuple[int, ...], decoder: tuple[int, ...], **others: int) -> dict[str, int]:
@@ -88,27 +86,42 @@ def _blocks(encoder: tuple[int, ...], decoder: tuple[int, ...], **others: int) -
     return {f"{name}{k}": n for name, own in stages.items() for k, n in enumerate(own)} | others
 
 
-_SIDES = {32: 0.02, 64: 0.06, 128: 0.14, 256: 0.68, 384: 0.1}
+_ALL_FAMILIES = {"camera": 14, "raw": 8, "white": 15, "varying": 7, "processed": 6, "noiseless": 16}
+_ALL_FAMILIES |= {"photons": 11, "wide-field": 2, "scan-lines": 2, "spectrum": 9}
+_ALL_FAMILIES |= {"back-projection": 4, "multiplicative": 2, "coherent": 4}
+_GREY_FAMILIES = {"camera": 7, "raw": 3, "white": 2, "varying": 10, "processed": 10, "noiseless": 6}
+_GREY_FAMILIES |= {"photons": 8, "wide-field": 7, "scan-lines": 5, "spectrum": 24}
+_GREY_FAMILIES |= {"back-projection": 10, "multiplicative": 3, "coherent": 11}
+_GREY_NETWORK = Architecture((24, 32, 32, 32), _blocks((1, 1, 2, 1), (1, 2, 1)), finest_levels=(0,))
 
 CONFIGURATIONS: dict[str, Configuration] = {
     "estimator": NoiseEstimator(
         estimator.Architecture(features=94, width=48, context=96, heads=4, rounds=2),
         Optimisation(
-            steps=20_000,
+            steps=16_000,
             learning_rate=3e-3,
             schedule=warm_decay,
             weight_decay=0.02,
             max_gradient_norm=2,
             averaged_steps=1,
         ),
-        shards={"mixed": 90, "outdoors": 24, "rare": 8},
-        sides=_SIDES,
+        families=_ALL_FAMILIES,
+        sides={32: 0.02, 64: 0.06, 128: 0.14, 256: 0.68, 384: 0.1},
+        losses={"spectrum": 1, "variation": 2, "shrinkage": 1}
+        | {"class": 0.6, "presence": 0.6, "development": 0.3},
+        shards=76,
     ),
-    "correction": SigmaCorrection(CorrectionArchitecture(features=132, width=24), sides=_SIDES),
     "grey": ImageRule(
-        Architecture((24, 32, 32, 32), _blocks((1, 1, 2, 1), (1, 2, 1)), finest_levels=(0,)),
-        ImageMix(shots=0.2, correlated=0.08),
-        Optimisation(steps=50_000),
+        _GREY_NETWORK,
+        ImageMix(0.1, 0.08, Shots({"photons": 1}, 1200)),
+        Optimisation(steps=16_000, learning_rate=7e-4),
+        start="grey",
+    ),
+    "estimated": ImageRule(
+        _GREY_NETWORK,
+        ImageMix(1, 0, Shots(_GREY_FAMILIES, 12_000)),
+        Optimisation(steps=20_000, learning_rate=1.5e-3),
+        start="grey",
     ),
     "colour": ImageRule(
         Architecture(
@@ -117,23 +130,28 @@ CONFIGURATIONS: dict[str, Configuration] = {
             components=3,
             finest_levels=(0, 0, 0),
         ),
-        ImageMix(shots=0.16, correlated=0.05),
+        ImageMix(0.16, 0.05, Shots({"photons": 2, "varying": 4, "processed": 4, "raw": 1}, 2800)),
         Optimisation(steps=26_000),
     ),
     "camera": ImageRule(
         Architecture(
             (16, 32, 32, 32),
-            _blocks((1, 1, 1, 1), (1, 1, 1)),
+            _blocks((0, 1, 2, 2), (1, 1, 2)),
             components=3,
             finest_levels=(0, 1, 1),
             uses_pilot=False,
         ),
-        ImageMix(shots=1, correlated=0, is_camera=True),
-        Optimisation(steps=10_000),
+        ImageMix(1, 0, Shots({"camera": 45, "raw": 40, "processed": 8, "noiseless": 7}, 8000)),
+        Optimisation(steps=30_000),
+    ),
+    "bias": BiasNetwork(
+        Architecture((32,), _blocks((2,), ()), components=3, uses_pilot=False),
+        Optimisation(steps=6000, learning_rate=3e-3),
+        shots=5000,
     ),
     "quick": ImageRule(
         Architecture((16, 32), _blocks((1, 1), (2,))),
-        ImageMix(shots=0.2, correlated=0.08),
+        ImageMix(0.2, 0.08, Shots(_GREY_FAMILIES, 2400)),
         Optimisation(steps=20_000),
     ),
     "volume": VolumeRule(

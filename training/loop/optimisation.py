@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import torch
 from torch import Tensor
 
+from framelets._arrays import Array
 from framelets._atomic import atomic_writer
 from training.loop.configurations import Optimisation
 from training.loop.soap import Soap
+from training.storage import Origin, write_network
 
 Weights = Mapping[str, Tensor]
 
@@ -27,8 +29,8 @@ class Task(Protocol):
     def validate(self, weights: Weights) -> dict[str, float]:
         """Return some scores of these weights, on data that is not trained on."""
 
-    def export(self, weights: Weights, path: Path) -> None:
-        """Write these weights as the package reads them."""
+    def export(self, weights: Weights) -> tuple[dict[str, Any], dict[str, Array]]:
+        """Return the architecture, and these weights as the package reads them."""
 
 
 class Report(NamedTuple):
@@ -38,13 +40,17 @@ class Report(NamedTuple):
     scores: dict[str, float]
 
 
-def train(task: Task, settings: Optimisation, stem: Path) -> Iterator[Report]:
-    """Train, and report after each checkpoint, `stem`.pt. The weights go to `stem`.npz."""
+def train(task: Task, settings: Optimisation, stem: Path, origin: Origin) -> Iterator[Report]:
+    """Train, and report after each checkpoint, `stem`.pt.
+
+    The weights go to `stem`.npz, with a record of their `origin` and their scores.
+    """
     weights, checkpoint = dict(task.weights), stem.with_suffix(".pt")
     averaged = {name: each.detach().clone() for name, each in weights.items()}
     optimiser, done = Soap(weights.values(), settings.learning_rate), 0
     if checkpoint.exists():
-        last, averaged, state, done = torch.load(checkpoint, weights_only=True)
+        last, averaged, state, done, began = torch.load(checkpoint, weights_only=True)
+        origin = origin.resumed_from(Origin(*began))
         optimiser.load_state_dict(state)
         for name, each in weights.items():
             each.data.copy_(last[name])
@@ -63,10 +69,11 @@ def train(task: Task, settings: Optimisation, stem: Path) -> Iterator[Report]:
                 each.mul_(1 - settings.weight_decay * rate)
                 averaged[name].lerp_(each, max(1 / settings.averaged_steps, 10 / (step + 9)))
         if step % settings.checkpoint_steps == 0 or step == settings.steps:
-            task.export(averaged, stem.with_suffix(".npz"))
-            with atomic_writer(checkpoint, replace=True) as file:
-                last = {name: each.detach() for name, each in weights.items()}
-                torch.save([last, averaged, optimiser.state_dict(), step], file)
             with torch.no_grad():
                 scores = task.validate(averaged)
+            record = origin._asdict() | {"step": step, "of": settings.steps, "validation": scores}
+            write_network(stem.with_suffix(".npz"), *task.export(averaged), record)
+            with atomic_writer(checkpoint, replace=True) as file:
+                last = {name: each.detach() for name, each in weights.items()}
+                torch.save([last, averaged, optimiser.state_dict(), step, list(origin)], file)
             yield Report(step, scores)

@@ -3,9 +3,8 @@
 import copy
 import functools
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from pathlib import Path
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -15,6 +14,7 @@ from torch import Tensor
 from framelets._arrays import Array
 from framelets.restore.channels import OPPONENT
 from framelets.restore.noise.bands import BandNoise
+from framelets.restore.rules.learned.weights import weights_of
 from training.batches import images, stacks
 from training.batches.shots import measured_shots
 from training.loop.configurations import ImageRule, VolumeRule
@@ -22,11 +22,15 @@ from training.loop.optimisation import Weights
 from training.models.image_network import ImageNetwork
 from training.models.unet import UNet
 from training.models.volume_network import VolumeInputs, VolumeNetwork
-from training.storage import Run, write_network
+from training.storage import Run
+from training.synthetic.fields import single
 from training.synthetic.pools import image_pools, random_crop
 
 _VALIDATION_SIGMA = 25  # Of white noise, on a scale of 255.
 _ERROR_FLOOR = 0.01  # Added before the logarithm, so that nearly flat crops do not dominate.
+# Faint invented ripples hardly add to the error, but much to that of the gradient.
+_SLOPE_WEIGHT, _SLOPE_FLOOR = 0.15, 1e-4
+_MIDDLE = (128, 128)  # The part of a held-out shot that is scored.
 _APERTURE, _FLUX_WEIGHT = 9, 20  # The side over which a star's flux is summed, and its weight.
 _FLASH_WEIGHT = 15  # The further weight of the errors in a flash.
 _HARM_WEIGHT = 6  # That of a slice that comes out worse than its pilot.
@@ -60,29 +64,32 @@ class _RuleTask(ABC, Generic[_Network]):
                 errors.append(self.squared_error(network, clean, noisy))
             relative = np.multiply(errors, (_VALIDATION_SIGMA / 255) ** 2)
             scores[f"{name} dB"] = float(np.mean(-10 * np.log10(relative)))
-        return scores
+        return scores | self.shot_gains(network)
 
-    def export(self, weights: Weights, path: Path) -> None:
-        """Write the weights in half precision."""
-        halves = {name: each.half().numpy() for name, each in weights.items()}
-        write_network(path, self.network.architecture._asdict(), halves)
+    def shot_gains(self, network: _Network) -> dict[str, float]:
+        """Return the gains in dB on any held-out shots, whose noise was measured."""
+        return {}
 
-
-def _held_out(run: Run, share: float) -> Run:
-    """Return the run that draws the data to validate on."""
-    return replace(run, folder=run.folder / "held-out", seed=run.seed + 1, share=run.share * share)
+    def export(self, weights: Weights) -> tuple[dict[str, Any], dict[str, Array]]:
+        """Return the architecture, and the weights in half precision."""
+        return self.network.exported(weights)
 
 
 class ImageTask(_RuleTask[ImageNetwork]):
-    """The loss is the logarithm of each crop's mean squared error."""
+    """The loss is the logarithm of each crop's mean squared error, and of that of its gradient."""
 
-    def __init__(self, configuration: ImageRule, run: Run) -> None:
+    def __init__(self, name: str, configuration: ImageRule, run: Run) -> None:
         self.network = ImageNetwork(configuration.architecture)
+        if configuration.start:
+            start = weights_of(configuration.start)
+            self.network.layers.load_state_dict({k: torch.tensor(v) for k, v in start.items()})
         self._mix, self._seed = configuration.data, run.seed
-        count = configuration.architecture.components
-        self._pools, self._shots = image_pools(run), measured_shots(run, count)
-        pools, rng = image_pools(_held_out(run, 0.01)), np.random.default_rng(0)
-        crops = range(configuration.held_out)
+        count, source = configuration.architecture.components, configuration.data.source
+        self._pools, shots = image_pools(run), measured_shots(run, name, source, count)
+        self._shots = [each for each in shots if each["family"] != run.without]
+        held_out, rng = run.held_out(0.05), np.random.default_rng(0)
+        pools, crops = image_pools(held_out), range(configuration.held_out)
+        self._held_out_shots = measured_shots(held_out, name, source, count)
         sets = {"generated": [random_crop(rng, pools, count, (128, 128), 1) for _ in crops]}
         sets |= {folder.name: _read_images(folder, count) for folder in run.validation}
         basis = OPPONENT if count == 3 else np.eye(1)
@@ -92,13 +99,34 @@ class ImageTask(_RuleTask[ImageNetwork]):
         """Return the loss on a step's batch. A batch of tiny crops counts for less."""
         rng = np.random.default_rng((self._seed, step))
         batch = images.random_batch(rng, self._mix, self._pools, self._shots)
-        loss = torch.log(_crop_errors(self.network, batch) + _ERROR_FLOOR).mean()
-        return loss * min(4 * batch.clean[0].size / self._mix.pixels, 1)
+        errors = _errors(self.network(batch.noisy, batch.noises), batch)
+        squares = errors.square().mean((2, 3)).sum(0)
+        for crop in np.flatnonzero(batch.is_sky):  # Astronomers measure the sum around a star.
+            means = torch.nn.functional.avg_pool2d(errors[:, crop], _APERTURE, 1, _APERTURE // 2)
+            squares[crop] += _FLUX_WEIGHT * means.square().mean((1, 2)).sum()
+        slopes = sum(errors.diff(dim=axis).square().mean((2, 3)).sum(0) for axis in (2, 3))
+        loss = torch.log(squares + _ERROR_FLOOR) + _SLOPE_WEIGHT * torch.log(slopes + _SLOPE_FLOOR)
+        return loss.mean() * min(4 * batch.clean[0].size / self._mix.pixels, 1)
 
     def squared_error(self, network: ImageNetwork, clean: Array, noisy: Array) -> float:
         """Return the mean squared error on (component, row, column)."""
-        crop = images.Crop(clean, noisy, [BandNoise(1.0)] * len(clean))
-        return float(_crop_errors(network, images.batch_of([crop])))
+        batch = images.batch_of([images.Crop(clean, noisy, [BandNoise(1.0)] * len(clean))])
+        return _mean_square(network(batch.noisy, batch.noises), batch)
+
+    def shot_gains(self, network: ImageNetwork) -> dict[str, float]:
+        """Return the mean gain in dB on the held-out shots: in all, and in each family."""
+        gains: dict[str, list[float]] = {"shots": []}
+        for record in self._held_out_shots:
+            if record["family"] == "noiseless":
+                continue
+            batch = images.batch_of(
+                [images.crop_of_shot(np.random.default_rng(0), record, _MIDDLE)]
+            )
+            results = torch.from_numpy(batch.noisy), network(batch.noisy, batch.noises)
+            before, after = (_mean_square(each, batch) + 1e-4 for each in results)
+            for name in "shots", str(record["family"]):
+                gains.setdefault(name, []).append(10 * np.log10(before / after))
+        return {f"{name} gain": float(np.mean(own)) for name, own in sorted(gains.items())}
 
 
 def _read_images(folder: Path, channels: int) -> list[Array]:
@@ -108,15 +136,17 @@ def _read_images(folder: Path, channels: int) -> list[Array]:
     return [np.moveaxis(np.atleast_3d(np.asarray(each)), 2, 0) for each in opened]
 
 
-def _crop_errors(network: ImageNetwork, batch: images.Batch) -> Tensor:
-    """Return each crop's mean squared error, relative to the variance of its noise."""
+def _errors(results: Tensor, batch: images.Batch) -> Tensor:
+    """Return the errors (component, crop, row, column), relative to the noise in all components."""
     variances = np.square([[each.sigma for each in crop] for crop in batch.noises])
-    error = network(batch.noisy, batch.noises) - torch.from_numpy(batch.clean)
-    squares = error.square().mean((2, 3))
-    for crop in np.flatnonzero(batch.is_sky):  # Astronomers measure the sum around a star.
-        means = torch.nn.functional.avg_pool2d(error[:, crop], _APERTURE, 1, _APERTURE // 2)
-        squares[:, crop] += _FLUX_WEIGHT * means.square().mean((1, 2))
-    return (squares.T * torch.tensor(variances / variances.sum(1, keepdims=True))).sum(1)
+    shares = np.sqrt(variances / variances.sum(1, keepdims=True)).T[..., None, None]
+    return (results - torch.from_numpy(batch.clean)) * torch.from_numpy(
+        single(shares) * batch.scales
+    )
+
+
+def _mean_square(results: Tensor, batch: images.Batch) -> float:
+    return float(_errors(results, batch).square().mean((1, 2, 3)).sum())
 
 
 class _VolumeExample(NamedTuple):
@@ -134,7 +164,7 @@ class VolumeTask(_RuleTask[VolumeNetwork]):
         self._seed, self._voxels = run.seed, configuration.stack_voxels
         self._pools = stacks.stack_pools(run)
         self._example = functools.lru_cache(sum(_REPEAT_LAGS))(self._make_example)
-        pools, rng = stacks.stack_pools(_held_out(run, 0.04)), np.random.default_rng(0)
+        pools, rng = stacks.stack_pools(run.held_out(0.04)), np.random.default_rng(0)
         numbers = range(configuration.held_out)
         self.sets = {
             f"{kind}s": [stacks.clean_stack(rng, pools, kind, (16, 64, 64)) for _ in numbers]

@@ -1,14 +1,15 @@
 """The package's U-Net, on feature maps (crop, row, column, channel)."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import torch
 from scipy import ndimage
 from torch import Tensor, nn
 
-from framelets._arrays import Shape
+from framelets._arrays import Array, Shape
 from framelets.restore.rules.learned.weights import Architecture
 from training.models.layers import Pointwise, ResidualBlock
 
@@ -67,6 +68,10 @@ class UNet(nn.Module):
         """Add a layer with no bias yet, whose outputs start `gain` times as large as its inputs."""
         weights = torch.randn(inputs, outputs) * gain / inputs**0.5
         self.layers[name] = nn.Parameter(torch.vstack([torch.zeros(outputs), weights]))
+
+    def exported(self, weights: Mapping[str, Tensor]) -> tuple[dict[str, Any], dict[str, Array]]:
+        """Return the architecture, and these weights in half precision, as they are packaged."""
+        return self.architecture._asdict(), {k: v.half().numpy() for k, v in weights.items()}
 
     def add_stage(self, stage: str, width: int) -> None:
         """Add the residual blocks that the architecture has in a stage."""

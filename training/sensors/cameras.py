@@ -1,4 +1,7 @@
-"""A simulated colour camera, from the photons on its mosaic to its JPEG file."""
+"""Simulated colour cameras, from the photons on a mosaic to the picture's file."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -6,7 +9,13 @@ from scipy import ndimage
 from framelets._arrays import Array
 from framelets.restore.noise.trained.network import NoiseClass
 from training.randomness import Rng, log_uniform
-from training.sensors.processing import Shoot, normal, random_resampling, random_saving
+from training.sensors.processing import (
+    Process,
+    Simulation,
+    normal,
+    random_resampling,
+    random_saving,
+)
 from training.synthetic.fields import gaussian_blur, single
 
 _LUMA = single([0.299, 0.587, 0.114])
@@ -35,54 +44,140 @@ def _demosaicked(raw: Array, sharp: float) -> Array:
     return result
 
 
-def camera(rng: Rng, clean: Array) -> tuple[NoiseClass | None, Shoot]:
-    """Simulate a noisy mosaic, and its development, smoothing, sharpening and saving."""
-    mixing = np.eye(3) + rng.uniform(0.1, 0.9) * (np.eye(3) - rng.dirichlet([3] * 3, 3))
-    matrix = single(mixing * [rng.uniform(1.3, 2.4), 1, rng.uniform(1.3, 2.4)])
-    gamma, toe, bend = rng.uniform(1.8, 2.4), log_uniform(rng, 0.002, 0.04), rng.uniform(0, 0.6)
-    gain, sharp = log_uniform(rng, 5e-5, 1.2e-2), rng.choice([0, 0.5, 1, 1])
-    read, side = gain * log_uniform(rng, 0.5, 6), len(clean)
-    low, high = toe ** (1 / gamma), (1 + toe) ** (1 / gamma)
-    linear = (clean * np.float32(high - low) + np.float32(low)) ** np.float32(gamma) - float(toe)
-    light = np.maximum(linear @ np.linalg.inv(matrix).T, 0)
-    sites = np.zeros((side, side, 1), int)
-    sites[::2, 1::2] = sites[1::2, ::2] = 1
-    sites[1::2, 1::2] = 2
+class _ToneCurve(NamedTuple):
+    """A power law with a straight `toe` near black, and then an S-curve of some `bend`."""
+
+    gamma: float
+    toe: float
+    bend: float
+
+    def _ends(self) -> tuple[float, float]:
+        return self.toe ** (1 / self.gamma), (1 + self.toe) ** (1 / self.gamma)
+
+    def apply(self, linear: Array) -> Array:
+        low, high = self._ends()
+        x = ((linear.clip(0, 1) + self.toe) ** (1 / self.gamma) - low) / (high - low)
+        return single(x + self.bend * x * (1 - x) * (2 * x - 1))
+
+    def linear(self, x: Array) -> Array:
+        """Undo the power law."""
+        low, high = self._ends()
+        return single((x.clip(0) * (high - low) + low) ** self.gamma - self.toe)
+
+
+class _Raw(NamedTuple):
+    """A mosaic (row, column, 1) without noise, its shots, and what makes either linear RGB."""
+
+    light: Array
+    shot: Callable[[], Array]
+    to_colours: Process
+
+
+def _raw(rng: Rng, linear: Array, gain: float, mixing: float, is_clipped: bool) -> _Raw:
+    """Expose a mosaic. `gain` is the value of a photon, and `mixing` the colour matrix's strength.
+
+    If it `is_clipped`, the samples below the black level are lost before the demosaicking.
+    """
+    matrix = np.eye(3) + mixing * (np.eye(3) - rng.dirichlet([3] * 3, 3))
+    balance = single([rng.uniform(1.3, 2.6), 1, rng.uniform(1.3, 2.6)])
+    side, sharp = len(linear), float(rng.choice([0, 0.5, 0.5, 1, 1]))
+    sites = np.sum(np.indices((side, side)) % 2, axis=0)[..., None]
+    light = np.maximum(linear @ single(np.linalg.inv(matrix).T), 0) / balance
     light = np.take_along_axis(light, sites, 2)
-    spread = single(np.sqrt(gain * light + read**2))
+    read = min(gain * log_uniform(rng, 0.5, 8), log_uniform(rng, 0.015, 0.06))
+    sigmas = single(np.sqrt(gain * light + read**2))
     if rng.random() < 0.15:  # The lens's dark corners, made up for.
         y, x = np.ogrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
-        spread *= single(1 + rng.uniform(0, 0.5) * (x**2 + y**2))[..., None]
-    rows = read * log_uniform(rng, 0.03, 0.3) * (rng.random() < 0.15)
-    chroma, kept = log_uniform(rng, 0.5, 5) * (rng.random() < 0.8), log_uniform(rng, 0.01, 0.5)
-    smoothing, width = rng.uniform(0.3, 0.95) * (rng.random() < 0.65), rng.uniform(0.6, 1.6)
-    limit = np.sqrt(gain) * log_uniform(rng, 0.3, 3)
-    sharpening, radius = rng.uniform(0, 1.5) * (rng.random() < 0.7), rng.uniform(0.6, 1.6)
-    resample = random_resampling(rng) if rng.random() < 0.1 else None
-    save = random_saving(rng, 0.65)
-
-    reach = log_uniform(rng, 1, 4) * (rng.random() < 0.6)
+        sigmas *= single(1 + rng.uniform(0, 0.5) * (x**2 + y**2))[..., None]
+    lines = float(read * log_uniform(rng, 0.03, 0.3) * (rng.random() < 0.2))
+    line = (*rng.permutation([side, 1]), 1)
+    tails = float(rng.uniform(0, 0.06) * (rng.random() < 0.25))
+    smoothing = log_uniform(rng, 0.3, 0.65) * (rng.random() < 0.2)  # By the sensor's own circuits.
+    # White balance before the demosaicking changes how much each colour borrows from the others.
+    early = balance if rng.random() < 0.6 else np.ones(3, np.float32)
 
     def shot() -> Array:
-        raw = light + spread * normal(rng, light.shape) + float(rows) * normal(rng, (side, 1, 1))
-        x = _demosaicked(raw * (sites == np.arange(3)), float(sharp)) @ matrix.T
-        x = (np.clip(x, 0, 1, dtype=np.float32) + float(toe)) ** np.float32(1 / gamma)
-        x = (x - float(low)) / float(high - low)
-        x += float(bend) * x * (1 - x) * (2 * x - 1)
+        noise = normal(rng, light.shape)
+        noise = noise + tails * noise * noise * noise if tails else noise
+        if smoothing:
+            planes = noise.reshape(side // 2, 2, side // 2, 2)
+            noise = ndimage.gaussian_filter(planes, smoothing, axes=(0, 2)).reshape(light.shape)
+        raw = light + sigmas * noise + lines * normal(rng, line)
+        return raw.clip(0, 1) if is_clipped else raw
+
+    def to_colours(raw: Array) -> Array:
+        colours = _demosaicked(raw * ((sites == np.arange(3)) * early), sharp)
+        return single(colours @ single(matrix * balance / early).T)
+
+    return _Raw(light, shot, to_colours)
+
+
+def _random_smoothing(rng: Rng, gain: float) -> Process:
+    """Return a camera's smoothing of the colours and the luminance, and its sharpening."""
+    chroma, kept = log_uniform(rng, 0.5, 5) * (rng.random() < 0.9), log_uniform(rng, 0.01, 0.5)
+    smoothing, width = rng.uniform(0.3, 0.95) * (rng.random() < 0.7), rng.uniform(0.6, 1.6)
+    limit = np.sqrt(gain) * log_uniform(rng, 0.3, 3)
+    reach = log_uniform(rng, 1, 4) * (rng.random() < 0.6)
+    sharpening, radius = rng.uniform(0, 1.5) * (rng.random() < 0.7), rng.uniform(0.6, 1.6)
+
+    def apply(x: Array) -> Array:
         luma = x @ _LUMA
-        x -= luma[..., None]
+        x = x - luma[..., None]
         if chroma:
             x += float(1 - kept) * (gaussian_blur(x, chroma) - x)
         if smoothing:
             detail = luma - gaussian_blur(luma, width)
             # Smoothing spares what stands out, or else all that is near an edge.
             energy = np.square(detail / float(limit))
-            luma = luma - float(smoothing) * detail / (
-                1 + (gaussian_blur(energy, reach) if reach else energy)
-            )
+            energy = gaussian_blur(energy, reach) if reach else energy
+            luma = luma - float(smoothing) * detail / (1 + energy)
         if sharpening:
             luma = luma + float(sharpening) * (luma - gaussian_blur(luma, radius))
-        x += luma[..., None]
-        return save(resample(x) if resample else x)
+        return single(x + luma[..., None])
 
-    return NoiseClass.OTHER, shot
+    return apply
+
+
+def camera(rng: Rng, clean: Array) -> Simulation:
+    """Simulate a camera that develops, smooths and sharpens its own shots."""
+    gamma, toe, bend = rng.uniform(1.8, 2.4), log_uniform(rng, 0.002, 0.04), rng.uniform(0, 0.6)
+    tone, gain = _ToneCurve(gamma, float(toe), bend), float(log_uniform(rng, 5e-5, 1.2e-2))
+    raw = _raw(rng, tone.linear(clean), gain, rng.uniform(0.1, 0.9), is_clipped=False)
+    smooth, save = _random_smoothing(rng, gain), random_saving(rng, 0.75)
+    resample = random_resampling(rng) if rng.random() < 0.1 else lambda x: x
+
+    def develop(mosaic: Array) -> Array:
+        return resample(smooth(tone.apply(raw.to_colours(mosaic))))
+
+    return Simulation(
+        NoiseClass.OTHER,
+        lambda: save(develop(raw.shot())),
+        lambda: save.without_errors(develop(raw.light)),
+    )
+
+
+def raw_development(rng: Rng, clean: Array) -> Simulation:
+    """Develop a raw shot with no smoothing. A few stay linear, and so have no bias."""
+    gamma, toe = rng.uniform(1.9, 2.5), float(log_uniform(rng, 1e-4, 0.02))
+    tone = _ToneCurve(gamma, toe, rng.uniform(0, 0.6) * (rng.random() < 0.5))
+    is_linear, gain = rng.random() < 0.1, float(log_uniform(rng, 1e-4, 3e-2))
+    is_clipped = not is_linear and rng.random() < 0.7
+    raw = _raw(rng, tone.linear(clean), gain, rng.uniform(0.1, 1.4), is_clipped)
+    save, pedestal = random_saving(rng, 0.1, 0.9), float(log_uniform(rng, 0.001, 0.1))
+    if is_linear:  # As a scientific colour camera writes it.
+        return Simulation(
+            NoiseClass.OTHER,
+            lambda: np.maximum(raw.to_colours(raw.shot()) + pedestal, 0),
+            lambda: np.maximum(raw.to_colours(raw.light) + pedestal, 0),
+        )
+    turns = int(rng.integers(4))  # The mosaic may start with any colour.
+
+    def develop(mosaic: Array) -> Array:
+        return np.rot90(tone.apply(raw.to_colours(mosaic)), turns)
+
+    return Simulation(
+        NoiseClass.OTHER,
+        lambda: save(develop(raw.shot())),
+        lambda: save.without_errors(develop(raw.light)),
+        is_developed=True,
+    )

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable
-from typing import Any, SupportsInt
+from typing import Any, NamedTuple, SupportsInt
 
 import numpy as np
 from PIL import Image
@@ -17,9 +17,31 @@ from training.synthetic.fields import (
     single,
 )
 
-Shoot = Callable[[], Array]  # Each call takes another shot of the same scene.
 Process = Callable[[Array], Array]
-Sensor = Callable[[Rng, Array], tuple[NoiseClass | None, Shoot]]  # The class is None if unclear.
+
+
+class Simulation(NamedTuple):
+    """One scene in front of one sensor.
+
+    Attributes
+    ----------
+    label
+        The class of the noise, or None if that is unclear.
+    shot
+        Each call takes another shot.
+    noise_free
+        Returns what the same processing makes of the scene without noise.
+    is_developed
+        Whether it is a raw photograph with a tone curve and no smoothing, whose bias shows.
+    """
+
+    label: NoiseClass | None
+    shot: Callable[[], Array]
+    noise_free: Callable[[], Array]
+    is_developed: bool = False
+
+
+Sensor = Callable[[Rng, Array], Simulation]
 
 
 def normal(rng: Rng, shape: Shape) -> Array:
@@ -44,15 +66,39 @@ def jpeg(x: Array, quality: SupportsInt, subsampling: SupportsInt = 2, shift: in
     return np.roll(np.asarray(Image.open(file), np.float32) / 255, -shift, (0, 1))
 
 
-def random_saving(rng: Rng, compressed: float) -> Process:
-    """Return what saving does: JPEG with the probability `compressed`, else rounding or nothing."""
-    if rng.random() > compressed:
-        return quantised if rng.random() < 0.6 else lambda x: x
-    settings = rng.integers(60, 100), rng.choice([0, 1, 2, 2]), int(rng.choice([0, 0, 3, 5]))
+class Saving(NamedTuple):
+    """Any rounding to 8 bits, and the arguments of `jpeg` for each time a file is compressed."""
+
+    is_rounded: bool = False
+    compressions: tuple[tuple[int, int, int], ...] = ()
+
+    def __call__(self, x: Array) -> Array:
+        """Save and read a shot."""
+        for settings in self.compressions:
+            x = jpeg(x, *settings)
+        return quantised(x) if self.is_rounded else x
+
+    def without_errors(self, x: Array) -> Array:
+        """Keep the range and the colours' resolution that the file would, and lose nothing else."""
+        if self.compressions and x.ndim == 3:
+            return jpeg(x, 100, *self.compressions[-1][1:])
+        return x.clip(0, 1) if self.is_rounded or self.compressions else x
+
+    def of(self, label: NoiseClass | None, clean: Array, shot: Callable[[], Array]) -> Simulation:
+        """Return the simulation whose shots of a `clean` image are saved so."""
+        return Simulation(label, lambda: self(shot()), lambda: self.without_errors(clean))
+
+
+def random_saving(rng: Rng, compressed: float, rounded: float = 0.6) -> Saving:
+    """Draw JPEG with the probability `compressed`, and otherwise rounding with `rounded`."""
+    if rng.random() >= compressed:
+        return Saving(rng.random() < rounded)
+    shift = int(rng.choice([0, 0, 3, 5]))
     if rng.random() < 0.4:  # The camera's own file, cropped and saved again.
-        first, second = rng.integers(90, 99), rng.choice([75, 75, 85, 90, 95])
-        return lambda x: jpeg(jpeg(x, first, 1, settings[2]), second)
-    return lambda x: jpeg(x, *settings)
+        first, second = int(rng.integers(90, 99)), int(rng.choice([75, 75, 85, 90, 95]))
+        return Saving(compressions=((first, 1, shift), (second, 2, 0)))
+    quality, subsampling = int(rng.integers(60, 100)), int(rng.choice([0, 1, 2, 2]))
+    return Saving(compressions=((quality, subsampling, shift),))
 
 
 def random_resampling(rng: Rng) -> Process:

@@ -13,6 +13,7 @@ from framelets.restore.noise.bands import BandNoise
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.periodic.denoising import denoise_periodic
 from framelets.restore.rules.base import Rule
+from framelets.restore.rules.learned.bias import without_bias
 from framelets.restore.slices import in_slice
 
 
@@ -56,7 +57,17 @@ class Denoiser:
         The channels (frame, *space) are yielded one by one, so that each can be stored and dropped.
         """
         if self.model.periodic and self.model.is_for_remainder:
-            return iter(self._around_lattice(x, origin, self.model.periodic.period))
+            channels = iter(self._around_lattice(x, origin, self.model.periodic.period))
+        else:
+            channels = self._five_steps(x, origin)
+        if self.model.development and len(origin) == 2:
+            noisy = [cast(x[k, ...], self.dtype) for k in range(x.shape[0])]
+            clean = [cast(each, self.dtype) for each in channels]
+            share = min(self.strength, 1) ** 2
+            return without_bias(noisy, clean, self.model.development, share, self.workers)
+        return channels
+
+    def _five_steps(self, x: Array, origin: Shape) -> Iterator[Array]:
         # 1. Stabilise the variance of each channel. 2. Decorrelate the channels into components.
         noisy = self.components(x)
         # 3. Divide each component by its sigma map.
@@ -73,7 +84,7 @@ class Denoiser:
 
     def _around_lattice(self, x: Array, origin: Shape, period: float) -> list[Array]:
         """Run all five steps inside `denoise_periodic`, for a model that `is_for_remainder`."""
-        plain = replace(self, model=replace(self.model, periodic=None))
+        plain = replace(self, model=replace(self.model, periodic=None, development=None))
 
         def all_steps(channels: list[Array]) -> list[Array]:
             return list(plain(namespace(x).stack(channels), origin))

@@ -6,7 +6,6 @@ import dask.array as da
 import harm
 import numpy as np
 import pytest
-from dense_subjects import SUBJECTS
 from helpers import psnr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,6 +13,7 @@ from scipy import ndimage, stats
 
 import framelets as fl
 from framelets.restore.noise.safeguard.statistics import residual_statistics
+from training.synthetic.dense_subjects import SUBJECTS
 
 
 def rms(x):

@@ -26,11 +26,15 @@ class BandNoise(NamedTuple):
         The `band_factors` by level and band, or None for white noise.
     spectrum
         The power spectrum, on any scale, or None for white noise.
+    is_estimated, is_developed
+        Whether the trained estimator predicted it, and found a developed raw photograph.
     """
 
     sigma: float
     factors: list[list[float]] | None = None
     spectrum: Array | None = None
+    is_estimated: bool = False
+    is_developed: bool = False
 
     def scaled(self, factor: float) -> "BandNoise":
         """Return the noise, times a factor."""
@@ -59,9 +63,10 @@ def band_noise(model: NoiseModel, component: int, transform: Transform, workers:
         return BandNoise(sigma)
     spectrum, transform = model.spectra[component], deepened(transform)
     if spectrum.size > _MAX_CACHED:
-        return BandNoise(sigma, band_factors(spectrum, transform, workers), spectrum)
-    factors = _cached_factors(spectrum.astype(float).tobytes(), spectrum.shape, transform)
-    return BandNoise(sigma, factors, spectrum)
+        factors = band_factors(spectrum, transform, workers)
+    else:
+        factors = _cached_factors(spectrum.astype(float).tobytes(), spectrum.shape, transform)
+    return BandNoise(sigma, factors, spectrum, model.is_estimated, bool(model.development))
 
 
 @functools.lru_cache(maxsize=4)

@@ -19,6 +19,24 @@ FAULTS = {
 
 
 @dataclass(frozen=True)
+class Development(ModelPart):
+    """A raw photograph's clipping and tone curve, after which its noise has no mean of zero.
+
+    `sigma` is the noise's typical standard deviation, and `white` the value at which highlights
+    clip. Both are in the data's units, in which black is 0.
+    """
+
+    name = "development"
+
+    sigma: Positive
+    white: Positive
+
+    def describe(self) -> str:
+        """Return a phrase for reports."""
+        return "developed photograph: the bias from its clipping and tone curve is removed"
+
+
+@dataclass(frozen=True)
 class PeriodicStructure(ModelPart):
     """A lattice or fringes, whose typical `period` is in samples."""
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from framelets._arrays import Array, Shape
-from framelets.restore.noise.findings import FrameLevel, PeriodicStructure, Verdict
+from framelets.restore.noise.findings import Development, FrameLevel, PeriodicStructure, Verdict
 from framelets.restore.noise.mosaic import Mosaic
 from framelets.restore.noise.protocol import Stabiliser
 from framelets.restore.noise.sigma_maps import DepthProfile, SigmaMap
@@ -37,6 +37,10 @@ class NoiseModel:
         The axis of space along which a volume is a stack of slices.
     mosaic
         The colour filter array of a raw image. Its planes are then the channels.
+    is_estimated
+        Whether the trained estimator predicted the spectra. A rule may then correct them locally.
+    development
+        Present if the data is a developed raw photograph, whose bias is to be removed.
     periodic
         The periodic structure to keep, if the rule would otherwise take some of it for noise.
     frame_level
@@ -53,6 +57,8 @@ class NoiseModel:
     depth_profile: DepthProfile | None = None
     slice_axis: int | None = None
     mosaic: Mosaic | None = None
+    is_estimated: bool = False
+    development: Development | None = None
     periodic: PeriodicStructure | None = None
     frame_level: FrameLevel | None = None
     verdict: Verdict | None = None
@@ -92,7 +98,7 @@ class NoiseModel:
         if mixed := np.count_nonzero(np.count_nonzero(self.basis, axis=1) > 1):
             lines.append(f"{mixed} channels are denoised together")
         by_frame = self.frame_level if "frame" in self.variations() else None
-        others = self.depth_profile, by_frame, self.periodic
+        others = self.depth_profile, by_frame, self.periodic, self.development
         return lines + [each.describe() for each in others if each]
 
     def mismatch(self, channels: int, ndim: int) -> str | None:

@@ -10,21 +10,23 @@ import numpy as np
 
 from framelets import _json
 from framelets._atomic import atomic_writer
-from framelets.restore.noise.findings import FrameLevel, PeriodicStructure, Verdict
+from framelets.restore.noise.findings import Development, FrameLevel, PeriodicStructure, Verdict
 from framelets.restore.noise.kinds import KINDS
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
 from framelets.restore.noise.model import NoiseModel, spectrum_sigmas
 from framelets.restore.noise.mosaic import Mosaic
+from framelets.restore.noise.old_files import upgraded
 from framelets.restore.noise.protocol import Fields, ModelPart, Numbers, Stabiliser
 from framelets.restore.noise.sigma_maps import DepthProfile, SigmaMap
 
 FORMAT = "framelets noise"
-VERSION = 2  # Version 1 lacks the `_FINDINGS`, and is otherwise the same.
+VERSION = 3
 
 _MAX_BYTES = 1 << 27
 _REQUIRED = ("version", "checksum", "basis", "sigmas")
 _OPTIONAL = ("stabilisers", "spectra", "sigma_maps", "depth_profile", "slice_axis", "mosaic")
 _FINDINGS: dict[str, Any] = {
+    "development": Development,
     "periodic": PeriodicStructure,
     "frame_level": FrameLevel,
     "verdict": Verdict,
@@ -57,6 +59,7 @@ def serialise_model(fit: Fit) -> Fields:
         "slice_axis": model.slice_axis,
         "depth_profile": model.depth_profile and model.depth_profile.serialise(),
         **{name: own.serialise() for name in _FINDINGS if (own := getattr(model, name))},
+        "estimated": model.is_estimated or None,
         "spectra": model.spectra,
     }
     return {name: value for name, value in fields.items() if value is not None}
@@ -65,7 +68,10 @@ def serialise_model(fit: Fit) -> Fields:
 def deserialise_model(given: object) -> NoiseModel:
     """Undo `serialise_model`, and refuse data that is not a sound model."""
     _check_version("model.version", given)
-    fields = _json.check_fields("model", given, _REQUIRED, [*_OPTIONAL, *_FINDINGS])
+    fields = _json.check_fields("model", given, _REQUIRED, [*_OPTIONAL, *_FINDINGS, "estimated"])
+    fields = fields if fields["version"] == VERSION else upgraded(fields)
+    if not isinstance(is_estimated := fields.get("estimated") or False, bool):
+        raise ValueError(f"model.estimated must be true or false, not {reprlib.repr(is_estimated)}")
 
     def numbers(name: str, allowed: Numbers) -> Any:
         return allowed.read(f"model.{name}", fields.get(name))
@@ -86,6 +92,7 @@ def deserialise_model(given: object) -> NoiseModel:
         depth_profile=_part(DepthProfile, fields.get("depth_profile"), "model.depth_profile"),
         slice_axis=numbers("slice_axis", Numbers(0, 2, dtype=int, optional=True)),
         mosaic=_part(Mosaic, fields.get("mosaic"), "model.mosaic"),
+        is_estimated=is_estimated,
         **{name: _part(own, fields.get(name), f"model.{name}") for name, own in _FINDINGS.items()},
     )
     _check_consistency(model)
@@ -112,6 +119,8 @@ def _check_consistency(model: NoiseModel) -> None:
         raise ValueError(f"model.basis must be an invertible matrix of {count} x {count}")
     if model.mosaic and model.mosaic.planes != count:
         raise ValueError(f"model.mosaic has {model.mosaic.planes} planes, but there are {count}")
+    if model.development and (count != 3 or model.mosaic):
+        raise ValueError(f"model.development is for three colours, but there are {count} channels")
     if spectra is None:
         return
     if np.ndim(spectra) < 2 or len(spectra) != count or (model.mosaic and spectra.ndim != 3):
@@ -122,9 +131,9 @@ def _check_consistency(model: NoiseModel) -> None:
 
 def _check_version(where: str, fields: object) -> None:
     """Check this first, as a later version may have other fields."""
-    if isinstance(fields, dict) and (version := fields.get("version", 1)) not in (1, VERSION):
+    if isinstance(fields, dict) and (version := fields.get("version", 1)) not in (1, 2, VERSION):
         raise ValueError(
-            f"{where} is {reprlib.repr(version)}, but this release reads versions 1 and {VERSION}"
+            f"{where} is {reprlib.repr(version)}, but this release reads versions 1 to {VERSION}"
         )
 
 

@@ -4,49 +4,49 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from framelets._arrays import Array, Shape, constant, contiguous, dtype_of, moved, namespace, take
-from framelets.engine.extension import inside
+from framelets._arrays import Array, Shape, constant, contiguous, dtype_of, moved, namespace
+from framelets.restore.cell_grid import cell_means, spline_through
 from framelets.restore.noise.protocol import ModelPart, Numbers
-from framelets.restore.noise.trained.network import BRIGHTNESS_KNOTS, DEGREES
+from framelets.restore.noise.trained.network import BRIGHTNESS_KNOTS, GRID, hat_functions
 from framelets.restore.noise.trained.prediction import NEGLIGIBLE_SCATTER, Prediction
 
 _BACKGROUND_CELL = 16  # Pixels on a side.
 _MAX_DISTINCT_ROWS = 640  # In a taller image, neighbouring rows share their factors.
 _MAX_RESIZE = 0.05  # A map is smooth, so it still fits sides that differ by this share.
 _EXTRAPOLATION = 0.1  # How far a map's logarithm may go past the range that was seen.
-
-_LogFactor = Annotated[float, Numbers(-80, 80)]  # Its exponential fits single precision.
+MAX_LOG_FACTOR = 80  # Its exponential fits single precision.
 
 
 @dataclass(frozen=True, eq=False)
 class SigmaMap(ModelPart):
     """One component's sigma over an image of `rows` × `columns`, relative to its typical sigma.
 
-    The logarithm of that factor is a Legendre series on [−1, 1]², whose `coefficients` have the
-    axes (degree down, degree across). It is clipped to the range from `low` to `high`.
+    `log_factors` (row, column) has the logarithm of that factor on a grid, whose outer points lie
+    on the image's edges. It is interpolated linearly.
     """
 
     name = "sigma map"
 
     rows: Annotated[int, Numbers(1, dtype=int)]
     columns: Annotated[int, Numbers(1, dtype=int)]
-    coefficients: Annotated[Array, Numbers(-1e6, 1e6, ndim=2)]
-    low: _LogFactor
-    high: _LogFactor
+    log_factors: Annotated[Array, Numbers(-MAX_LOG_FACTOR, MAX_LOG_FACTOR, ndim=2)]
+
+    def __post_init__(self) -> None:
+        if min(self.log_factors.shape) < 2:
+            raise ValueError("log_factors must have two rows and two columns, or more")
 
     @classmethod
     def fit(cls, prediction: Prediction, shape: Shape) -> "SigmaMap | None":
         """Return the map that the trained estimator predicts, unless it is nearly flat."""
         log_variances = prediction.output.coefficients[len(BRIGHTNESS_KNOTS) :]
-        in_cells = prediction.design[:, len(BRIGHTNESS_KNOTS) :] @ log_variances
+        hats = prediction.design[:, len(BRIGHTNESS_KNOTS) :]
+        in_cells = np.einsum("ck,k->c", hats, log_variances)
         if in_cells.std() < NEGLIGIBLE_SCATTER:
             return None
-        series = np.zeros((DEGREES.max() + 1,) * 2)
-        series[*DEGREES.T], series[0, 0] = log_variances / 2, -in_cells.mean() / 2
-        low, high = (float(each - in_cells.mean()) / 2 for each in (in_cells.min(), in_cells.max()))
-        return cls(shape[0], shape[1], series, low - _EXTRAPOLATION, high + _EXTRAPOLATION)
+        logs, seen = ((each - in_cells.mean()) / 2 for each in (log_variances, in_cells))
+        logs = logs.clip(seen.min() - _EXTRAPOLATION, seen.max() + _EXTRAPOLATION)
+        return cls(shape[0], shape[1], logs.astype(float).reshape(GRID, GRID))
 
     @property
     def shape(self) -> Shape:
@@ -55,7 +55,7 @@ class SigmaMap(ModelPart):
 
     def describe(self) -> str:
         """Return a phrase for reports."""
-        low, high = np.exp([self.low, self.high])
+        low, high = np.exp([self.log_factors.min(), self.log_factors.max()])
         return f"sigma map over {self.rows} x {self.columns} pixels, from {low:.2f} to {high:.2f}"
 
     def covers(self, shape: Shape) -> bool:
@@ -87,12 +87,12 @@ class SigmaMap(ModelPart):
         kept, repeats = np.unique((top + np.arange(height)) // step, return_counts=True)
         centres = (kept + 0.5) * step, left + np.arange(width) + 0.5
         rows, columns = (
-            legendre.legvander(at * 2 / whole - 1, terms - 1)
-            for at, whole, terms in zip(centres, self.shape, self.coefficients.shape, strict=True)
+            hat_functions(at.clip(0, whole), np.linspace(0, whole, knots))
+            for at, whole, knots in zip(centres, self.shape, self.log_factors.shape, strict=True)
         )
         dtype = dtype_of(like)
-        down, across = (rows @ self.coefficients).astype(dtype), columns.T.astype(dtype)
-        logs = np.einsum("ik,kj->ij", down, across).clip(self.low, self.high)
+        down, across = (rows @ self.log_factors).astype(dtype), columns.T.astype(dtype, order="C")
+        logs = np.einsum("ik,kj->ij", down, across)
         return constant(np.exp(logs).repeat(repeats, axis=0), like)
 
 
@@ -125,20 +125,6 @@ def without_background(images: Array) -> Array:
 
     What is left can be divided by a smooth map without that map showing in it as detail.
     """
-    xp, means, cell = namespace(images), images, _BACKGROUND_CELL
-    for axis, side in enumerate(images.shape[1:], 1):
-        if side % cell:
-            means = take(means, inside(np.arange(side + -side % cell), side, "symmetric"), axis)
-        split = (*means.shape[:axis], -1, cell, *means.shape[axis + 1 :])
-        means = xp.mean(xp.reshape(means, split), axis=axis + 1)
-    t = (np.arange(cell)[:, None] + 0.5) / cell
-    spline, smooth = np.hstack([(1 - t) ** 2 / 2, 0.5 + t * (1 - t), t**2 / 2]), means
-    # The columns go first, so that the full-sized step runs along rows.
-    for side in reversed(images.shape[1:]):
-        smooth = xp.permute_dims(smooth, (0, 2, 1))
-        frames, cells, count = smooth.shape
-        shifts = (inside(np.arange(cells) + k, cells, "symmetric") for k in (-1, 0, 1))
-        smooth = constant(spline, smooth) @ xp.stack([take(smooth, at, 1) for at in shifts], axis=2)
-        smooth = xp.reshape(smooth, (frames, -1, count))[:, :side, :]
-    detail: Array = images - smooth
+    means = cell_means(images, _BACKGROUND_CELL)
+    detail: Array = images - spline_through(means, _BACKGROUND_CELL, images.shape[1:])
     return detail

@@ -17,8 +17,6 @@ from framelets.restore.noise.trained.prediction import noise_weight
 from framelets.restore.noise.untrained.photon_transfer import fit_photon_transfer
 from framelets.restore.noise.untrained.quiet_blocks import noise_floor
 
-# Log odds for each `NoiseClass`. In doubt a simple model is taken, as it has less to get wrong.
-_PRIOR = np.array([1.3, 1, 0])
 _QUIET = 3  # A cell so many times quieter than the noise is a border, and no part of the picture.
 _DARK = 1.5  # Under this log brightness, photon noise may well be so quiet.
 
@@ -78,10 +76,7 @@ def convincing_photons(x: Array) -> Fit | None:
 def _classify(image: ImagePrediction) -> NoiseClass:
     """Return the likeliest class of noise over all the channels."""
     log_probabilities = np.mean([each.log_probabilities for each in image.channels], axis=0)
-    found = NoiseClass(int(np.argmax(log_probabilities + _PRIOR)))
-    if found is NoiseClass.OTHER and all(each.fits_photons() for each in image.channels):
-        return NoiseClass.POISSON
-    return found
+    return NoiseClass(int(np.argmax(log_probabilities)))
 
 
 def _without_quiet_borders(sample: Sample, image: ImagePrediction, quietness: Array) -> Array:

@@ -7,7 +7,8 @@ from typing import Self, TypeVar
 import numpy as np
 
 from framelets._arrays import Array
-from framelets.restore.channels import channel_basis, mix_channels
+from framelets.restore.channels import OPPONENT, channel_basis, mix_channels
+from framelets.restore.noise.findings import Development
 from framelets.restore.noise.kinds.base import Fit, NoiseKind, Parameter, checked_numbers
 from framelets.restore.noise.kinds.level_function import NoiseLevelFunction
 from framelets.restore.noise.kinds.white import fit_white, white_components
@@ -17,7 +18,7 @@ from framelets.restore.noise.protocol import Channel, stabilise_sample
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.sigma_maps import SigmaMap
 from framelets.restore.noise.trained.estimator import Estimator, ImagePrediction
-from framelets.restore.noise.trained.prediction import FFT_BAND, Prediction, noise_weight
+from framelets.restore.noise.trained.prediction import FFT_BAND, noise_weight
 from framelets.restore.noise.untrained.quiet_blocks import floor_spectra, noise_floor
 
 MAX_SIGMA = 1e150  # Its square must be a float.
@@ -147,34 +148,31 @@ def fit_quiet_blocks(x: Array, workers: int, *, is_certain: bool) -> Fit:
 def fit_predicted(
     image: ImagePrediction, estimator: Estimator, *, is_automatic: bool
 ) -> Fit | None:
-    """Return the noise that the trained estimator predicts, unless its powers would overflow.
-
-    The kind reports the spectra as measured, and the model has them with the sigma correction.
-    """
+    """Return the noise that the trained estimator predicts, unless its powers would overflow."""
     if not 1 / MAX_SIGMA < image.sigmas.max() < MAX_SIGMA:
         return None
-    count, (model, components) = len(image.sigmas), predict_model(image, estimator, is_automatic)
+    count, model = len(image.sigmas), _predict_model(image, estimator, is_automatic)
     if not model.sigmas.any():
         return white_components(np.eye(count), np.zeros(count))
-    is_mixed = not np.array_equal(model.basis, np.eye(len(image.live)))
-    corrections = np.ones((count, *FFT_BAND.shape))
-    corrections[image.live] = estimator.sigma_corrections(image.channels, components, is_mixed)
 
     # Flat channels were left out so far. They have no noise, and are mixed with no other.
-    basis, spectra = np.eye(count), np.zeros(corrections.shape)
+    basis, spectra = np.eye(count), np.zeros((count, *FFT_BAND.shape))
     basis[np.ix_(image.live, image.live)], spectra[image.live] = model.basis, model.spectra
+    kind, development = Correlated.of_spectra(channel_spectra(basis, spectra)), None
+    if is_automatic and image.is_developed:
+        development = Development(float(np.mean(kind.sigma)), float(image.cells.values.max()))
     whole = replace(
-        _model_of(basis, spectra * corrections**2),
+        _model_of(basis, spectra),
         stabilisers=_scattered(model.stabilisers, image.live, count),
         sigma_maps=_scattered(model.sigma_maps, image.live, count),
+        is_estimated=True,
+        development=development,
     )
-    return Fit(Correlated.of_spectra(channel_spectra(basis, spectra)), whole)
+    return Fit(kind, whole)
 
 
-def predict_model(
-    image: ImagePrediction, estimator: Estimator, is_automatic: bool
-) -> tuple[NoiseModel, list[Prediction]]:
-    """Return the uncorrected model of the live channels, and the prediction for each component.
+def _predict_model(image: ImagePrediction, estimator: Estimator, is_automatic: bool) -> NoiseModel:
+    """Return the model of the live channels.
 
     The channels are stabilised and decorrelated, and the estimator runs again on the components.
     Only if `is_automatic` may sigma vary, or be lowered for doubt that there is any noise.
@@ -185,7 +183,9 @@ def predict_model(
         for own, prediction in zip(np.moveaxis(cells.values, -1, 1), components, strict=True)
     ]
     stabilised = stabilise_sample(functions, cells.values)
-    basis = channel_basis(stabilised.swapaxes(2, 3), image.sigmas[image.live])
+    basis = OPPONENT
+    if not image.is_developed:
+        basis = channel_basis(stabilised.swapaxes(2, 3), image.sigmas[image.live])
     is_mixed = not np.array_equal(basis, np.eye(len(basis)))
     weights = [noise_weight([each]) if is_automatic else 1 for each in components]
     if is_mixed or any(functions):
@@ -207,7 +207,7 @@ def predict_model(
         model,
         stabilisers=[own and replace(own, sigma=sigma) for own, sigma in pairs],
         sigma_maps=[SigmaMap.fit(each, image.shape) for each in components] if is_automatic else (),
-    ), components
+    )
 
 
 def _scattered(values: Sequence[_Value], indices: Array, count: int) -> list[_Value | None]:

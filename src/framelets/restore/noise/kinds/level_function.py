@@ -7,7 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from numpy.polynomial import hermite_e
 
-from framelets._arrays import Array, cast, dtype_of, namespace
+from framelets._arrays import Array
 from framelets.restore.noise.kinds.lookup import log_spaced_knots, look_up
 from framelets.restore.noise.protocol import (
     Channel,
@@ -20,8 +20,6 @@ from framelets.restore.noise.protocol import (
 from framelets.restore.noise.trained.network import BRIGHTNESS_KNOTS
 from framelets.restore.noise.trained.prediction import NEGLIGIBLE_SCATTER
 
-_MAX_LOG_VARIANCE = 8
-
 
 @dataclass(frozen=True, eq=False)
 class NoiseLevelFunction(Stabiliser):
@@ -33,8 +31,6 @@ class NoiseLevelFunction(Stabiliser):
         In the data's units. A value's log brightness is log(1 + (value − black) / unit).
     knots, log_sigmas
         Rising log brightnesses, and the logarithm at each of sigma over the typical sigma.
-    border
-        The value of a flat border that is darker than the picture, or None.
     sigma
         The noise's standard deviation after the transform. The unbiased inverse depends on it.
     """
@@ -46,7 +42,6 @@ class NoiseLevelFunction(Stabiliser):
     unit: Positive
     knots: Annotated[Array, Numbers(0, 20, ndim=1)]
     log_sigmas: Annotated[Array, Numbers(-20, 20, ndim=1)]
-    border: Annotated[float | None, Numbers(optional=True)] = None
     sigma: NonNegative = 0.0
 
     def __post_init__(self) -> None:
@@ -64,8 +59,7 @@ class NoiseLevelFunction(Stabiliser):
         cells, knots = prediction.features, BRIGHTNESS_KNOTS
         logs = prediction.output.coefficients[: len(knots)].astype(float)
         logs = logs - np.interp(cells.log_brightness, knots, logs).mean()
-        log_sigmas = logs.clip(-_MAX_LOG_VARIANCE, _MAX_LOG_VARIANCE) / 2
-        return cls(cells.black, cells.knee, knots, log_sigmas, cells.border)
+        return cls(cells.black, cells.knee, knots, logs / 2)
 
     def describe(self) -> str:
         """Return a phrase for reports."""
@@ -87,13 +81,6 @@ class NoiseLevelFunction(Stabiliser):
         shifted = log_spaced_knots(math.log1p(table[-1] + 2 * reach))[:, None] - reach + nodes
         means = np.interp(shifted, np.hstack([-far, table, table[-1] + far]), values) @ weights
         return look_up(denoised, means / weights.sum(), -reach * self.unit, self.unit, self.black)
-
-    def keep_border(self, result: Array, x: Array) -> Array:
-        """Put back the samples of `x` that belong to the border."""
-        if self.border is None:
-            return result
-        x = cast(x, dtype_of(result))
-        return namespace(x).where(x == self.border, x, result)
 
     def _table(self) -> Array:
         """Return the integral of 1 / relative sigma, at the knots of `look_up`."""

@@ -9,11 +9,10 @@ import numpy as np
 from framelets._arrays import Array, Shape
 from framelets._npy import read_network
 from framelets.restore.noise.sampling import Sample
-from framelets.restore.noise.trained import sigma_correction
 from framelets.restore.noise.trained.cells import Cells
 from framelets.restore.noise.trained.features import cell_features
 from framelets.restore.noise.trained.network import Architecture, Output, design_matrix, forward
-from framelets.restore.noise.trained.prediction import FFT_BAND, Prediction
+from framelets.restore.noise.trained.prediction import Prediction
 
 _WEIGHTS = Path(__file__).with_name("weights.npz")
 
@@ -39,21 +38,27 @@ class ImagePrediction(NamedTuple):
     sigmas: Array
     shape: Shape
 
+    @property
+    def is_developed(self) -> bool:
+        """Whether it is a developed raw photograph, whose black is 0."""
+        logit = np.mean([each.output.development_logit for each in self.channels])
+        is_colour = len(self.live) == len(self.sigmas) == 3
+        return bool(is_colour and logit > 0 and self.cells.values.min() >= 0)
+
 
 @dataclass(frozen=True)
 class Estimator:
-    """The networks in a file of weights, with or without the sigma correction's fixed offsets."""
+    """The network in a file of weights."""
 
     path: Path = _WEIGHTS
-    fixed_offsets: bool = True
 
     def predict(self, cells: Cells, *, jointly: bool = False) -> list[Prediction]:
         """Predict for each channel by itself or, if `jointly`, for a luminance and its colours."""
-        sizes, weights = read_network(self.path)
+        file = read_network(self.path)
         features = cell_features(cells.values, jointly)
         designs = design_matrix(np.array([own.log_brightness for own in features]), cells.positions)
         inputs = np.array([own.values for own in features])
-        outputs = forward(Architecture(**sizes["estimator"]), weights, inputs, designs)
+        outputs = forward(Architecture(**file.architecture), file.weights, inputs, designs)
         each_output = map(Output._make, zip(*outputs, strict=True))
         return list(map(Prediction._make, zip(features, designs, each_output, strict=True)))
 
@@ -67,20 +72,6 @@ class Estimator:
         channels = self.predict(cells)
         sigmas[live] = [each.sigma for each in channels]
         return ImagePrediction(live, cells, channels, sigmas, sample.shape)
-
-    def sigma_corrections(
-        self, channels: list[Prediction], components: list[Prediction], is_mixed: bool
-    ) -> Array:
-        """Return the factors (component, 32, 32) on the `amplitudes` that denoise best."""
-        features = np.array(list(map(sigma_correction.correction_features, components)))
-        factors = sigma_correction.blend_factors(
-            sigma_correction.log_factors(read_network(self.path).weights, features),
-            np.array([each.output.spectrum for each in components]),
-            float(np.mean([each.brightness_scatter for each in channels])),
-            is_mixed=is_mixed,
-            offsets=self.fixed_offsets,
-        )
-        return np.asarray(factors[:, FFT_BAND])
 
 
 PACKAGED = Estimator()

@@ -11,6 +11,7 @@ from framelets.restore.noise.trained.cells import CELL
 INTERVAL = np.array([0, 1, 2, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6, 6, 6, 6])
 INTERVALS = 7
 BANDS = INTERVALS**2
+BAND_SIZES = np.outer(*[np.bincount(INTERVAL)] * 2).ravel()  # The frequencies in each band.
 
 _WAVES = np.cos(np.outer(np.arange(CELL), np.arange(CELL) + 0.5) * np.pi / CELL)
 _COSINES = (_WAVES / np.linalg.norm(_WAVES, axis=1, keepdims=True)).astype(np.float32)  # The DCT.
@@ -35,8 +36,6 @@ class CellFeatures(NamedTuple):
         The standard deviation in a quiet cell: the lower quartile.
     black, knee
         The darkest cell's mean, and the brightness above it at which the scale turns logarithmic.
-    border
-        The least value if it lies well under all the picture's, as a border of zeros may; or None.
     """
 
     values: Array
@@ -44,7 +43,6 @@ class CellFeatures(NamedTuple):
     unit: float
     black: float
     knee: float
-    border: float | None
 
 
 class _Component(NamedTuple):
@@ -102,6 +100,7 @@ def _describe(cells: Array) -> _Component:
     deviations = deviations[deviations > deviations[-1] * 1e-6] if deviations[-1] else np.ones(1)
     unit, minima = float(deviations[len(deviations) // 4]), scaled.min(axis=(0, 1))
     within = minima > (least := float(minima.min()))
+    # A border of zeros may lie well under all the picture's values.
     has_border = 4 * within.sum() > count and minima[within].min() - least > 3 * unit
     black = float(means[within].min() if has_border else means.min())
     span = float(means.max()) - black
@@ -128,10 +127,7 @@ def _describe(cells: Array) -> _Component:
         ],
         dtype=np.float32,
     )
-    border = float(cells.min()) if has_border else None
-    features = CellFeatures(
-        values, log_brightness, unit * scale, black * scale, knee * scale, border
-    )
+    features = CellFeatures(values, log_brightness, unit * scale, black * scale, knee * scale)
     return _Component(features, levels, slopes)
 
 

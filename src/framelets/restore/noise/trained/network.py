@@ -12,14 +12,12 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from framelets._arrays import Array, Shape, constant, namespace
 from framelets.restore.noise.trained.features import BANDS
 
 BRIGHTNESS_KNOTS = np.arange(0, 5.1, 0.5)  # In log brightness.
-# The degrees (down, across) of the Legendre polynomials of position.
-DEGREES = np.array([(a, b) for a in range(5) for b in range(5 - a) if a + b])
+GRID = 9  # Knots of position along each side of the image, from edge to edge.
 
 _ROWS_AT_ONCE = 32  # Products of so few rows do not wake BLAS's threads.
 
@@ -59,7 +57,7 @@ class Architecture(NamedTuple):
             "last.attention": (width, heads),
             "last.pool": (heads * (width + BANDS), context),
             "last.hidden": (context, context),
-            "head": (context, BANDS + len(NoiseClass) + 1),
+            "head": (context, BANDS + len(NoiseClass) + 2),
         }
 
 
@@ -74,51 +72,81 @@ class Output(NamedTuple):
         The logits of `NoiseClass`, given that there is noise.
     noise_logit
         The logit that there is any noise.
+    development_logit
+        The logit that the image is a channel of a developed raw photograph.
     coefficients
         Of the fitted log variance, for the columns of `design_matrix`.
     variation
         That fit in each cell, less its mean.
-    summary
-        The last pooled features, from which the sigma correction is computed.
     """
 
     spectrum: Array
     class_logits: Array
     noise_logit: Array
+    development_logit: Array
     coefficients: Array
     variation: Array
-    summary: Array
+
+
+def _roughness(knots: int, order: int) -> Array:
+    """Return the quadratic form that sums the squared differences of an order."""
+    differences = np.diff(np.eye(knots), order, axis=0)
+    return np.asarray(differences.T @ differences)
 
 
 def _penalties() -> Array:
-    """Return four flattened quadratic forms: slope and curvature in brightness, and in position."""
-    knots, degree = len(BRIGHTNESS_KNOTS), DEGREES.sum(axis=1)
-    forms = np.zeros((4, knots + len(DEGREES), knots + len(DEGREES)))
-    for order in (1, 2):
-        differences = np.diff(np.eye(knots), order, axis=0)
-        forms[order - 1, :knots, :knots] = differences.T @ differences
-    forms[2:, knots:, knots:] = np.diag(degree * 1.0), np.diag((degree - 1.0) ** 3)
-    return forms.reshape(4, -1)
+    """Return flattened quadratic forms of the coefficients.
+
+    They measure the slope and curvature in brightness, and the size, slope and curvature in place.
+    """
+    knots, (size, slope, bend) = len(BRIGHTNESS_KNOTS), (_roughness(GRID, k) for k in range(3))
+    forms = np.zeros((5, knots + GRID**2, knots + GRID**2))
+    forms[:2, :knots, :knots] = _roughness(knots, 1), _roughness(knots, 2)
+    forms[2:, knots:, knots:] = (
+        np.kron(size, size) / 100,
+        (np.kron(slope, size) + np.kron(size, slope)) / 20,
+        (np.kron(bend, size) + 2 * np.kron(slope, slope) + np.kron(size, bend)) / 2,
+    )
+    return forms.reshape(len(forms), -1)
 
 
 _PENALTIES = _penalties()
+# Both sets of hat functions add up to 1. This leaves the constant to those of brightness.
+_RIDGE = np.diag(np.repeat([0, 2e-5], [len(BRIGHTNESS_KNOTS), GRID**2]))
+
+
+def hat_functions(x: Array, knots: Array) -> Array:
+    """Return the weights (..., knot) that interpolate linearly between evenly spaced knots."""
+    return np.asarray(np.maximum(1 - abs(x[..., None] - knots) / (knots[1] - knots[0]), 0))
 
 
 def design_matrix(log_brightness: Array, positions: Array) -> Array:
-    """Return (..., cell, term): hat functions of brightness, then Legendre polynomials of position.
+    """Return (..., cell, term): hat functions of brightness, and then of position, row by row.
 
-    `log_brightness` is (..., cell), and `positions` is (cell, 2), from −1 to 1.
+    `log_brightness` is (..., cell), and `positions` is (..., cell, 2), from −1 to 1.
     """
-    knots = BRIGHTNESS_KNOTS
-    terms = np.empty((*log_brightness.shape, len(knots) + len(DEGREES)), np.float32)
-    terms[..., : len(knots)] = np.maximum(1 - abs(log_brightness[..., None] - knots) / knots[1], 0)
-    rows, columns = legendre.legvander(positions.T, DEGREES.max())
-    terms[..., len(knots) :] = rows[:, DEGREES[:, 0]] * columns[:, DEGREES[:, 1]]
+    knots = len(BRIGHTNESS_KNOTS)
+    terms = np.empty((*log_brightness.shape, knots + GRID**2), np.float32)
+    terms[..., :knots] = hat_functions(log_brightness, BRIGHTNESS_KNOTS)
+    hats = hat_functions(positions, np.linspace(-1, 1, GRID)).astype(np.float32)
+    products = hats[..., 0, :, None] * hats[..., 1, None, :]
+    terms[..., knots:] = products.reshape(*products.shape[:-2], -1)
     return terms
 
 
 def _relu(x: Array) -> Array:
     return np.maximum(x, 0, out=x)
+
+
+def _least_squares(design: Array, values: Array, weights: Array, penalty: Array) -> Array:
+    """Return c (image, term, 1) with the least Σ weights (design c − values)² + cᵀ penalty c."""
+    rows = math.gcd(design.shape[1], _ROWS_AT_ONCE)
+    weighted, design, values = (
+        each.reshape(len(each), -1, rows, each.shape[2])
+        for each in (design * weights, design, values)
+    )
+    normal, right = ((weighted.mT @ each).sum(axis=1) for each in (design, values))
+    return np.linalg.solve(normal + penalty, right)
 
 
 def forward(
@@ -127,6 +155,7 @@ def forward(
     features: Array,
     design: Array,
     relu: Callable[[Array], Array] = _relu,
+    least_squares: Callable[[Array, Array, Array, Array], Array] = _least_squares,
 ) -> Output:
     """Run the network on `features` (image, cell, feature) and their `design_matrix`."""
     xp, (images, cells, terms) = namespace(features), design.shape
@@ -147,15 +176,16 @@ def forward(
 
     hidden = relu(linear("hidden", relu(linear("stem", features / 2))))
     log_energy, knots = features[..., BANDS + 1 : BANDS + 2], len(BRIGHTNESS_KNOTS)
+    ridge = constant(_RIDGE, features)
     for k in map(str, range(architecture.rounds)):
         context, _ = attention_pool(k, hidden)
         inner = relu(linear(f"{k}.cell", hidden) + linear(f"{k}.context", context))
         predicted = linear(f"{k}.predict", inner)
         log_variance = log_energy + predicted[..., :1]
-        weighted = design * softmax_over_cells(predicted[..., 1:])
         strengths = xp.exp(6 * xp.tanh(linear(f"{k}.penalty", context) / 3) - 4)
         penalty = xp.reshape(strengths @ constant(_PENALTIES, features), (images, terms, terms))
-        coefficients = xp.linalg.solve(weighted.mT @ design + penalty, weighted.mT @ log_variance)
+        confidences = softmax_over_cells(predicted[..., 1:])
+        coefficients = least_squares(design, log_variance, confidences, penalty + ridge)
         fit = design @ coefficients
         variation = fit - xp.sum(fit, axis=1, keepdims=True) / cells
         by_place = design[..., knots:] @ coefficients[:, knots:, :]
@@ -167,9 +197,9 @@ def forward(
     result = linear("head", context + relu(linear("last.hidden", context)))[:, 0, :]
     return Output(
         spectrum=result[:, :BANDS] + 2 * spectra[:, 0, :],
-        class_logits=result[:, BANDS:-1],
-        noise_logit=result[:, -1],
+        class_logits=result[:, BANDS:-2],
+        noise_logit=result[:, -2],
+        development_logit=result[:, -1],
         coefficients=coefficients[..., 0],
         variation=variation[..., 0],
-        summary=context[:, 0, :],
     )

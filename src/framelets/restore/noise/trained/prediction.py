@@ -52,19 +52,6 @@ class Prediction(NamedTuple):
         at_knots = self.output.coefficients[: len(BRIGHTNESS_KNOTS)]
         return float(np.interp(self.features.log_brightness, BRIGHTNESS_KNOTS, at_knots).std())
 
-    def fits_photons(self) -> bool:
-        """Tell whether the spectrum is flat, and the variance rises with brightness along a line.
-
-        The classifier can miss that where brightness and position go together, as on a ramp.
-        """
-        variation = self.output.variation
-        variances = np.exp(variation.clip(-30, 30).astype(float))
-        ones = np.ones(len(variances))
-        line = np.stack([np.expm1(self.features.log_brightness), ones]) / variances
-        (slope, intercept), *_ = np.linalg.lstsq(line.T, ones)
-        misfit = max(np.std(slope * line[0] + intercept * line[1]), self.output.spectrum.std())
-        return bool(slope > 0 and misfit < NEGLIGIBLE_SCATTER < variation.std() / 2)
-
     def quietness(self) -> Array:
         """Return, for each cell, the predicted sigma of the finest detail over the observed one."""
         finest = self.output.spectrum.reshape(INTERVALS, -1)[-3:, -3:].mean()

@@ -30,10 +30,14 @@ class NoiseSummary:
         (component,): the sigma of the white noise that is as strong in all the bands together.
     relative
         (component, level, band): each band's noise over that unit. It is 1 for white noise.
+    is_estimated, is_developed
+        As in `BandNoise`.
     """
 
     units: Array
     relative: Array
+    is_estimated: bool
+    is_developed: bool
 
     @classmethod
     def of(cls, noises: Sequence[BandNoise]) -> "NoiseSummary":
@@ -44,7 +48,8 @@ class NoiseSummary:
             [each.factors[: len(white)] if each.factors else white for each in noises]
         )
         sizes = np.sqrt(np.sum(shapes**2 * shares, axis=(1, 2)) / shares.sum())
-        return cls(sizes * [each.sigma for each in noises], shapes / sizes[:, None, None])
+        units, relative = sizes * [each.sigma for each in noises], shapes / sizes[:, None, None]
+        return cls(units, relative, noises[0].is_estimated, noises[0].is_developed)
 
     @functools.cached_property
     def precisions(self) -> Array:
@@ -60,17 +65,18 @@ class NoiseSummary:
 
     @functools.cached_property
     def is_camera(self) -> bool:
-        """Whether the noise of the colour differences was smoothed, as cameras and JPEG do."""
+        """Whether it is a raw photograph's, or its colours were smoothed as cameras and JPEG do."""
         shares, (limit, ratio) = _gains()[1], _CAMERA_SHARES
         first, *later = np.sum(self.relative[:, 0] ** 2 * shares[0], axis=1) / shares.sum()
-        return bool(later and max(later) < min(limit, ratio * first))
+        return bool(later and (self.is_developed or max(later) < min(limit, ratio * first)))
 
 
 def noise_in_slices(noise: BandNoise, axis: int) -> BandNoise:
     """Return the noise that a volume's slices across an axis have, as images."""
     if noise.spectrum is None:
         return noise
-    return BandNoise(noise.sigma, band_factors(noise.spectrum.mean(axis), deepened(TRANSFORM), 1))
+    spectrum = noise.spectrum.mean(axis)
+    return noise._replace(factors=band_factors(spectrum, deepened(TRANSFORM), 1), spectrum=spectrum)
 
 
 def slice_correlations(noise: BandNoise, axis: int) -> Array:

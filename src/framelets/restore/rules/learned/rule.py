@@ -67,7 +67,7 @@ class Learned(Rule):
     def network_for(self, summary: NoiseSummary) -> str:
         """Name the network for components with this noise."""
         if len(summary.units) == 1:
-            return "grey"
+            return "estimated" if summary.is_estimated else "grey"
         return "camera" if summary.is_camera else "colour"
 
     def shrink(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
