@@ -32,15 +32,18 @@ class Example(NamedTuple):
     features: Array  # (cell, feature)
     log_brightness: Array  # (cell,)
     positions: Array  # (cell, 2)
-    is_scored: Array  # (cell,): False where a border covers the image.
+    is_scored: Array  # (cell,): False where there is no noise, or a border covers the image.
     variances: Array  # (cell,): the noise's, over their mean.
     spectrum: Array  # (band,): the noise's mean energy, in the features' unit.
     # (cell, band): the share of each band to remove that comes nearest to the noise-free image.
     best_shares: Array
     least_error: float  # The mean squared error that those shares leave.
+    stake: float  # The typical cell's standard deviation, over the range of the cells' means.
     label: int  # The `NoiseClass`, or −1 if that is unclear.
     is_noisy: bool
     is_developed: bool
+    # One channel cannot show that a shot is raw, but only whether a raw one has a tone curve.
+    shows_development: bool
     family: str
 
 
@@ -111,7 +114,6 @@ def examples_of(
     at = cells.values[0].astype(int)
     values = np.ascontiguousarray(images.reshape(len(images), 3, -1)[:, :, at])
     is_scored = ~covered.ravel()[at].any(axis=(0, 1))
-    is_scored &= (values[:, 0] != values[:, 1]).any(axis=(0, 1, 2))
 
     # The estimator's second pass, on the components, is on stabilised data.
     channel, is_other = values[[rng.integers(len(values))]], simulation.label is NoiseClass.OTHER
@@ -144,6 +146,7 @@ def _example(
 ) -> Example:
     """Make an example from the cells (image, row, column, cell) of two shots and the truth."""
     shot, other, clean = (images - images[0].mean(axis=(0, 1))) / np.float32(features.unit)
+    is_scored = is_scored & (shot != other).any(axis=(0, 1))
     is_noisy = bool(is_scored.mean() > 0.1)
     is_scored = is_scored if is_noisy else np.ones_like(is_scored)
     noise = (shot - other) / single(2**0.5)
@@ -160,8 +163,10 @@ def _example(
         spectrum=band_energies(noise)[:, is_scored].mean(axis=1),
         best_shares=best_shares.T.astype(np.float16),
         least_error=float(least_errors @ BAND_SIZES[1:] / CELL**2),
+        stake=float(1 / (np.ptp(images[0].mean(axis=(0, 1))) / features.unit + 3)),
         label=int(simulation.label) if simulation.label is not None and is_noisy else -1,
         is_noisy=is_noisy,
         is_developed=simulation.is_developed,
+        shows_development=family == "raw" or bool(features.values[0, -2:].any()),
         family=family,
     )

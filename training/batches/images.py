@@ -17,7 +17,7 @@ from training.synthetic.fields import single
 from training.synthetic.pools import SIDE, Pools, random_crop
 from training.synthetic.sections import particles
 
-_MAX_CROPS = 24
+_MAX_CROPS, _JPEG_BLOCK = 24, 16
 _STARS, _SATURATED, _DROWNED = 0.05, 0.06, 0.08  # Shares of the crops whose noise is known.
 
 
@@ -131,11 +131,12 @@ def _crop_with_known_noise(
 
 def crop_of_shot(rng: Rng, record: Any, shape: Shape) -> Crop:
     """Return a crop of one of the `measured_shots`. Its spectrum is the same in a mirror."""
-    top, left = rng.integers(np.subtract(SIDE, shape) + 1)
+    # JPEG's blocks stay where they are in a file, so that the network can learn their places.
+    top, left = _JPEG_BLOCK * rng.integers(np.subtract(SIDE, shape) // _JPEG_BLOCK + 1)
     down, across = rng.choice([-1, 1], 2)
     rows, columns = slice(top, top + shape[0]), slice(left, left + shape[1])
     clean, noise, scales = (
-        single(record[name][..., rows, columns][..., ::down, ::across])
+        single(record[name][..., ::down, ::across][..., rows, columns])
         for name in ("truth", "noise", "scales")
     )
     # Each showing has errors of its own, so that none can be learned by heart.

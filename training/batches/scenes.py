@@ -10,12 +10,12 @@ from training.randomness import Rng, log_uniform, pick
 from training.sensors import cameras, generic, microscopes, speckle, spectra
 from training.sensors.processing import Sensor, Simulation, quantised
 from training.synthetic import sections
-from training.synthetic.dead_leaves import landscape, outdoors, single_texture
+from training.synthetic.dead_leaves import landscape, meadow, outdoors, single_texture
 from training.synthetic.dense_subjects import SUBJECTS
 from training.synthetic.drawings import drawing
 from training.synthetic.fields import gaussian_blur, single, smooth_field
 from training.synthetic.photographs import photograph
-from training.synthetic.specimens import specimen
+from training.synthetic.specimens import specimen, stained_cells
 
 Scene = Callable[[Rng, int], Array]  # It draws a square of a side, from 0 to about 1.
 
@@ -37,9 +37,10 @@ _SCENES: dict[str, Scene] = {
     "photograph": photograph,
     "outdoors": outdoors,
     "landscape": landscape,
+    "meadow": meadow,
     "texture": single_texture,
     "drawing": drawing,
-    "specimen": specimen,
+    "specimen": lambda rng, side: pick(rng, [specimen, stained_cells])(rng, side),
     "body": sections.body,
     "layers": sections.layers,
     "particles": sections.particles,
@@ -50,9 +51,9 @@ _OUTDOORS = {"photograph": 8, "outdoors": 2}
 _ANY = {"photograph": 40, "outdoors": 12, "landscape": 3, "texture": 3, "drawing": 3, "blank": 3}
 _ANY |= {"specimen": 12, "body": 8, "layers": 4, "particles": 5, "dense": 7}
 # Structure is most easily taken for noise where the true noise is simple, or absent.
-_SIMPLE = _ANY | {"outdoors": 25, "dense": 24, "landscape": 5, "texture": 5}
-_CLEAN = {"photograph": 20, "outdoors": 8, "landscape": 25, "texture": 20, "drawing": 9}
-_CLEAN |= {"specimen": 4, "body": 2, "dense": 14}
+_SIMPLE = _ANY | {"outdoors": 25, "meadow": 6, "dense": 24, "landscape": 5, "texture": 5}
+_CLEAN = {"photograph": 16, "outdoors": 18, "landscape": 20, "texture": 15, "drawing": 8}
+_CLEAN |= {"meadow": 16, "specimen": 4, "body": 2, "dense": 14}
 _SOLID = {"body": 8, "photograph": 1, "dense": 1}
 _MICROSCOPIC = {"photograph": 3, "specimen": 12, "particles": 1, "dense": 2, "body": 1}
 
@@ -113,10 +114,9 @@ def simulate(
         whole = family.sensor(rng, _close_up(rng, clean) if name == "raw" else clean)
         if is_colour:
             return whole
-        return Simulation(
-            whole.label,
-            lambda: quantised(whole.shot().mean(axis=2)),
-            lambda: whole.noise_free().mean(axis=2),
+        return whole._replace(
+            shot=lambda: quantised(whole.shot().mean(axis=2)),
+            noise_free=lambda: whole.noise_free().mean(axis=2),
         )
     if clean.ndim == 3 and not (is_colour and family.takes_colours):
         clean = clean.mean(axis=2)

@@ -24,7 +24,8 @@ from training.storage import Run, Seed
 from training.synthetic.fields import single
 from training.synthetic.pools import SIDE, image_pools, random_crop
 
-_BIAS_CELL = 24  # A rule leaves the data's mean over about so many pixels as it is.
+# A rule leaves the data's mean over about so many pixels as it is: the second, if that has a bias.
+_MEAN_CELLS = (64, 24)
 
 
 class Shots(NamedTuple):
@@ -103,11 +104,11 @@ def _record(run: Run, families: Mapping[str, float], components: int, seed: Seed
         return None
     denoiser, model = shot.denoiser, shot.denoiser.model
     (targets, slopes), truths, noises = _targets(model, shot), [], []
-    variances = np.zeros_like(slopes)
+    variances, cell = np.zeros_like(slopes), _MEAN_CELLS[bool(model.development)]
     for k, component in enumerate(denoiser.components(shot.noisy)):
         values, factors = denoiser.equalise(k, component, (0, 0))
         factors, noise = 1 if factors is None else factors, component - targets[k]
-        noise -= spline_through(cell_means(noise, _BIAS_CELL), _BIAS_CELL, (SIDE, SIDE))
+        noise -= spline_through(cell_means(noise, cell), cell, (SIDE, SIDE))
         noises.append(noise / factors / model.sigmas[k])
         truths.append((values - values.mean()) / model.sigmas[k] - noises[-1])
         variances += slopes * (factors * model.sigmas[k] / model.sigmas.max()) ** 2

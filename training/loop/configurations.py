@@ -86,7 +86,7 @@ def _blocks(encoder: tuple[int, ...], decoder: tuple[int, ...], **others: int) -
     return {f"{name}{k}": n for name, own in stages.items() for k, n in enumerate(own)} | others
 
 
-_ALL_FAMILIES = {"camera": 14, "raw": 8, "white": 15, "varying": 7, "processed": 6, "noiseless": 16}
+_ALL_FAMILIES = {"camera": 14, "raw": 8, "white": 15, "varying": 7, "processed": 6, "noiseless": 20}
 _ALL_FAMILIES |= {"photons": 11, "wide-field": 2, "scan-lines": 2, "spectrum": 9}
 _ALL_FAMILIES |= {"back-projection": 4, "multiplicative": 2, "coherent": 4}
 _GREY_FAMILIES = {"camera": 7, "raw": 3, "white": 2, "varying": 10, "processed": 10, "noiseless": 6}
@@ -106,9 +106,9 @@ CONFIGURATIONS: dict[str, Configuration] = {
             averaged_steps=1,
         ),
         families=_ALL_FAMILIES,
-        sides={32: 0.02, 64: 0.06, 128: 0.14, 256: 0.68, 384: 0.1},
+        sides={32: 0.02, 64: 0.06, 128: 0.1, 192: 0.17, 256: 0.6, 384: 0.05},
         losses={"spectrum": 1, "variation": 2, "shrinkage": 1}
-        | {"class": 0.6, "presence": 0.6, "development": 0.3},
+        | {"class": 0.6, "presence": 0.6, "development": 0.5},
         shards=76,
     ),
     "grey": ImageRule(
@@ -141,7 +141,7 @@ CONFIGURATIONS: dict[str, Configuration] = {
             finest_levels=(0, 1, 1),
             uses_pilot=False,
         ),
-        ImageMix(1, 0, Shots({"camera": 45, "raw": 40, "processed": 8, "noiseless": 7}, 8000)),
+        ImageMix(1, 0, Shots({"camera": 54, "raw": 34, "processed": 6, "noiseless": 6}, 8000)),
         Optimisation(steps=30_000),
     ),
     "bias": BiasNetwork(

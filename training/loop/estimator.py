@@ -27,6 +27,9 @@ _BAND_WEIGHTS = torch.tensor(np.sqrt(BAND_SIZES) / np.sqrt(BAND_SIZES).sum()).fl
 _BAND_SHARES = torch.tensor(BAND_SIZES / CELL**2).float()
 _TRANSPOSED = np.arange(BANDS).reshape(INTERVALS, INTERVALS).T.ravel()
 _HELD_OUT_SHARDS = 4
+# In doubt a simple class of noise should win, as its model has less to get wrong.
+_CLASS_COSTS = torch.tensor([2.0, 2.0, 1.0])
+_ERASING_COST = 3
 
 Batch = dict[str, Tensor]  # The fields of `Example`, with a first axis of examples.
 
@@ -142,24 +145,31 @@ def _losses(architecture: Architecture, weights: Weights, batch: Batch) -> dict[
     variation = torch.log(scale) + (output.variation.clip(-9, 9) * shares).sum(1)
     target = batch["spectrum"] * scale.detach()[:, None]
     floor = torch.log(target.amax(1, keepdim=True) / 4000 + 5e-4)
-    spectrum = functional.smooth_l1_loss(
-        torch.logaddexp(output.spectrum, floor),
-        torch.logaddexp(torch.log(target + 1e-9), floor),
-        reduction="none",
-        beta=0.1,
-    )
-    labels = batch["label"].long()
+    target = torch.logaddexp(torch.log(target + 1e-9), floor)
+
+    def distance(spectrum: Tensor) -> Tensor:
+        floored = torch.logaddexp(spectrum, floor)
+        return (
+            functional.smooth_l1_loss(floored, target, reduction="none", beta=0.1) @ _BAND_WEIGHTS
+        )
+
+    # The distance keeps the shrinkage spectrum near the true one, where the error hardly cares.
+    shrinkage = _shrinkage_loss(output, batch) + distance(output.shrinkage_spectrum)
+    labels, entropy = batch["label"].long(), functional.binary_cross_entropy_with_logits
     classes = functional.cross_entropy(
-        output.class_logits, labels, ignore_index=-1, reduction="sum"
+        output.class_logits, labels, _CLASS_COSTS, ignore_index=-1, reduction="sum"
     )
-    entropy = functional.binary_cross_entropy_with_logits
+    # Erasing a texture is worse than leaving noise in, the more so the stronger it is.
+    costs = 1 + (1 - is_noisy) * _ERASING_COST * torch.log1p((50 * batch["stake"]) ** 2)
     return {
-        "spectrum": (spectrum @ _BAND_WEIGHTS * is_noisy).mean(),
+        "spectrum": (distance(output.spectrum) * is_noisy).mean(),
         "variation": (variation * is_noisy).mean(),
-        "shrinkage": (_shrinkage_loss(output, batch) * is_noisy).mean(),
+        "shrinkage": (shrinkage * is_noisy).mean(),
         "class": classes / len(is_noisy),
-        "presence": entropy(output.noise_logit, is_noisy),
-        "development": entropy(output.development_logit, batch["is_developed"]),
+        "presence": entropy(output.noise_logit, is_noisy, costs),
+        "development": entropy(
+            output.development_logit, batch["is_developed"], batch["shows_development"]
+        ),
     }
 
 
@@ -171,7 +181,8 @@ def _shrinkage_loss(output: Any, batch: Batch) -> Tensor:
     """
     count = batch["is_scored"].shape[1] // 4  # One cell of each block will do.
     log_energies, best = (batch[k][:, :count, 1:BANDS] for k in ("features", "best_shares"))
-    log_ratios = output.spectrum[:, None, 1:] + output.variation[:, :count, None] - log_energies
+    variation = output.variation[:, :count, None].detach()  # That stays a measurement.
+    log_ratios = output.shrinkage_spectrum[:, None, 1:] + variation - log_energies
     removed = torch.exp(functional.logsigmoid(4 * log_ratios) / 4)
     errors = (torch.exp(log_energies) * (removed - best).square()) @ _BAND_SHARES[1:]
     is_scored = batch["is_scored"][:, :count]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special, stats
 
 from framelets._arrays import Array
 from framelets.restore.noise.trained.network import NoiseClass
@@ -76,8 +76,11 @@ class _Raw(NamedTuple):
 def _raw(rng: Rng, linear: Array, gain: float, mixing: float, is_clipped: bool) -> _Raw:
     """Expose a mosaic. `gain` is the value of a photon, and `mixing` the colour matrix's strength.
 
-    If it `is_clipped`, the samples below the black level are lost before the demosaicking.
+    If it `is_clipped`, the samples below the black level are lost before the demosaicking. That
+    lifts the shadows, but a picture does not show whether it happened. So the noise-free mosaic is
+    then the mean of many shots, which keeps the lift.
     """
+    linear = _through_lens(rng, linear)
     matrix = np.eye(3) + mixing * (np.eye(3) - rng.dirichlet([3] * 3, 3))
     balance = single([rng.uniform(1.3, 2.6), 1, rng.uniform(1.3, 2.6)])
     side, sharp = len(linear), float(rng.choice([0, 0.5, 0.5, 1, 1]))
@@ -109,33 +112,39 @@ def _raw(rng: Rng, linear: Array, gain: float, mixing: float, is_clipped: bool) 
         colours = _demosaicked(raw * ((sites == np.arange(3)) * early), sharp)
         return single(colours @ single(matrix * balance / early).T)
 
-    return _Raw(light, shot, to_colours)
+    lifted = light * special.ndtr(light / sigmas) + sigmas * stats.norm.pdf(light / sigmas)
+    return _Raw(single(lifted) if is_clipped else light, shot, to_colours)
 
 
 def _random_smoothing(rng: Rng, gain: float) -> Process:
-    """Return a camera's smoothing of the colours and the luminance, and its sharpening."""
-    chroma, kept = log_uniform(rng, 0.5, 5) * (rng.random() < 0.9), log_uniform(rng, 0.01, 0.5)
-    smoothing, width = rng.uniform(0.3, 0.95) * (rng.random() < 0.7), rng.uniform(0.6, 1.6)
-    limit = np.sqrt(gain) * log_uniform(rng, 0.3, 3)
-    reach = log_uniform(rng, 1, 4) * (rng.random() < 0.6)
-    sharpening, radius = rng.uniform(0, 1.5) * (rng.random() < 0.7), rng.uniform(0.6, 1.6)
+    """Return a camera's smoothing of the colours and the luminance, and its sharpening.
+
+    Most cameras smooth less and sharpen more near edges, so that their noise is strongest there.
+    """
+    chroma, kept = log_uniform(rng, 0.7, 6) * (rng.random() < 0.92), log_uniform(rng, 0.01, 0.5)
+    smoothing, width = rng.uniform(0.3, 0.97) * (rng.random() < 0.8), rng.uniform(0.6, 2)
+    sharpening, radius = rng.uniform(0, 2) * (rng.random() < 0.8), rng.uniform(0.6, 1.6)
+    limit, reach = float(np.sqrt(gain) * log_uniform(rng, 0.3, 3)), log_uniform(rng, 0.5, 4)
+    by_slope, spares_colours, sharpens_edges = rng.random(3) < [0.6, 0.6, 0.5]
 
     def apply(x: Array) -> Array:
         luma = x @ _LUMA
-        x = x - luma[..., None]
+        colours, smooth = x - luma[..., None], gaussian_blur(luma, width)
+        contrast = 5 * np.hypot(*np.gradient(smooth)) if by_slope else luma - smooth
+        flatness = 1 / (1 + gaussian_blur(np.square(contrast / limit), reach))
         if chroma:
-            x += float(1 - kept) * (gaussian_blur(x, chroma) - x)
-        if smoothing:
-            detail = luma - gaussian_blur(luma, width)
-            # Smoothing spares what stands out, or else all that is near an edge.
-            energy = np.square(detail / float(limit))
-            energy = gaussian_blur(energy, reach) if reach else energy
-            luma = luma - float(smoothing) * detail / (1 + energy)
-        if sharpening:
-            luma = luma + float(sharpening) * (luma - gaussian_blur(luma, radius))
-        return single(x + luma[..., None])
+            share = float(1 - kept) * (flatness[..., None] if spares_colours else 1)
+            colours += share * (gaussian_blur(colours, chroma) - colours)
+        luma = luma + float(smoothing) * flatness * (smooth - luma)
+        amount = float(sharpening) * (1 - flatness if sharpens_edges else 1)
+        return single(colours + (luma + amount * (luma - gaussian_blur(luma, radius)))[..., None])
 
     return apply
+
+
+def _through_lens(rng: Rng, linear: Array) -> Array:
+    """Blur most scenes, as a sensor's pixels are finer than its lens resolves."""
+    return gaussian_blur(linear, log_uniform(rng, 0.5, 1.6)) if rng.random() < 0.7 else linear
 
 
 def camera(rng: Rng, clean: Array) -> Simulation:
@@ -160,7 +169,7 @@ def raw_development(rng: Rng, clean: Array) -> Simulation:
     """Develop a raw shot with no smoothing. A few stay linear, and so have no bias."""
     gamma, toe = rng.uniform(1.9, 2.5), float(log_uniform(rng, 1e-4, 0.02))
     tone = _ToneCurve(gamma, toe, rng.uniform(0, 0.6) * (rng.random() < 0.5))
-    is_linear, gain = rng.random() < 0.1, float(log_uniform(rng, 1e-4, 3e-2))
+    is_linear, gain = rng.random() < 0.15, float(log_uniform(rng, 1e-4, 3e-2))
     is_clipped = not is_linear and rng.random() < 0.7
     raw = _raw(rng, tone.linear(clean), gain, rng.uniform(0.1, 1.4), is_clipped)
     save, pedestal = random_saving(rng, 0.1, 0.9), float(log_uniform(rng, 0.001, 0.1))

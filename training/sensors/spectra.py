@@ -56,8 +56,6 @@ def _random_amplitudes(rng: Rng, side: int) -> Array:
     amplitudes = np.exp(-(radii ** rng.uniform(1.5, 4)))
     if rng.random() < 0.45:
         amplitudes *= (radii + log_uniform(rng, 0.01, 0.3)) ** rng.uniform(0.3, 1.5)
-    elif rng.random() < 0.3:  # A little more at the lowest frequencies.
-        amplitudes *= (radii + 0.05) ** -rng.uniform(0.05, 0.35)
     floor = log_uniform(rng, 0.003, 0.4) * (rng.random() < 0.5)
     return single(amplitudes / amplitudes.max() + floor)
 

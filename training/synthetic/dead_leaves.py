@@ -9,7 +9,7 @@ import numpy as np
 from framelets._arrays import Array
 from training.randomness import Rng, log_uniform
 from training.synthetic.fields import resized, single, smooth_field
-from training.synthetic.textures import texture
+from training.synthetic.textures import lawn, texture
 
 
 def colour(rng: Rng, saturation: float) -> Array:
@@ -85,8 +85,9 @@ def outdoors(rng: Rng, side: int) -> Array:
     )
     for _ in range(rng.integers(1, 3)):
         ground = surface(rng, size, size, saturation, 0) * 0.7 + 0.1
-        grit = texture(rng, (size, size), True) * np.exp(rng.uniform(0, 1) * depth)
-        ground *= 1 + np.float32(log_uniform(rng, 0.015, 0.2)) * grit[..., None]
+        grit = texture(rng, (size, size), True) if rng.random() < 0.5 else lawn(rng, size)
+        grit = grit * np.exp(rng.uniform(0, 1) * depth)
+        ground *= 1 + np.float32(log_uniform(rng, 0.015, 0.25)) * grit[..., None]
         line = (
             depth - rng.uniform(-0.6, 0.6) + log_uniform(rng, 0.02, 0.8) * smooth_field(rng, size)
         )
@@ -96,6 +97,18 @@ def outdoors(rng: Rng, side: int) -> Array:
     picture += np.clip(outline * size / 4, 0, 1)[..., None] * (things - picture)
     picture = np.rot90(picture, rng.choice([0, 0, 1, 2, 3]))
     return single(resized(picture, side).clip(0, 1))
+
+
+def meadow(rng: Rng, side: int) -> Array:
+    """Draw fine ground from edge to edge, with perhaps a few things on it."""
+    depth = np.linspace(-1, 1, side)[:, None] * rng.uniform(0, 0.6)
+    grit = lawn(rng, side) * np.exp(depth) * log_uniform(rng, 0.03, 0.3)
+    picture = surface(rng, side, side, log_uniform(rng, 0.05, 0.5), 0) * 0.5 + 0.2
+    picture = picture * (1 + grit[..., None])
+    if rng.random() < 0.7:
+        outline = smooth_field(rng, side, int(rng.integers(3, 9))) - rng.uniform(0.7, 2)
+        picture += np.clip(outline * side / 4, 0, 1)[..., None] * (dead_leaves(rng, side) - picture)
+    return single(picture.clip(0, 1))
 
 
 def single_texture(rng: Rng, side: int) -> Array:

@@ -44,7 +44,7 @@ def power_law_field(rng: Rng, side: int, slope: float, stretch: float = 1.0) -> 
     along, across = u * np.cos(angle) + v * np.sin(angle), v * np.cos(angle) - u * np.sin(angle)
     amplitudes = single(np.hypot(along * stretch, across) + 1 / side) ** -slope
     white = rng.standard_normal((side, side), np.float32)
-    return standardised(scipy.fft.irfft2(scipy.fft.rfft2(white) * amplitudes))
+    return standardised(scipy.fft.irfft2(scipy.fft.rfft2(white) * amplitudes, white.shape))
 
 
 def smooth_field(rng: Rng, side: int, knots: int = 4) -> Array:

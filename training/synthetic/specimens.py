@@ -41,3 +41,42 @@ def specimen(rng: Rng, side: int) -> Array:
     picture /= np.quantile(picture[::2, ::2], 0.999) + 1e-6
     ground = log_uniform(rng, 0.002, 0.3) * np.exp(rng.uniform(0, 0.4) * smooth_field(rng, side))
     return single(picture + ground) / single(1 + ground.mean())
+
+
+def _filaments(rng: Rng, side: int) -> Array:
+    """Draw curves that follow a flow, more or less: long fibres, or short, bent tubules."""
+    length = int(log_uniform(rng, 6, 150))
+    count = int(log_uniform(rng, 0.02, 0.5) * side**2 / length) + 1
+    starts = rng.uniform(0, side, (2, count))
+    flow = smooth_field(rng, side)[*starts.astype(int)] + rng.uniform(0, np.pi)
+    turns = rng.normal(0, log_uniform(rng, 0.02, 1) / np.sqrt(length), (2 * length, count))
+    angles = flow + rng.normal(0, log_uniform(rng, 0.05, 2), count) + turns.cumsum(axis=0)
+    points = starts[:, None] + np.cumsum([np.sin(angles), np.cos(angles)], axis=1) / 2
+    brightness = np.broadcast_to(rng.lognormal(0, rng.uniform(0.2, 0.9), count), angles.shape)
+    fine = np.histogram2d(
+        *points.reshape(2, -1), 2 * side, [(0, side)] * 2, weights=brightness.ravel()
+    )
+    return resized(gaussian_blur(single(fine[0]), log_uniform(rng, 0.7, 3)), side)
+
+
+def _granules(rng: Rng, side: int) -> Array:
+    """Draw clumps within clumps, as of chromatin or of stained tissue."""
+    field = power_law_field(rng, side, rng.uniform(0.6, 1.7), log_uniform(rng, 1, 2))
+    return single(np.exp(log_uniform(rng, 0.15, 1) * field.clip(-4, 4)))
+
+
+def stained_cells(rng: Rng, side: int) -> Array:
+    """Draw fluorescent cells, full of filaments and granules, with light from out of focus."""
+    picture = np.zeros((side, side), np.float32)
+    for _ in range(rng.integers(1, 4)):
+        outline = smooth_field(rng, side, int(rng.integers(3, 10))) - rng.uniform(-1.5, 1)
+        inside = 1 + np.tanh(outline * log_uniform(rng, 1, 30))
+        content = _filaments(rng, side) if rng.random() < 0.55 else _granules(rng, side)
+        content = content / content.mean() + rng.uniform(0, 1) * (rng.random() < 0.5)
+        picture += (
+            log_uniform(rng, 0.2, 1) * inside * content * np.exp(0.4 * smooth_field(rng, side, 7))
+        )
+    picture = gaussian_blur(picture, log_uniform(rng, 0.5, 2))
+    picture += rng.uniform(0, 1) * gaussian_blur(picture, log_uniform(rng, 2, 10))
+    picture /= np.quantile(picture[::2, ::2], 0.998) + 1e-6
+    return single(picture.clip(0, 3) + log_uniform(rng, 0.002, 0.1))

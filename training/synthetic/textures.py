@@ -85,6 +85,16 @@ def distant_ground(rng: Rng, side: int) -> Array:
     return values + rng.uniform(0.1, 0.7) * power_law_field(rng, side, rng.uniform(1, 1.8))
 
 
+def lawn(rng: Rng, side: int) -> Array:
+    """Draw ground so fine that it is nearly Gaussian. Unlike noise, it has detail at all scales."""
+    values = power_law_field(rng, side, rng.uniform(0.25, 1), log_uniform(rng, 1, 3.5))
+    values = standardised(gaussian_blur(values, rng.uniform(0.2, 0.7)))
+    values = values * np.exp(rng.uniform(0, 0.3) * power_law_field(rng, side, rng.uniform(1, 2)))
+    return standardised(np.exp(rng.uniform(0.01, 0.25) * values.clip(-4, 4))) * single(
+        rng.choice([-1, 1])
+    )
+
+
 @functools.cache
 def _texture_bank(number: int) -> Array:
     rng = np.random.default_rng(number)

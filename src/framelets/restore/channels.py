@@ -16,13 +16,13 @@ _MAX_SIGMA_RATIO = 1.6  # Up to this, three channels have similar enough noise f
 _BOX = 4  # Runs of so many samples are averaged, to suppress the noise.
 
 
-def channel_basis(sample: Array, sigmas: Array) -> Array:
+def channel_basis(sample: Array, sigmas: Array, max_ratio: float = _MAX_SIGMA_RATIO) -> Array:
     """Return the matrix (component, channel) that decorrelates a sample (channel, tile, *space).
 
     Colours share their edges, so a basis that gathers those into one component leaves the others
     sparse. It is the opponent colour basis for three channels whose `sigmas` (channel,) are
-    similar, and otherwise the principal components of the whitened channels' detail. Channels whose
-    detail is uncorrelated, or that have no noise, stay as they are.
+    within `max_ratio`, and otherwise the principal components of the whitened channels' detail.
+    Channels whose detail is uncorrelated, or that have no noise, stay as they are.
     """
     if len(sample) == 1:
         return np.eye(1)
@@ -39,7 +39,7 @@ def channel_basis(sample: Array, sigmas: Array) -> Array:
     deviations = np.sqrt(np.maximum(np.diag(covariance) - 2 / _BOX, 0.1))
     if np.triu(abs(covariance) / np.outer(deviations, deviations), 1).max() < _MIN_CORRELATION:
         return basis
-    if len(noisy) == 3 and sigmas[noisy].max() < _MAX_SIGMA_RATIO * sigmas[noisy].min():
+    if len(noisy) == 3 and sigmas[noisy].max() < max_ratio * sigmas[noisy].min():
         mixing = OPPONENT
     else:
         mixing = np.linalg.eigh(covariance)[1][:, ::-1].T * sigmas[noisy].mean() / sigmas[noisy]

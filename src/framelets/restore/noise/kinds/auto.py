@@ -13,10 +13,11 @@ from framelets.restore.noise.protocol import Channel, stabilise_sample
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.trained.estimator import Estimator, ImagePrediction
 from framelets.restore.noise.trained.network import NoiseClass
-from framelets.restore.noise.trained.prediction import noise_weight
+from framelets.restore.noise.trained.prediction import noise_probability
 from framelets.restore.noise.untrained.photon_transfer import fit_photon_transfer
 from framelets.restore.noise.untrained.quiet_blocks import noise_floor
 
+_MIN_PROBABILITY = 0.25  # Of any noise, for the untrained estimators, which spare most texture.
 _QUIET = 3  # A cell so many times quieter than the noise is a border, and no part of the picture.
 _DARK = 1.5  # Under this log brightness, photon noise may well be so quiet.
 
@@ -52,7 +53,7 @@ class Auto(NoiseKind):
         if not (image := estimator.predict_image(sample)):
             return None
         found = _classify(image)
-        if found is NoiseClass.OTHER or noise_weight(image.channels) < 1:
+        if found is NoiseClass.OTHER or noise_probability(image.channels) < _MIN_PROBABILITY:
             return fit_predicted(image, estimator, is_automatic=True)
         quietness = np.min([each.quietness() for each in image.channels], axis=0)
         if found is NoiseClass.WHITE:

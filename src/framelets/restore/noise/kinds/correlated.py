@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from framelets._arrays import Array
-from framelets.restore.channels import OPPONENT, channel_basis, mix_channels
+from framelets.restore.channels import channel_basis, mix_channels
 from framelets.restore.noise.findings import Development
 from framelets.restore.noise.kinds.base import Fit, NoiseKind, Parameter, checked_numbers
 from framelets.restore.noise.kinds.level_function import NoiseLevelFunction
@@ -18,11 +18,13 @@ from framelets.restore.noise.protocol import Channel, stabilise_sample
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.sigma_maps import SigmaMap
 from framelets.restore.noise.trained.estimator import Estimator, ImagePrediction
-from framelets.restore.noise.trained.prediction import FFT_BAND, noise_weight
+from framelets.restore.noise.trained.prediction import FFT_BAND, Prediction, noise_weight
 from framelets.restore.noise.untrained.quiet_blocks import floor_spectra, noise_floor
 
 MAX_SIGMA = 1e150  # Its square must be a float.
 _MIN_COMPONENT_RANGE = 1e-5  # Of the widest component's. Under this there is only rounding.
+# White balance makes the noise of a camera's colours unequal, by up to this ratio.
+_MAX_COLOUR_RATIO = 3.5
 
 _Value = TypeVar("_Value")
 
@@ -148,31 +150,34 @@ def fit_quiet_blocks(x: Array, workers: int, *, is_certain: bool) -> Fit:
 def fit_predicted(
     image: ImagePrediction, estimator: Estimator, *, is_automatic: bool
 ) -> Fit | None:
-    """Return the noise that the trained estimator predicts, unless its powers would overflow."""
+    """Return the noise that the trained estimator predicts, unless its powers would overflow.
+
+    The kind reports the spectra as measured, and the model has those that are best to shrink by.
+    """
     if not 1 / MAX_SIGMA < image.sigmas.max() < MAX_SIGMA:
         return None
-    count, model = len(image.sigmas), _predict_model(image, estimator, is_automatic)
+    count, (model, measured) = len(image.sigmas), _predict_model(image, estimator, is_automatic)
     if not model.sigmas.any():
         return white_components(np.eye(count), np.zeros(count))
 
     # Flat channels were left out so far. They have no noise, and are mixed with no other.
-    basis, spectra = np.eye(count), np.zeros((count, *FFT_BAND.shape))
-    basis[np.ix_(image.live, image.live)], spectra[image.live] = model.basis, model.spectra
-    kind, development = Correlated.of_spectra(channel_spectra(basis, spectra)), None
-    if is_automatic and image.is_developed:
-        development = Development(float(np.mean(kind.sigma)), float(image.cells.values.max()))
+    basis, (spectra, reported) = np.eye(count), np.zeros((2, count, *FFT_BAND.shape))
+    basis[np.ix_(image.live, image.live)] = model.basis
+    spectra[image.live], reported[image.live] = model.spectra, measured
     whole = replace(
         _model_of(basis, spectra),
         stabilisers=_scattered(model.stabilisers, image.live, count),
         sigma_maps=_scattered(model.sigma_maps, image.live, count),
         is_estimated=True,
-        development=development,
+        development=model.development if count == 3 else None,
     )
-    return Fit(kind, whole)
+    return Fit(Correlated.of_spectra(channel_spectra(basis, reported)), whole)
 
 
-def _predict_model(image: ImagePrediction, estimator: Estimator, is_automatic: bool) -> NoiseModel:
-    """Return the model of the live channels.
+def _predict_model(
+    image: ImagePrediction, estimator: Estimator, is_automatic: bool
+) -> tuple[NoiseModel, Array]:
+    """Return the model of the live channels, and its components' spectra as they were measured.
 
     The channels are stabilised and decorrelated, and the estimator runs again on the components.
     Only if `is_automatic` may sigma vary, or be lowered for doubt that there is any noise.
@@ -183,9 +188,7 @@ def _predict_model(image: ImagePrediction, estimator: Estimator, is_automatic: b
         for own, prediction in zip(np.moveaxis(cells.values, -1, 1), components, strict=True)
     ]
     stabilised = stabilise_sample(functions, cells.values)
-    basis = OPPONENT
-    if not image.is_developed:
-        basis = channel_basis(stabilised.swapaxes(2, 3), image.sigmas[image.live])
+    basis = channel_basis(stabilised.swapaxes(2, 3), image.sigmas[image.live], _MAX_COLOUR_RATIO)
     is_mixed = not np.array_equal(basis, np.eye(len(basis)))
     weights = [noise_weight([each]) if is_automatic else 1 for each in components]
     if is_mixed or any(functions):
@@ -195,19 +198,34 @@ def _predict_model(image: ImagePrediction, estimator: Estimator, is_automatic: b
         has_content = ranges >= _MIN_COMPONENT_RANGE * ranges.max() * is_mixed
         second = estimator.predict(cells._replace(values=values[has_content]), jointly=is_mixed)
         components = [second[max(k - 1, 0)] for k in np.cumsum(has_content)]
-        weights = [
-            content * (noise_weight(second if is_mixed else [each]) if is_automatic else 1)
-            for each, content in zip(components, has_content, strict=True)
-        ]
-    spectra = np.square([a.amplitudes * b for a, b in zip(components, weights, strict=True)])
+        # Colours tell more of whether there is noise. Stabilising only evens out a texture.
+        if is_mixed:
+            weights = (has_content * (noise_weight(second) if is_automatic else 1)).tolist()
+    amplitudes = np.array([(each.amplitudes, each.shrinkage_amplitudes) for each in components])
+    measured, spectra = np.square(amplitudes.swapaxes(0, 1) * np.reshape(weights, (-1, 1, 1)))
+    sigmas = np.sqrt(np.linalg.inv(basis) ** 2 @ spectrum_sigmas(measured) ** 2).tolist()
     model = _model_of(basis, spectra)
-    sigmas = np.sqrt(np.linalg.inv(basis) ** 2 @ model.sigmas**2).tolist()
-    pairs = zip(functions, sigmas, strict=True)
-    return replace(
-        model,
-        stabilisers=[own and replace(own, sigma=sigma) for own, sigma in pairs],
-        sigma_maps=[SigmaMap.fit(each, image.shape) for each in components] if is_automatic else (),
-    )
+    if is_automatic:
+        model = replace(
+            model,
+            stabilisers=[a and replace(a, sigma=b) for a, b in zip(functions, sigmas, strict=True)],
+            sigma_maps=[SigmaMap.fit(each, image.shape) for each in components],
+            development=_development(image, components, sigmas) if is_mixed else None,
+        )
+    return model, measured
+
+
+def _development(
+    image: ImagePrediction, components: list[Prediction], sigmas: list[float]
+) -> Development | None:
+    """Return a raw photograph's development, if the channels and their components show one."""
+    logits = [
+        [each.output.development_logit for each in own] for own in (image.channels, components)
+    ]
+    is_shown = len(sigmas) == 3 and np.mean(logits, axis=1).min() > 0
+    if not is_shown or min(sigmas) == 0 or image.cells.values.min() < 0:
+        return None
+    return Development(float(np.mean(sigmas)), float(image.cells.values.max()))
 
 
 def _scattered(values: Sequence[_Value], indices: Array, count: int) -> list[_Value | None]:

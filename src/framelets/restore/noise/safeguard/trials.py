@@ -81,6 +81,9 @@ class Trials:
         if sample.values.size > _MAX_REMEASURED:
             sample, mask = Sample(*self.windows[:2], sample.shape), self.windows.valid
         lattices = np.stack(list(map(lattice_of, sample.floats)))
+        # Clipped areas must stay flat, or faint ripples in them would pass for the noise.
+        for lattice, channel in zip(lattices, sample.values, strict=True):
+            lattice[(channel == channel.min()) | (channel == channel.max())] = 0
         sample = sample.with_values(sample.floats - lattices * (True if mask is None else mask))
         return replace(self.data, sample=sample, mask=mask).tiles
 
@@ -95,7 +98,9 @@ class Trials:
         residuals = self._residuals(fit.model)
         periodic = periodic or self._periodic(fit.model, residuals)
         if periodic and fit.model.is_for_remainder:
-            fit = self.measure(self._remainder)
+            # Whether a photograph was developed shows in its own values, with their clipping.
+            development, fit = fit.model.development, self.measure(self._remainder)
+            fit = Fit(fit.kind, replace(fit.model, development=development))
             fit = self.white(is_periodic=True) if isinstance(fit.kind, White) else fit
             residuals = self._residuals(replace(fit.model, periodic=periodic))
         return Trial(Fit(fit.kind, replace(fit.model, periodic=periodic)), residuals)

@@ -38,13 +38,6 @@ class ImagePrediction(NamedTuple):
     sigmas: Array
     shape: Shape
 
-    @property
-    def is_developed(self) -> bool:
-        """Whether it is a developed raw photograph, whose black is 0."""
-        logit = np.mean([each.output.development_logit for each in self.channels])
-        is_colour = len(self.live) == len(self.sigmas) == 3
-        return bool(is_colour and logit > 0 and self.cells.values.min() >= 0)
-
 
 @dataclass(frozen=True)
 class Estimator:

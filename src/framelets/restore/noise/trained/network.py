@@ -57,7 +57,7 @@ class Architecture(NamedTuple):
             "last.attention": (width, heads),
             "last.pool": (heads * (width + BANDS), context),
             "last.hidden": (context, context),
-            "head": (context, BANDS + len(NoiseClass) + 2),
+            "head": (context, 2 * BANDS + len(NoiseClass) + 2),
         }
 
 
@@ -68,12 +68,16 @@ class Output(NamedTuple):
     ----------
     spectrum
         The log variance (band,) where `variation` is 0.
+    shrinkage_spectrum
+        The same, as it was trained for the least error of shrinking by it. It is higher in smooth
+        pictures, where too high a sigma costs little, and lower in textured ones.
     class_logits
         The logits of `NoiseClass`, given that there is noise.
     noise_logit
         The logit that there is any noise.
     development_logit
-        The logit that the image is a channel of a developed raw photograph.
+        For colour components: the logit that they are a developed raw photograph's. For a channel
+        by itself: the logit that it has a tone curve, if it is a raw photograph's.
     coefficients
         Of the fitted log variance, for the columns of `design_matrix`.
     variation
@@ -81,6 +85,7 @@ class Output(NamedTuple):
     """
 
     spectrum: Array
+    shrinkage_spectrum: Array
     class_logits: Array
     noise_logit: Array
     development_logit: Array
@@ -181,7 +186,7 @@ def forward(
         context, _ = attention_pool(k, hidden)
         inner = relu(linear(f"{k}.cell", hidden) + linear(f"{k}.context", context))
         predicted = linear(f"{k}.predict", inner)
-        log_variance = log_energy + predicted[..., :1]
+        log_variance = log_energy + 8 * xp.tanh(predicted[..., :1] / 8)
         strengths = xp.exp(6 * xp.tanh(linear(f"{k}.penalty", context) / 3) - 4)
         penalty = xp.reshape(strengths @ constant(_PENALTIES, features), (images, terms, terms))
         confidences = softmax_over_cells(predicted[..., 1:])
@@ -195,9 +200,11 @@ def forward(
 
     context, (_, spectra) = attention_pool("last", hidden, (features[..., :BANDS] - variation) / 2)
     result = linear("head", context + relu(linear("last.hidden", context)))[:, 0, :]
+    spectrum = result[:, :BANDS] + 2 * spectra[:, 0, :]
     return Output(
-        spectrum=result[:, :BANDS] + 2 * spectra[:, 0, :],
-        class_logits=result[:, BANDS:-2],
+        spectrum=spectrum,
+        shrinkage_spectrum=spectrum + result[:, BANDS : 2 * BANDS],
+        class_logits=result[:, 2 * BANDS : -2],
         noise_logit=result[:, -2],
         development_logit=result[:, -1],
         coefficients=coefficients[..., 0],

@@ -14,7 +14,7 @@ from framelets.restore.noise.trained.network import BRIGHTNESS_KNOTS, Output
 # A standard deviation of the log variance. It is 7% in sigma, and costs a rule nothing.
 NEGLIGIBLE_SCATTER = 0.15
 # Between these probabilities that there is any noise, the share that is removed rises from 0 to 1.
-_DOUBTFUL_PROBABILITIES = (0.25, 0.6)
+_DOUBTFUL_PROBABILITIES = (0.5, 0.9)
 
 _FREQUENCIES = np.minimum(abs(np.fft.fftfreq(2 * CELL, 1 / (2 * CELL))), CELL - 1).astype(int)
 # The band that each point of a 32 × 32 FFT grid lies in.
@@ -37,8 +37,15 @@ class Prediction(NamedTuple):
     @property
     def amplitudes(self) -> Array:
         """The root of the typical power spectrum, on a 32 × 32 FFT grid."""
-        by_band = self.features.unit * np.exp(self.output.spectrum.astype(float) / 2)
-        return np.asarray(by_band[FFT_BAND])
+        return self._amplitudes(self.output.spectrum)
+
+    @property
+    def shrinkage_amplitudes(self) -> Array:
+        """The `amplitudes` that a rule does best to remove."""
+        return self._amplitudes(self.output.shrinkage_spectrum)
+
+    def _amplitudes(self, log_variances: Array) -> Array:
+        return np.asarray(self.features.unit * np.exp(log_variances.astype(float) / 2)[FFT_BAND])
 
     @property
     def sigma(self) -> float:
@@ -59,7 +66,11 @@ class Prediction(NamedTuple):
         return np.asarray(np.exp((expected - self.features.values[:, BANDS]) / 2))
 
 
+def noise_probability(predictions: Sequence[Prediction]) -> float:
+    """Return the probability that there is any noise, less a doubt where a texture is at stake."""
+    return float(1 + np.tanh(np.mean([each.output.noise_logit for each in predictions]) / 2)) / 2
+
+
 def noise_weight(predictions: Sequence[Prediction]) -> float:
-    """Return the share of the predicted sigma to remove, by the probability that there is noise."""
-    probability = (1 + np.tanh(np.mean([each.output.noise_logit for each in predictions]) / 2)) / 2
-    return float(np.interp(probability, _DOUBTFUL_PROBABILITIES, (0, 1)))
+    """Return the share of the predicted sigma to remove, by the `noise_probability`."""
+    return float(np.interp(noise_probability(predictions), _DOUBTFUL_PROBABILITIES, (0, 1)))
