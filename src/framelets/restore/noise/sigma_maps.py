@@ -15,6 +15,7 @@ _BACKGROUND_CELL = 16  # Pixels on a side.
 _MAX_DISTINCT_ROWS = 640  # In a taller image, neighbouring rows share their factors.
 _MAX_RESIZE = 0.05  # A map is smooth, so it still fits sides that differ by this share.
 _EXTRAPOLATION = 0.1  # How far a map's logarithm may go past the range that was seen.
+FACTOR_RANGE = (1e-9, 1e9)  # That a saved depth profile may have.
 MAX_LOG_FACTOR = 80  # Its exponential fits single precision.
 
 
@@ -102,7 +103,7 @@ class DepthProfile(ModelPart):
 
     name = "depth profile"
 
-    factors: Annotated[Array, Numbers(1e-9, 1e9, ndim=1)]
+    factors: Annotated[Array, Numbers(*FACTOR_RANGE, ndim=1)]
 
     def describe(self) -> str:
         """Return a phrase for reports."""

@@ -16,8 +16,6 @@ from framelets.restore.noise.untrained.white import white_noise_sigma
 _BLOCK, _QUANTILE, _MIN_BLOCKS = 8, 0.3, 6
 _GROUPS = 6
 _MAX_BLOCKS = 64  # That the trained estimator reads in each group.
-_MAX_LOG = 2.5  # The widest range of log sigma.
-_SMOOTHING = 9  # Slices in the running median.
 
 
 def slice_sigmas(
@@ -33,8 +31,6 @@ def slice_sigmas(
     seen, details = _log_details(slices, at)
     if len(seen) < 2 or np.ptp(details) < np.log(min_ratio):
         return None
-    middle = np.median(details)
-    details = details.clip(middle - _MAX_LOG, middle + _MAX_LOG)
     labels = np.digitize(details, np.linspace(details.min(), details.max(), _GROUPS + 1)[1:-1])
     groups = [labels == each for each in np.unique(labels)]
     members = (slices[np.isin(at, seen[each])] for each in groups)
@@ -52,12 +48,7 @@ def slice_sigmas(
     centres = np.array([details[each].mean() for each in groups])
     slope = min(np.ptp(logs) / np.ptp(centres), 1)
     fitted = slope * details + np.interp(details, centres, logs - slope * centres)
-    fitted = np.maximum(fitted, fitted.max() - _MAX_LOG)
-    # Slices outside the sample follow a running median, so that one odd slice does not spread.
-    trend = scipy.ndimage.median_filter(fitted, _SMOOTHING, mode="mirror")
-    profile = np.interp(np.arange(depth), seen, trend)
-    profile[seen] = fitted
-    return np.asarray(np.exp(profile - np.median(fitted)))
+    return np.asarray(np.exp(np.interp(np.arange(depth), seen, fitted) - np.median(fitted)))
 
 
 def _log_details(slices: Array, at: Array) -> tuple[Array, Array]:

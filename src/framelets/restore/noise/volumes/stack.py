@@ -13,7 +13,7 @@ from framelets.restore.noise.kinds.white import White, fit_white
 from framelets.restore.noise.model import NoiseModel, spectrum_sigmas
 from framelets.restore.noise.protocol import stabilise_sample
 from framelets.restore.noise.sampling import Sample
-from framelets.restore.noise.sigma_maps import DepthProfile, without_background
+from framelets.restore.noise.sigma_maps import FACTOR_RANGE, DepthProfile, without_background
 from framelets.restore.noise.trained.estimator import Estimator
 from framelets.restore.noise.volumes.depth_profile import slice_sigmas
 from framelets.restore.noise.volumes.differences import bound_spectrum, depth_spectrum
@@ -51,7 +51,7 @@ def fit_slices(kind: NoiseKind, sample: Sample, axis: int, estimator: Estimator)
         if not again or not again.model.sigmas.any():
             break
         x, fit = equalised, again
-        profile = DepthProfile(factors * (profile.factors if profile else 1))
+        profile = DepthProfile((factors * (profile.factors if profile else 1)).clip(*FACTOR_RANGE))
     if _has_usable_sigma(fit.model):
         fit = _with_depth_spectrum(fit, _floats(x), axis)
     return Fit(fit.kind, replace(fit.model, depth_profile=profile))
