@@ -122,4 +122,4 @@ def write_network(
         name: np.array(json.dumps(own).encode()) for name, own in texts.items()
     }
     with atomic_writer(path, replace=True) as file:
-        np.savez_compressed(file, **arrays, **weights)
+        np.savez_compressed(file, **(arrays | dict(weights)))

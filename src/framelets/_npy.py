@@ -53,8 +53,5 @@ def read_network(path: Path) -> NetworkFile:
     with zipfile.ZipFile(path) as archive:
         names = (each.removesuffix(".npy") for each in archive.namelist())
         arrays = {name: read_member(archive, name) for name in names}
-    architecture, training = (
-        json.loads(arrays.pop(name).item()) if name in arrays else {}
-        for name in ("architecture", "training")
-    )
-    return NetworkFile(architecture, arrays, training)
+    architecture, training = arrays.pop("architecture"), arrays.pop("training", np.array(b"{}"))
+    return NetworkFile(json.loads(architecture.item()), arrays, json.loads(training.item()))

@@ -12,7 +12,7 @@ from framelets.restore.noise.bands import BandNoise, band_factors
 from framelets.restore.rules.learned.noise_summary import TRANSFORM, NoiseSummary
 from framelets.transforms.interface.construction import deepened
 from training.batches.shots import Shots
-from training.randomness import Rng, log_uniform, log_uniforms
+from training.randomness import Rng, log_uniform, log_uniforms, pick
 from training.synthetic.fields import single
 from training.synthetic.pools import SIDE, Pools, random_crop
 from training.synthetic.sections import particles
@@ -166,7 +166,7 @@ def random_batch(rng: Rng, mix: ImageMix, pools: Pools, shots: Sequence[Any]) ->
     count, shape = len(shots[0]["sigmas"]), _random_shape(rng)
     amplitudes = random_amplitudes(rng) if rng.random() > 1 - mix.correlated else None
     crops = [
-        crop_of_shot(rng, shots[rng.integers(len(shots))], shape)
+        crop_of_shot(rng, pick(rng, shots), shape)
         if amplitudes is None and rng.random() < mix.shots
         else _crop_with_known_noise(rng, pools, count, shape, amplitudes)
         for _ in range(min(round(mix.pixels / np.prod(shape)), _MAX_CROPS))

@@ -106,8 +106,8 @@ def _record(run: Run, families: Mapping[str, float], components: int, seed: Seed
     (targets, slopes), truths, noises = _targets(model, shot), [], []
     variances, cell = np.zeros_like(slopes), _MEAN_CELLS[bool(model.development)]
     for k, component in enumerate(denoiser.components(shot.noisy)):
-        values, factors = denoiser.equalise(k, component, (0, 0))
-        factors, noise = 1 if factors is None else factors, component - targets[k]
+        values, by_place = denoiser.equalise(k, component, (0, 0))
+        factors, noise = 1 if by_place is None else by_place, component - targets[k]
         noise -= spline_through(cell_means(noise, cell), cell, (SIDE, SIDE))
         noises.append(noise / factors / model.sigmas[k])
         truths.append((values - values.mean()) / model.sigmas[k] - noises[-1])

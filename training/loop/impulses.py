@@ -89,8 +89,8 @@ class ImpulseTask:
     def loss(self, step: int) -> Tensor:
         """Return the loss on a step's batch."""
         batch = _batch_of(np.random.default_rng((self._seed, step)), self._pools, self._batch)
-        logits = self._network(batch[:-2])
-        losses = functional.binary_cross_entropy_with_logits(logits, *batch[-2:], reduction="none")
+        logits, truth, costs = self._network(batch[:-2]), batch[-2], batch[-1]
+        losses = functional.binary_cross_entropy_with_logits(logits, truth, costs, reduction="none")
         return torch.log(losses.mean((1, 2)) + 0.05).mean()
 
     def validate(self, weights: Weights) -> dict[str, float]:

@@ -104,7 +104,8 @@ class ImageTask(_RuleTask[ImageNetwork]):
         for crop in np.flatnonzero(batch.is_sky):  # Astronomers measure the sum around a star.
             means = torch.nn.functional.avg_pool2d(errors[:, crop], _APERTURE, 1, _APERTURE // 2)
             squares[crop] += _FLUX_WEIGHT * means.square().mean((1, 2)).sum()
-        slopes = sum(errors.diff(dim=axis).square().mean((2, 3)).sum(0) for axis in (2, 3))
+        down, across = (errors.diff(dim=axis).square().mean((2, 3)).sum(0) for axis in (2, 3))
+        slopes = down + across
         loss = torch.log(squares + _ERROR_FLOOR) + _SLOPE_WEIGHT * torch.log(slopes + _SLOPE_FLOOR)
         return loss.mean() * min(4 * batch.clean[0].size / self._mix.pixels, 1)
 

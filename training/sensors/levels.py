@@ -1,5 +1,7 @@
 """Random laws for how strong noise is, and for how that varies over an image."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from framelets._arrays import Array
@@ -27,7 +29,7 @@ def by_place(rng: Rng, clean: Array) -> Array:
     y, x = np.ogrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
     angle, (cy, cx) = rng.choice([0, 1, 2, 3, rng.uniform(0, 4)]) * np.pi / 2, rng.normal(0, 0.3, 2)
     squares = (x - cx) ** 2 + (y - cy) ** 2
-    shapes = [
+    shapes: list[Callable[[], Array]] = [
         lambda: x * np.cos(angle) + y * np.sin(angle),
         lambda: squares,
         lambda: -np.sqrt(squares + 0.1),

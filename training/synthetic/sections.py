@@ -23,8 +23,7 @@ def _blobs(rng: Rng, side: int, size: float) -> Array:
 
 def body(rng: Rng, side: int) -> Array:
     """Draw a body in air: faint parts, vessels and strands, beside dense shells and cavities."""
-    scale, faint = side * log_uniform(rng, 0.3, 1.1), log_uniform(rng, 0.01, 0.1)
-    scale = max(scale, 60)
+    scale, faint = max(side * log_uniform(rng, 0.3, 1.1), 60), log_uniform(rng, 0.01, 0.1)
     y, x = np.indices((side, side)) - side / 2 + rng.normal(0, scale / 6, (2, 1, 1))
     depth = (
         1 - np.hypot(x, y * log_uniform(rng, 0.7, 1.6)) / scale + 0.05 * _blobs(rng, side, scale)
@@ -58,7 +57,7 @@ def layers(rng: Rng, side: int) -> Array:
         smooth_field(rng, side, int(rng.integers(2, 6)))[0] * side * log_uniform(rng, 0.01, 0.15)
     )
     depth = np.arange(side)[:, None] - side * rng.uniform(-0.1, 0.6) + bends
-    picture = np.zeros((side, side), np.float32)
+    picture: Array = np.zeros((side, side), np.float32)
     for thickness in log_uniforms(rng, 2, 35, int(rng.integers(2, 11))):
         picture += np.clip(0.5 + depth, 0, 1) * (rng.uniform(0.15, 0.9) - picture)
         waves = smooth_field(rng, side, int(log_uniform(rng, 3, 25)))[0]

@@ -53,9 +53,8 @@ def _filaments(rng: Rng, side: int) -> Array:
     angles = flow + rng.normal(0, log_uniform(rng, 0.05, 2), count) + turns.cumsum(axis=0)
     points = starts[:, None] + np.cumsum([np.sin(angles), np.cos(angles)], axis=1) / 2
     brightness = np.broadcast_to(rng.lognormal(0, rng.uniform(0.2, 0.9), count), angles.shape)
-    fine = np.histogram2d(
-        *points.reshape(2, -1), 2 * side, [(0, side)] * 2, weights=brightness.ravel()
-    )
+    down, across = points.reshape(2, -1)
+    fine = np.histogram2d(down, across, 2 * side, [(0, side)] * 2, weights=brightness.ravel())
     return resized(gaussian_blur(single(fine[0]), log_uniform(rng, 0.7, 3)), side)
 
 

@@ -11,6 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import framelets as fl
+from framelets.restore.noise.findings import Development
+from framelets.restore.noise.noise_file import deserialise_model
 
 SAVED = Path(__file__).parents[2] / "saved"
 # Between them they have every part of a model. The archive has data, and its results.
@@ -27,6 +29,11 @@ def fields_of(name):
     return json.loads(next(SAVED.glob(f"noise-v?-{name}.json")).read_text())
 
 
+def as_saved_today(name):
+    fields = fields_of(name)
+    return fields | {"version": 3, "model": fields["model"] | {"version": 3}}
+
+
 @pytest.mark.parametrize("name", VERSION_1)
 def test_version_1_opens_whole(name, tmp_path):
     noise = fl.Noise.load(SAVED / f"noise-v1-{name}.json")
@@ -34,9 +41,7 @@ def test_version_1_opens_whole(name, tmp_path):
         result = fl.denoise(arrays[name], noise=noise, method="soft", transform=fl.TPCTF(4))
         np.testing.assert_allclose(result, arrays[f"{name} result"], atol=0.1)
     noise.save(tmp_path / "again.json")
-    expected = fields_of(name) | {"version": 2}
-    expected["model"]["version"] = 2
-    assert json.loads((tmp_path / "again.json").read_text()) == expected
+    assert json.loads((tmp_path / "again.json").read_text()) == as_saved_today(name)
 
 
 def test_version_2_opens_whole(tmp_path):
@@ -47,7 +52,18 @@ def test_version_2_opens_whole(tmp_path):
         "so less is removed)"
     )
     noise.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == fields_of("findings")
+    assert json.loads((tmp_path / "again.json").read_text()) == as_saved_today("findings")
+
+
+def test_version_3_opens_whole(tmp_path):
+    noise = fl.Noise.load(SAVED / "noise-v3-developed.json")
+    model = deserialise_model(noise.model)
+    assert (model.is_estimated, model.development) == (True, Development(sigma=12, white=255))
+    # The grid's corners lie on the image's, and its logarithm is linear between them.
+    factors = model.sigma_maps[0].factors((0, 0), np.zeros((48, 48)))
+    np.testing.assert_allclose(np.log(factors[7]), (np.arange(48) - 23.5) / 48, atol=1e-12)
+    noise.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == fields_of("developed")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -79,7 +95,7 @@ def test_numbers_keep_their_bits(sigma, shape, tmp_path_factory):
         ({"kind": "white", "sigma": -1}, "negative"),
         ({"kind": "white", "gain": 1}, "belongs to poisson"),
         (b'{"kind": "white", "sigma": 1, "sigma": 2}', "sigma"),
-        ({"kind": "white", "version": 3, "novelty": 1}, "reads versions 1 and 2"),
+        ({"kind": "white", "version": 4, "novelty": 1}, "reads versions 1 to 3"),
         ({"format": "framelets filter bank"}, "format must be"),
     ],
 )
@@ -89,7 +105,7 @@ def test_a_bad_file_is_named_with_its_fault(content, message, tmp_path):
 
 
 @given(
-    name=st.sampled_from([*VERSION_1, "findings"]),
+    name=st.sampled_from([*VERSION_1, "findings", "developed"]),
     route=st.lists(st.integers(0, 99), min_size=1, max_size=4),
     value=st.sampled_from([None, 0, -1, 1e308, "x", [], {}, [[1], []], [1, 2], True]),
 )
@@ -105,4 +121,5 @@ def test_a_damaged_model_is_refused_or_runs(name, route, value, tmp_path_factory
         noise = loaded(tmp_path_factory.getbasetemp(), fields)
         with np.load(SAVED / "noise-v1-results.npz") as arrays:
             x = arrays[name] if name in VERSION_1 else np.tile(np.eye(8), (6, 6))
-            assert fl.denoise(x, noise=noise, method="soft").shape == x.shape
+            x, axis = (np.dstack([x] * 3), -1) if name == "developed" else (x, None)
+            assert fl.denoise(x, noise=noise, method="soft", channel_axis=axis).shape == x.shape

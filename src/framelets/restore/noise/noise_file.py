@@ -15,12 +15,12 @@ from framelets.restore.noise.kinds import KINDS
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
 from framelets.restore.noise.model import NoiseModel, spectrum_sigmas
 from framelets.restore.noise.mosaic import Mosaic
-from framelets.restore.noise.old_files import upgraded
+from framelets.restore.noise.old_parts import BorderedLevelFunction, LegendreMap
 from framelets.restore.noise.protocol import Fields, ModelPart, Numbers, Stabiliser
-from framelets.restore.noise.sigma_maps import DepthProfile, SigmaMap
+from framelets.restore.noise.sigma_maps import DepthProfile, GridMap, SigmaMap
 
 FORMAT = "framelets noise"
-VERSION = 3
+VERSION = 3  # Each version adds fields to the one before.
 
 _MAX_BYTES = 1 << 27
 _REQUIRED = ("version", "checksum", "basis", "sigmas")
@@ -69,7 +69,6 @@ def deserialise_model(given: object) -> NoiseModel:
     """Undo `serialise_model`, and refuse data that is not a sound model."""
     _check_version("model.version", given)
     fields = _json.check_fields("model", given, _REQUIRED, [*_OPTIONAL, *_FINDINGS, "estimated"])
-    fields = fields if fields["version"] == VERSION else upgraded(fields)
     if not isinstance(is_estimated := fields.get("estimated") or False, bool):
         raise ValueError(f"model.estimated must be true or false, not {reprlib.repr(is_estimated)}")
 
@@ -88,7 +87,7 @@ def deserialise_model(given: object) -> NoiseModel:
         basis=numbers("basis", Numbers(ndim=2)),
         sigmas=sigmas,
         spectra=numbers("spectra", Numbers(0, ndim=None, optional=True)),
-        sigma_maps=[_part(SigmaMap, *each) for each in each_of("sigma_maps")],
+        sigma_maps=[_sigma_map(*each) for each in each_of("sigma_maps")],
         depth_profile=_part(DepthProfile, fields.get("depth_profile"), "model.depth_profile"),
         slice_axis=numbers("slice_axis", Numbers(0, 2, dtype=int, optional=True)),
         mosaic=_part(Mosaic, fields.get("mosaic"), "model.mosaic"),
@@ -103,6 +102,11 @@ def _part(kind: type[_Part], fields: object, where: str) -> _Part | None:
     return None if fields is None else kind.deserialise(fields, where)
 
 
+def _sigma_map(fields: object, where: str) -> SigmaMap | None:
+    is_series = isinstance(fields, dict) and "coefficients" in fields
+    return _part(LegendreMap if is_series else GridMap, fields, where)
+
+
 def _stabiliser(fields: object, where: str) -> Stabiliser | None:
     if fields is None:
         return None
@@ -110,7 +114,10 @@ def _stabiliser(fields: object, where: str) -> Stabiliser | None:
     if not isinstance(fields, dict) or fields.get("name") not in list(table):
         raise ValueError(f"{where} must be null, or have a name among {', '.join(table)}")
     rest = {key: value for key, value in fields.items() if key != "name"}
-    return table[fields["name"]].deserialise(rest, where)
+    is_bordered = fields["name"] == BorderedLevelFunction.name and "border" in rest
+    return (BorderedLevelFunction if is_bordered else table[fields["name"]]).deserialise(
+        rest, where
+    )
 
 
 def _check_consistency(model: NoiseModel) -> None:

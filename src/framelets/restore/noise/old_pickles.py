@@ -3,6 +3,7 @@
 The names and the order of their fields are those of the pickles, and must stay.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from framelets.restore.noise.kinds.poisson import Anscombe
 from framelets.restore.noise.kinds.rician import RicianStabiliser
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.mosaic import Mosaic
-from framelets.restore.noise.old_files import LegendreMap
+from framelets.restore.noise.old_parts import BorderedLevelFunction, LegendreMap
 from framelets.restore.noise.sigma_maps import DepthProfile, SigmaMap
 
 
@@ -50,7 +51,10 @@ class ToneCurve(NamedTuple):
 
     def converted(self) -> NoiseLevelFunction:
         """Return today's object."""
-        return NoiseLevelFunction(self.black, self.unit, self.tones, self.logs, self.spread)
+        border = None if math.isnan(self.border) else self.border
+        return BorderedLevelFunction(
+            self.black, self.unit, self.tones, self.logs, self.spread, border
+        )
 
 
 class PlaceMap(NamedTuple):
@@ -62,7 +66,7 @@ class PlaceMap(NamedTuple):
 
     def converted(self) -> SigmaMap:
         """Return today's object."""
-        return LegendreMap(self.shape[0], self.shape[1], self.series, *self.limits).on_grid()
+        return LegendreMap(self.shape[0], self.shape[1], self.series, *self.limits)
 
 
 class Recipe(NamedTuple):

@@ -1,11 +1,12 @@
 """How sigma varies with position: over an image, and from slice to slice of a volume."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
 
-from framelets._arrays import Array, Shape, constant, contiguous, dtype_of, moved, namespace
+from framelets._arrays import Array, DType, Shape, constant, contiguous, dtype_of, moved, namespace
 from framelets.restore.cell_grid import cell_means, spline_through
 from framelets.restore.noise.protocol import ModelPart, Numbers
 from framelets.restore.noise.trained.network import BRIGHTNESS_KNOTS, GRID, hat_functions
@@ -21,33 +22,20 @@ MAX_LOG_FACTOR = 80  # Its exponential fits single precision.
 
 @dataclass(frozen=True, eq=False)
 class SigmaMap(ModelPart):
-    """One component's sigma over an image of `rows` × `columns`, relative to its typical sigma.
-
-    `log_factors` (row, column) has the logarithm of that factor on a grid, whose outer points lie
-    on the image's edges. It is interpolated linearly.
-    """
+    """One component's sigma over an image of `rows` × `columns`, relative to its typical sigma."""
 
     name = "sigma map"
 
     rows: Annotated[int, Numbers(1, dtype=int)]
     columns: Annotated[int, Numbers(1, dtype=int)]
-    log_factors: Annotated[Array, Numbers(-MAX_LOG_FACTOR, MAX_LOG_FACTOR, ndim=2)]
 
-    def __post_init__(self) -> None:
-        if min(self.log_factors.shape) < 2:
-            raise ValueError("log_factors must have two rows and two columns, or more")
+    @abstractmethod
+    def _log_range(self) -> tuple[float, float]:
+        """Return the least and the greatest logarithm of the factor."""
 
-    @classmethod
-    def fit(cls, prediction: Prediction, shape: Shape) -> "SigmaMap | None":
-        """Return the map that the trained estimator predicts, unless it is nearly flat."""
-        log_variances = prediction.output.coefficients[len(BRIGHTNESS_KNOTS) :]
-        hats = prediction.design[:, len(BRIGHTNESS_KNOTS) :]
-        in_cells = np.einsum("ck,k->c", hats, log_variances)
-        if in_cells.std() < NEGLIGIBLE_SCATTER:
-            return None
-        logs, seen = ((each - in_cells.mean()) / 2 for each in (log_variances, in_cells))
-        logs = logs.clip(seen.min() - _EXTRAPOLATION, seen.max() + _EXTRAPOLATION)
-        return cls(shape[0], shape[1], logs.astype(float).reshape(GRID, GRID))
+    @abstractmethod
+    def _logs_at(self, down: Array, across: Array, dtype: DType) -> Array:
+        """Return the factor's logarithm (row, column), at positions from −1 to 1 over the image."""
 
     @property
     def shape(self) -> Shape:
@@ -56,7 +44,7 @@ class SigmaMap(ModelPart):
 
     def describe(self) -> str:
         """Return a phrase for reports."""
-        low, high = np.exp([self.log_factors.min(), self.log_factors.max()])
+        low, high = np.exp(self._log_range())
         return f"sigma map over {self.rows} x {self.columns} pixels, from {low:.2f} to {high:.2f}"
 
     def covers(self, shape: Shape) -> bool:
@@ -87,14 +75,51 @@ class SigmaMap(ModelPart):
         step = self.rows // _MAX_DISTINCT_ROWS + 1
         kept, repeats = np.unique((top + np.arange(height)) // step, return_counts=True)
         centres = (kept + 0.5) * step, left + np.arange(width) + 0.5
-        rows, columns = (
-            hat_functions(at.clip(0, whole), np.linspace(0, whole, knots))
-            for at, whole, knots in zip(centres, self.shape, self.log_factors.shape, strict=True)
-        )
-        dtype = dtype_of(like)
-        down, across = (rows @ self.log_factors).astype(dtype), columns.T.astype(dtype, order="C")
-        logs = np.einsum("ik,kj->ij", down, across)
+        down, across = (at * 2 / whole - 1 for at, whole in zip(centres, self.shape, strict=True))
+        logs = self._logs_at(down, across, dtype_of(like))
         return constant(np.exp(logs).repeat(repeats, axis=0), like)
+
+
+@dataclass(frozen=True, eq=False)
+class GridMap(SigmaMap):
+    """A map whose `log_factors` (row, column) lie on a grid from edge to edge of the image.
+
+    They are interpolated linearly.
+    """
+
+    log_factors: Annotated[Array, Numbers(-MAX_LOG_FACTOR, MAX_LOG_FACTOR, ndim=2)]
+
+    def __post_init__(self) -> None:
+        if min(self.log_factors.shape) < 2:
+            raise ValueError("log_factors must have two rows and two columns, or more")
+
+    @classmethod
+    def fit(cls, prediction: Prediction, shape: Shape) -> "GridMap | None":
+        """Return the map that the trained estimator predicts, unless it is nearly flat."""
+        log_variances = prediction.output.coefficients[len(BRIGHTNESS_KNOTS) :]
+        hats = prediction.design[:, len(BRIGHTNESS_KNOTS) :]
+        in_cells = np.einsum("ck,k->c", hats, log_variances)
+        if in_cells.std() < NEGLIGIBLE_SCATTER:
+            return None
+        logs, seen = ((each - in_cells.mean()) / 2 for each in (log_variances, in_cells))
+        logs = logs.clip(seen.min() - _EXTRAPOLATION, seen.max() + _EXTRAPOLATION)
+        return cls(shape[0], shape[1], logs.astype(float).reshape(GRID, GRID))
+
+    def _log_range(self) -> tuple[float, float]:
+        return self.log_factors.min(), self.log_factors.max()
+
+    def _logs_at(self, down: Array, across: Array, dtype: DType) -> Array:
+        rows, columns = (
+            hat_functions(at.clip(-1, 1), np.linspace(-1, 1, knots))
+            for at, knots in zip((down, across), self.log_factors.shape, strict=True)
+        )
+        return separable_sum(rows, self.log_factors, columns, dtype)
+
+
+def separable_sum(rows: Array, coefficients: Array, columns: Array, dtype: DType) -> Array:
+    """Return rows @ coefficients @ columns.T in a type, without waking BLAS's threads."""
+    down, across = (rows @ coefficients).astype(dtype), columns.T.astype(dtype, order="C")
+    return np.asarray(np.einsum("ik,kj->ij", down, across))
 
 
 @dataclass(frozen=True, eq=False)

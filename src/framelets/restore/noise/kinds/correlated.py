@@ -16,7 +16,7 @@ from framelets.restore.noise.model import NoiseModel, spectrum_sigmas
 from framelets.restore.noise.mosaic import Mosaic
 from framelets.restore.noise.protocol import Channel, stabilise_sample
 from framelets.restore.noise.sampling import Sample
-from framelets.restore.noise.sigma_maps import SigmaMap
+from framelets.restore.noise.sigma_maps import GridMap
 from framelets.restore.noise.trained.estimator import Estimator, ImagePrediction
 from framelets.restore.noise.trained.prediction import FFT_BAND, Prediction, noise_weight
 from framelets.restore.noise.untrained.quiet_blocks import floor_spectra, noise_floor
@@ -209,7 +209,7 @@ def _predict_model(
         model = replace(
             model,
             stabilisers=[a and replace(a, sigma=b) for a, b in zip(functions, sigmas, strict=True)],
-            sigma_maps=[SigmaMap.fit(each, image.shape) for each in components],
+            sigma_maps=[GridMap.fit(each, image.shape) for each in components],
             development=_development(image, components, sigmas) if is_mixed else None,
         )
     return model, measured
