@@ -118,8 +118,7 @@ def write_network(
 ) -> None:
     """Write a network's weights, and as JSON its architecture and the record of its `training`."""
     texts = {"architecture": architecture, "training": training}
-    arrays: dict[str, Any] = {
-        name: np.array(json.dumps(own).encode()) for name, own in texts.items()
-    }
+    arrays: dict[str, Any] = {k: np.array(json.dumps(v).encode()) for k, v in texts.items()}
+    arrays.update(weights)
     with atomic_writer(path, replace=True) as file:
-        np.savez_compressed(file, **(arrays | dict(weights)))
+        np.savez_compressed(file, **arrays)

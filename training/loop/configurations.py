@@ -107,7 +107,7 @@ CONFIGURATIONS: dict[str, Configuration] = {
     "estimator": NoiseEstimator(
         estimator.Architecture(features=94, width=48, context=96, heads=4, rounds=2),
         Optimisation(
-            steps=16_000,
+            steps=20_000,
             learning_rate=3e-3,
             schedule=warm_decay,
             weight_decay=0.02,
@@ -122,7 +122,7 @@ CONFIGURATIONS: dict[str, Configuration] = {
     ),
     "grey": ImageRule(
         _GREY_NETWORK,
-        ImageMix(0.1, 0.08, Shots({"photons": 1}, 1200)),
+        ImageMix(0.22, 0.06, Shots({"photons": 1}, 3000)),
         Optimisation(steps=16_000, learning_rate=7e-4),
         start="grey",
     ),
