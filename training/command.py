@@ -16,11 +16,9 @@ from training.loop.configurations import (
     BiasNetwork,
     Configuration,
     ImageRule,
-    ImpulseNetwork,
     VolumeRule,
 )
 from training.loop.estimator import EstimatorTask
-from training.loop.impulses import ImpulseTask
 from training.loop.optimisation import Report, Task, train
 from training.loop.rules import ImageTask, VolumeTask
 from training.storage import Origin, Run
@@ -41,8 +39,6 @@ def _task_of(name: str, configuration: Configuration, run: Run) -> Task:
         return VolumeTask(configuration, run)
     if isinstance(configuration, BiasNetwork):
         return BiasTask(configuration, run)
-    if isinstance(configuration, ImpulseNetwork):
-        return ImpulseTask(configuration, run)
     return EstimatorTask(configuration, run)
 
 

@@ -77,16 +77,7 @@ class BiasNetwork:
     batch: int = 24
 
 
-@dataclass(frozen=True)
-class ImpulseNetwork:
-    """The network that finds impulses."""
-
-    architecture: Architecture
-    optimisation: Optimisation
-    batch: int = 10
-
-
-Configuration = ImageRule | VolumeRule | NoiseEstimator | BiasNetwork | ImpulseNetwork
+Configuration = ImageRule | VolumeRule | NoiseEstimator | BiasNetwork
 
 
 def _blocks(encoder: tuple[int, ...], decoder: tuple[int, ...], **others: int) -> dict[str, int]:
@@ -157,10 +148,6 @@ CONFIGURATIONS: dict[str, Configuration] = {
         Architecture((32,), _blocks((2,), ()), components=3, uses_pilot=False),
         Optimisation(steps=6000, learning_rate=3e-3),
         shots=5000,
-    ),
-    "impulses": ImpulseNetwork(
-        Architecture((24, 24), _blocks((1, 1), (1,))),
-        Optimisation(steps=8000, learning_rate=3e-3),
     ),
     "quick": ImageRule(
         Architecture((16, 32), _blocks((1, 1), (2,))),

@@ -90,9 +90,6 @@ def _replace_bad_pixels(
     guess = on_host(x).astype(denoiser.dtype)
     missing = np.zeros(guess.shape, bool) if missing is None else missing
     bad = np.stack(list(map(policy.bad_pixels, guess, missing)))
-    for k in range(len(bad)) if policy.finds_outliers else ():
-        filled = interpolate_holes(guess[k], missing[k])
-        bad[k] = missing[k] | denoiser.rule.refine_outliers(filled, bad[k], denoiser.workers)
     if not bad.any():
         return x
     guess = np.stack(list(map(interpolate_holes, guess, bad)))

@@ -1,4 +1,4 @@
-"""Finding hot and dead pixels, and salt and pepper."""
+"""Finding hot and dead pixels, salt and pepper, and impulses of random values."""
 
 import math
 
@@ -7,12 +7,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from framelets._arrays import Array
 from framelets.engine.blocks import cuts
+from framelets.restore.bad_pixels.filling import interpolate_holes
 
 _WINDOW_SIDES = {1: 9, 2: 5}  # By the number of dimensions. In more dimensions it is 3.
-_MAD_TO_SIGMA = 1.48
+_MAD_TO_SIGMA, _MEAN_TO_SIGMA = 1.48, 1.25  # From the median and the mean absolute deviation.
 _THRESHOLD = 4  # In standard deviations.
 _MIN_REPEATS = 4
 _MIN_IMPULSE_SHARE = 0.25
+# If this share of the pixels fails the test, each with a value of its own, a lower threshold pays.
+_MIN_RANDOM_SHARE, _RANDOM_THRESHOLD, _ROUNDS = 0.007, 3.3, 3
 _STRIP = 1 << 16
 
 
@@ -47,7 +50,41 @@ def find_outliers(x: Array, missing: Array) -> Array:
             impulses |= apart
     # A line that an impulse cuts seems to end in a pair.
     isolated &= ~(paired & ndimage.binary_dilation(impulses, np.ones((3,) * x.ndim, bool)))
+    if x.ndim == 2 and min(x.shape) > side and np.mean(isolated & ~impulses) > _MIN_RANDOM_SHARE:
+        isolated = _random_impulses(x, isolated | impulses)
     return np.asarray((isolated | impulses) & ~missing)
+
+
+def _random_impulses(x: Array, found: Array) -> Array:
+    """Return the mask of an image's impulses of random values, given those that were `found`.
+
+    Many are too low for the Hampel test, above all beside edges. So each pixel is predicted from
+    its two neighbours in each direction, weighted by how well that direction predicts around it.
+    """
+    from scipy import ndimage
+
+    def mean_around(errors: Array) -> Array:
+        return (
+            np.asarray(ndimage.uniform_filter(errors, 5, mode="mirror") * 25 - errors).clip(0) / 24
+        )
+
+    filled = interpolate_holes(x, found)
+    for _ in range(_ROUNDS):
+        near = np.moveaxis(_windows(filled, 3).reshape(*x.shape, 9), 2, 0)
+        guesses = near[:4] / 2 + near[:4:-1] / 2
+        misses = np.array([mean_around(abs(each - filled)) for each in guesses])
+        misses += np.finfo(x.dtype).tiny
+        weights = (misses.min(axis=0) / misses) ** 4
+        predicted = np.sum(weights / weights.sum(axis=0) * guesses, axis=0)
+        errors = abs(filled - predicted)
+        scatter = np.maximum(
+            _MEAN_TO_SIGMA * mean_around(errors), 0.9 * _global_sigma(errors.ravel())
+        )
+        # An impulse spoils its neighbours' predictions too, so only the worst of them is new.
+        is_suspect = found | (errors >= ndimage.maximum_filter(errors, 3))
+        found = is_suspect & (abs(x - predicted) > _RANDOM_THRESHOLD * scatter)
+        filled = np.where(found, predicted, x)
+    return found
 
 
 def _global_sigma(distances: Array) -> float:

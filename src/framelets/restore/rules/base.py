@@ -73,10 +73,6 @@ class Rule(ABC):
         """Tell whether the rule can denoise so many decorrelated components at once."""
         return count == 1
 
-    def refine_outliers(self, x: Array, suspects: Array, workers: int) -> Array:
-        """Return the mask of the outliers in NumPy's (*space), given that of the Hampel test."""
-        return suspects
-
     def denoise_definition(
         self, stacks: list[Array], noises: Sequence[BandNoise], workers: int
     ) -> list[Array]:

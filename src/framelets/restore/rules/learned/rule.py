@@ -11,7 +11,6 @@ from framelets.restore.frames import Frames
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.base import Rule, default_transform
 from framelets.restore.rules.bivariate import Bivariate
-from framelets.restore.rules.learned.impulses import find_impulses
 from framelets.restore.rules.learned.network import ImageNetwork
 from framelets.restore.rules.learned.noise_summary import TRANSFORM, NoiseSummary
 from framelets.transforms.interface.base import Transform
@@ -20,7 +19,6 @@ from framelets.transforms.interface.construction import changed
 # Single precision serves where the data is at most so many times its noise. Tiny pictures keep
 # double, so that a gradient can be checked against finite differences.
 _MAX_IN_SINGLE, _MIN_PIXELS = 1 << 10, 1 << 10
-_MIN_IMAGE_SIDE = 8  # For the network that finds impulses.
 
 
 class Learned(Rule):
@@ -71,11 +69,6 @@ class Learned(Rule):
         if len(summary.units) == 1:
             return "estimated" if summary.is_estimated else "grey"
         return "camera" if summary.is_camera else "colour"
-
-    def refine_outliers(self, x: Array, suspects: Array, workers: int) -> Array:
-        """Let a network decide, in an image."""
-        is_image = x.ndim == 2 and min(x.shape) >= _MIN_IMAGE_SIDE
-        return find_impulses(x, suspects, workers) if is_image else suspects
 
     def shrink(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
         """Scale the components to unit noise, compute and refine their pilots, and scale back."""
