@@ -1,5 +1,6 @@
 """Each network's training, made tiny: it learns, resumes to the same bits, and can be shipped."""
 
+import re
 import shutil
 from dataclasses import replace
 
@@ -14,6 +15,8 @@ from training import command
 from training.loop.configurations import CONFIGURATIONS
 from training.storage import Run
 from training.synthetic import shaded_objects, textures
+
+FEW_EXAMPLES = {"sides": {32: 1}, "shard_images": 16, "batch": 8}
 
 
 @pytest.fixture(autouse=True)
@@ -58,7 +61,7 @@ def assert_like_the_shipped(path, shipped):
 @pytest.mark.parametrize(
     ("name", "changes"),
     [
-        ("grey", {"data": CONFIGURATIONS["grey"].data._replace(pixels=128**2)}),
+        ("grey", {"data": CONFIGURATIONS["grey"].data._replace(pixels=128**2), "start": None}),
         ("volume", {"stack_voxels": 10_000}),
     ],
 )
@@ -68,14 +71,27 @@ def test_a_rule(name, changes, run):
     assert_like_the_shipped(run.folder / f"{name}.npz", FOLDER / f"{name}.npz")
 
 
-def test_the_estimator_and_its_sigma_correction(run):
-    data = {"shards": {"mixed": 4, "outdoors": 1, "rare": 1}, "sides": {32: 1}, "shard_images": 12}
-    early, late = trained_twice("estimator", tiny("estimator", 8, 0.05, batch=8, **data), run)
+def test_the_estimator(run):
+    early, late = trained_twice("estimator", tiny("estimator", 8, 0.02, **FEW_EXAMPLES), run)
     assert late["spectrum"] < early["spectrum"]
-    few = replace(CONFIGURATIONS["correction"], sides={32: 1}, images=16, shard_images=8, steps=2)
-    (report,) = command.train_network("correction", few, run)
-    assert np.isfinite(report.scores["gain dB"])
-    assert_like_the_shipped(run.folder / "weights.npz", PACKAGED.path)
+    assert_like_the_shipped(run.folder / "estimator.npz", PACKAGED.path)
+
+
+def test_the_bias_network(run):
+    early, late = trained_twice("bias", tiny("bias", 8, 0.02, batch=4), run)
+    assert late["shots gain"] != early["shots gain"]
+    assert_like_the_shipped(run.folder / "bias.npz", FOLDER / "bias.npz")
+
+
+def test_a_run_is_recorded_and_is_not_resumed_with_other_options(run):
+    configuration = tiny("estimator", 4, **FEW_EXAMPLES)
+    report = next(command.train_network("recorded", configuration, run))
+    record = read_network(run.folder / "recorded.npz").training
+    assert (record["seed"], record["step"], record["of"]) == (run.seed, 2, 4)
+    assert record["validation"] == report.scores
+    assert re.fullmatch("[0-9a-f]{10,}(-dirty)?|unknown", record["commit"])
+    with pytest.raises(SystemExit, match="other options"):
+        next(command.train_network("recorded", configuration, replace(run, without="raw")))
 
 
 def test_the_command_passes_on_its_options(monkeypatch, tmp_path, capsys):

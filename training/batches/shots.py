@@ -12,6 +12,7 @@ from framelets.restore.channels import mix_channels
 from framelets.restore.denoiser import Denoiser
 from framelets.restore.noise.bands import band_noises
 from framelets.restore.noise.kinds.auto import Auto
+from framelets.restore.noise.kinds.correlated import Correlated
 from framelets.restore.noise.measuring import fit_kind
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.protocol import Stabiliser
@@ -60,7 +61,9 @@ def take_shot(rng: Rng, run: Run, family: str, channels: int) -> Shot | None:
     )
     if len(noisy) != channels:
         return None
-    model = fit_kind(Auto(), Sample(noisy, np.zeros((1, 2), int), (SIDE, SIDE)), None, 1).model
+    # The estimator seldom takes a generated texture for noise, but a rule must meet many such.
+    kind = Correlated() if family == "noiseless" else Auto()
+    model = fit_kind(kind, Sample(noisy, np.zeros((1, 2), int), (SIDE, SIDE)), None, 1).model
     if not model.basis[0].all() or model.sigmas.min() < 1e-3 * model.sigmas.max() + 1e-6:
         return None
     noises = band_noises(model, TRANSFORM, 1)

@@ -89,7 +89,7 @@ def _blocks(encoder: tuple[int, ...], decoder: tuple[int, ...], **others: int) -
 _ALL_FAMILIES = {"camera": 14, "raw": 8, "white": 15, "varying": 7, "processed": 6, "noiseless": 20}
 _ALL_FAMILIES |= {"photons": 11, "wide-field": 2, "scan-lines": 2, "spectrum": 9}
 _ALL_FAMILIES |= {"back-projection": 4, "multiplicative": 2, "coherent": 4}
-_GREY_FAMILIES = {"camera": 7, "raw": 3, "white": 2, "varying": 10, "processed": 10, "noiseless": 6}
+_GREY_FAMILIES = {"camera": 7, "raw": 3, "white": 2, "varying": 10, "processed": 10, "noiseless": 9}
 _GREY_FAMILIES |= {"photons": 8, "wide-field": 7, "scan-lines": 5, "spectrum": 24}
 _GREY_FAMILIES |= {"back-projection": 10, "multiplicative": 3, "coherent": 11}
 _GREY_NETWORK = Architecture((24, 32, 32, 32), _blocks((1, 1, 2, 1), (1, 2, 1)), finest_levels=(0,))
@@ -141,7 +141,7 @@ CONFIGURATIONS: dict[str, Configuration] = {
             finest_levels=(0, 1, 1),
             uses_pilot=False,
         ),
-        ImageMix(1, 0, Shots({"camera": 54, "raw": 34, "processed": 6, "noiseless": 6}, 8000)),
+        ImageMix(1, 0, Shots({"camera": 54, "raw": 34, "processed": 6, "noiseless": 2}, 8000)),
         Optimisation(steps=30_000),
     ),
     "bias": BiasNetwork(

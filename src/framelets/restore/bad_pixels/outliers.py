@@ -15,7 +15,8 @@ _THRESHOLD = 4  # In standard deviations.
 _MIN_REPEATS = 4
 _MIN_IMPULSE_SHARE = 0.25
 # If this share of the pixels fails the test, each with a value of its own, a lower threshold pays.
-_MIN_RANDOM_SHARE, _RANDOM_THRESHOLD, _ROUNDS = 0.007, 3.3, 3
+_MIN_RANDOM_SHARE, _ROUNDS = 0.007, 5
+_SPREAD = 5  # About the range of the impulses' values, over √(2π) times the errors' sigma.
 _STRIP = 1 << 16
 
 
@@ -82,7 +83,9 @@ def _random_impulses(x: Array, found: Array) -> Array:
         )
         # An impulse spoils its neighbours' predictions too, so only the worst of them is new.
         is_suspect = found | (errors >= ndimage.maximum_filter(errors, 3))
-        found = is_suspect & (abs(x - predicted) > _RANDOM_THRESHOLD * scatter)
+        # Where an impulse is as likely as Gaussian noise.
+        threshold = math.sqrt(2 * math.log(_SPREAD / max(found.mean(), _MIN_RANDOM_SHARE)))
+        found = is_suspect & (abs(x - predicted) > threshold * scatter)
         filled = np.where(found, predicted, x)
     return found
 

@@ -11,7 +11,6 @@ CELL = 16  # Pixels on a side.
 BLOCK = 2 * CELL
 _BLOCKS = (64, 256)  # The fewest and the most, as far as the data has them.
 _SHARE = 0.4  # Of a grey image's blocks.
-_SPARE = 4  # If most blocks are flat, so many times more are tried.
 
 
 class Cells(NamedTuple):
@@ -39,12 +38,9 @@ def pick_cells(
         len(tiles), grid[0], grid[1], BLOCK, grid[2], BLOCK
     )
     order = np.random.default_rng(0).permutation(total)
-    for count in (max_blocks, max_blocks * _SPARE, max_blocks * _SPARE**2):
-        tile, row, column = np.unravel_index(order[:count], grid)
-        blocks = split[:, tile, row, :, column]  # (block, channel, row, column)
-        varying = np.flatnonzero((blocks != blocks[..., :1, :1]).any(axis=(1, 2, 3)))[:max_blocks]
-        if len(varying) > max_blocks // 2 or count >= total:
-            break
+    tile, row, column = np.unravel_index(order[:max_blocks], grid)
+    blocks = split[:, tile, row, :, column]  # (block, channel, row, column)
+    varying = np.flatnonzero((blocks != blocks[..., :1, :1]).any(axis=(1, 2, 3)))
     if not len(varying):
         return None
     varying = varying[: len(varying) // 8 * 8 or None]  # The network takes 32 cells at a time.
