@@ -17,7 +17,7 @@ from training.loop.configurations import CONFIGURATIONS
 from training.models.image_network import ImageNetwork
 from training.models.volume_network import VolumeInputs, VolumeNetwork
 
-NETWORKS = ["grey", "colour", "camera", "quick"]
+NETWORKS = ["grey", "estimated", "colour", "camera", "quick"]
 
 
 def trained(name):
@@ -26,7 +26,7 @@ def trained(name):
     return network
 
 
-@pytest.mark.parametrize("name", [*NETWORKS, "volume"])
+@pytest.mark.parametrize("name", [*NETWORKS, "volume", "bias"])
 def test_the_weights_state_the_architecture_that_is_configured(name):
     assert architecture_of(name) == CONFIGURATIONS[name].architecture
 
@@ -36,6 +36,7 @@ def test_equals_the_model_that_was_trained(name, rng):
     network, kind = trained(name), rule.Quick if name == "quick" else rule.Learned
     falls = np.outer([0, 1, 1], range(5))[..., None] * (name == "camera")
     noises = [BandNoise(1, np.exp(rng.normal(each, 0.3, (5, 16))).tolist()) for each in falls]
+    noises = [each._replace(is_estimated=name == "estimated") for each in noises]
     noises = noises[: network.architecture.components]
     units = np.float32(NoiseSummary.of(noises).units)[:, None, None, None]
     x = rng.standard_normal((len(noises), 2, 37, 50), np.float32).cumsum(2)
@@ -94,9 +95,9 @@ def test_the_gradients_are_those_of_differences(rng):
 
 
 def test_the_weights_are_small_and_are_read_as_numpy_reads_them():
-    assert sum(each.stat().st_size for each in Path(fl.__file__).parent.rglob("*.npz")) < 2e6
+    assert sum(each.stat().st_size for each in Path(fl.__file__).parent.rglob("*.npz")) < 4e6
     for name in [*NETWORKS, "volume"]:
         with np.load(FOLDER / f"{name}.npz") as arrays:
             np.testing.assert_equal(
-                weights_of(name), {k: arrays[k] for k in arrays if k != "architecture"}
+                weights_of(name), {k: arrays[k] for k in arrays if arrays[k].ndim}
             )

@@ -97,6 +97,7 @@ class Noise:
             parts += [f"varying with {' and '.join(model.variations())}"] * bool(model.variations())
             parts += ["in a colour mosaic"] * bool(model.mosaic)
             parts += ["on periodic structure"] * bool(model.periodic)
+            parts += ["with a developed photograph's bias"] * bool(model.development)
         verdict = model and model.verdict
         return ", ".join(parts) + (f" ({verdict.describe()})" if verdict else "")
 
