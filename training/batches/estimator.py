@@ -15,11 +15,13 @@ from framelets.restore.noise.trained.features import (
     cell_features,
 )
 from framelets.restore.noise.trained.network import NoiseClass
-from training.batches.scenes import pick_by_weight, simulate
+from training.batches.scenes import pick_by_weight, random_zoom, simulate
 from training.randomness import Rng, log_uniform, pick
 from training.sensors.processing import Simulation, normal
 from training.storage import Seed
 from training.synthetic.fields import gaussian_blur, single, standardised
+from training.synthetic.photographs import photograph
+from training.synthetic.pools import Pools, collage
 
 _MAX_BLOCKS = 64  # The most in an example.
 _FLOOR = 1e-3  # Noise matters little under this share of a typical cell's variance.
@@ -92,7 +94,7 @@ def _stabilised(cells: Array) -> Array:
 
 
 def examples_of(
-    seed: Seed, families: Mapping[str, float], sides: Mapping[int, float]
+    seed: Seed, pools: Pools, families: Mapping[str, float], sides: Mapping[int, float]
 ) -> list[Example]:
     """Return the examples of one scene: one channel by itself, and any colour components jointly.
 
@@ -101,7 +103,13 @@ def examples_of(
     rng = np.random.default_rng(seed)
     side, family = pick(rng, list(sides), list(sides.values())), pick_by_weight(rng, families)
     is_colour = rng.random() < (0.87 if family in ("camera", "raw") else 0.25)
-    simulation = simulate(rng, family, side, is_colour)
+
+    def photographs(rng: Rng, side: int) -> Array:
+        if rng.random() < 0.45:
+            return photograph(rng, side)
+        return collage(rng, pools, 3, side, random_zoom(rng, family))
+
+    simulation = simulate(rng, family, side, is_colour, photographs)
     images, covered = _images(rng, family, simulation)
     images = np.moveaxis(images.reshape(3, side, side, -1), 3, 0)  # (channel, image, row, column)
     # The shot alone decides which blocks are flat.

@@ -10,20 +10,29 @@ from training.randomness import Rng, log_uniform, pick
 from training.sensors import cameras, generic, microscopes, speckle, spectra
 from training.sensors.processing import Sensor, Simulation, quantised
 from training.synthetic import sections
-from training.synthetic.dead_leaves import landscape, meadow, outdoors, single_texture
+from training.synthetic.dead_leaves import landscape, meadow, outdoors, patchwork, single_texture
 from training.synthetic.dense_subjects import SUBJECTS
 from training.synthetic.drawings import drawing
 from training.synthetic.fields import gaussian_blur, single, smooth_field
-from training.synthetic.photographs import photograph
 from training.synthetic.specimens import specimen, stained_cells
+from training.synthetic.textures import distant_ground, lawn, rough_surface, spots
 
 Scene = Callable[[Rng, int], Array]  # It draws a square of a side, from 0 to about 1.
 
+# A Gaussian field is no different from correlated noise, so no network can learn to keep it.
+_DISTINCT_SUBJECTS = [each for name, each in SUBJECTS.items() if name != "gaussian_field"]
+
 
 def _dense_subject(rng: Rng, side: int) -> Array:
-    subject = pick(rng, list(SUBJECTS.values()))(rng, (side, side), log_uniform(rng, 3.5, 20))
+    subject = pick(rng, _DISTINCT_SUBJECTS)(rng, (side, side), log_uniform(rng, 3.5, 20))
     low, contrast = rng.uniform(0.02, 0.3), rng.uniform(0.3, 0.7)
     return single(low + contrast * (subject - subject.min()) / (np.ptp(subject) + 1e-9))
+
+
+def _new_texture(rng: Rng, side: int) -> Array:
+    """Draw a texture afresh. A network would learn those of the bank by heart."""
+    makers = [lawn, spots, rough_surface, distant_ground, _dense_subject]
+    return pick(rng, makers, [0.28, 0.27, 0.15, 0.18, 0.12])(rng, side)
 
 
 def _nearly_blank(rng: Rng, side: int) -> Array:
@@ -34,10 +43,10 @@ def _nearly_blank(rng: Rng, side: int) -> Array:
 
 
 _SCENES: dict[str, Scene] = {
-    "photograph": photograph,
     "outdoors": outdoors,
     "landscape": landscape,
     "meadow": meadow,
+    "patchwork": lambda rng, side: patchwork(rng, side, _new_texture),
     "texture": single_texture,
     "drawing": drawing,
     "specimen": lambda rng, side: pick(rng, [specimen, stained_cells])(rng, side),
@@ -47,13 +56,13 @@ _SCENES: dict[str, Scene] = {
     "dense": _dense_subject,
     "blank": _nearly_blank,
 }
-_OUTDOORS = {"photograph": 8, "outdoors": 2}
-_ANY = {"photograph": 40, "outdoors": 12, "landscape": 3, "texture": 3, "drawing": 3, "blank": 3}
+_OUTDOORS = {"photograph": 16, "outdoors": 2, "patchwork": 3}
+_ANY = {"photograph": 40, "outdoors": 8, "patchwork": 10, "landscape": 3, "drawing": 3, "blank": 4}
 _ANY |= {"specimen": 12, "body": 8, "layers": 4, "particles": 5, "dense": 7}
 # Structure is most easily taken for noise where the true noise is simple, or absent.
-_SIMPLE = _ANY | {"outdoors": 25, "meadow": 6, "dense": 24, "landscape": 5, "texture": 5}
-_CLEAN = {"photograph": 16, "outdoors": 18, "landscape": 20, "texture": 15, "drawing": 8}
-_CLEAN |= {"meadow": 16, "specimen": 4, "body": 2, "dense": 14}
+_SIMPLE = _ANY | {"outdoors": 18, "meadow": 6, "dense": 24, "landscape": 5, "texture": 5}
+_CLEAN = {"photograph": 28, "outdoors": 10, "landscape": 10, "texture": 8, "drawing": 6}
+_CLEAN |= {"patchwork": 36, "meadow": 10, "specimen": 4, "body": 2, "dense": 14}
 _SOLID = {"body": 8, "photograph": 1, "dense": 1}
 _MICROSCOPIC = {"photograph": 3, "specimen": 12, "particles": 1, "dense": 2, "body": 1}
 
@@ -72,6 +81,7 @@ FAMILIES = {
     "white": Family(generic.white, _SIMPLE),
     "varying": Family(generic.varying_gaussian, _ANY),
     "processed": Family(generic.processed, _ANY | {"specimen": 40}),
+    "compressed": Family(generic.compressed, _ANY | {"photograph": 120}),
     "noiseless": Family(generic.noiseless, _CLEAN),
     "photons": Family(microscopes.photons, _SIMPLE | {"specimen": 50}),
     "wide-field": Family(microscopes.wide_field, _MICROSCOPIC),
@@ -90,6 +100,12 @@ def pick_by_weight(rng: Rng, weights: Mapping[str, float]) -> str:
     return pick(rng, list(weights), (values / values.sum()).tolist())
 
 
+def random_zoom(rng: Rng, family: str) -> float:
+    """Draw by how much a photograph is enlarged. A camera's own pixels are seldom busy."""
+    enlarged = 0.6 if FAMILIES[family].sensor in _CAMERAS else 0.3
+    return float(log_uniform(rng, 1, 4.5) if rng.random() < enlarged else rng.choice([0.75, 1, 1]))
+
+
 def _close_up(rng: Rng, clean: Array) -> Array:
     """Make some pictures dim, plain or strongly coloured, as small parts of a photograph are."""
     mean = clean.mean(axis=(0, 1))
@@ -100,9 +116,7 @@ def _close_up(rng: Rng, clean: Array) -> Array:
     return single(clean * log_uniform(rng, 0.3, 1.2) ** (rng.random() < 0.6)).clip(0, 1.1)
 
 
-def simulate(
-    rng: Rng, name: str, side: int, is_colour: bool, photographs: Scene = photograph
-) -> Simulation:
+def simulate(rng: Rng, name: str, side: int, is_colour: bool, photographs: Scene) -> Simulation:
     """Draw a scene for a family of noise. It is grey unless it `is_colour` and can have colours.
 
     `photographs` draws the ordinary scenes.

@@ -19,11 +19,11 @@ from framelets.restore.noise.protocol import Stabiliser
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.rules.learned.noise_summary import TRANSFORM
 from framelets.restore.rules.learned.rule import Learned
-from training.batches.scenes import pick_by_weight, simulate
-from training.randomness import Rng, log_uniform
+from training.batches.scenes import pick_by_weight, random_zoom, simulate
+from training.randomness import Rng
 from training.storage import Run, Seed
 from training.synthetic.fields import single
-from training.synthetic.pools import SIDE, image_pools, random_crop
+from training.synthetic.pools import SIDE, collage, image_pools
 
 # A rule leaves the data's mean over about so many pixels as it is: the second, if that has a bias.
 _MEAN_CELLS = (64, 24)
@@ -48,11 +48,8 @@ def take_shot(rng: Rng, run: Run, family: str, channels: int) -> Shot | None:
     """Simulate and measure a shot, unless it has other channels than these, or shows no noise."""
 
     def photographs(rng: Rng, side: int) -> Array:
-        # A sensor's pixels are finer than its lens resolves.
-        zoom = log_uniform(rng, 1, 4.5) if rng.random() < 0.7 else 1
         count = 3 if family in ("camera", "raw") else channels
-        crop = random_crop(rng, image_pools(run), count, (side, side), zoom)
-        return np.squeeze(np.moveaxis(crop / 255, 0, 2)).clip(0, 1)
+        return collage(rng, image_pools(run), count, side, random_zoom(rng, family))
 
     simulation = simulate(rng, family, SIDE, channels == 3, photographs)
     noisy, noise_free = (

@@ -86,12 +86,26 @@ def _blocks(encoder: tuple[int, ...], decoder: tuple[int, ...], **others: int) -
     return {f"{name}{k}": n for name, own in stages.items() for k, n in enumerate(own)} | others
 
 
-_ALL_FAMILIES = {"camera": 14, "raw": 8, "white": 15, "varying": 7, "processed": 6, "noiseless": 20}
+_ALL_FAMILIES = {
+    "camera": 14,
+    "raw": 8,
+    "white": 15,
+    "varying": 10,
+    "processed": 6,
+    "noiseless": 27,
+}
 _ALL_FAMILIES |= {"photons": 11, "wide-field": 2, "scan-lines": 2, "spectrum": 9}
-_ALL_FAMILIES |= {"back-projection": 4, "multiplicative": 2, "coherent": 4}
-_GREY_FAMILIES = {"camera": 7, "raw": 3, "white": 2, "varying": 10, "processed": 10, "noiseless": 9}
+_ALL_FAMILIES |= {"back-projection": 4, "multiplicative": 2, "coherent": 4, "compressed": 2}
+_GREY_FAMILIES = {
+    "camera": 7,
+    "raw": 3,
+    "white": 3,
+    "varying": 16,
+    "processed": 10,
+    "noiseless": 12,
+}
 _GREY_FAMILIES |= {"photons": 8, "wide-field": 7, "scan-lines": 5, "spectrum": 24}
-_GREY_FAMILIES |= {"back-projection": 10, "multiplicative": 3, "coherent": 11}
+_GREY_FAMILIES |= {"back-projection": 10, "multiplicative": 3, "coherent": 11, "compressed": 4}
 _GREY_NETWORK = Architecture((24, 32, 32, 32), _blocks((1, 1, 2, 1), (1, 2, 1)), finest_levels=(0,))
 
 CONFIGURATIONS: dict[str, Configuration] = {
@@ -109,7 +123,7 @@ CONFIGURATIONS: dict[str, Configuration] = {
         sides={32: 0.02, 64: 0.06, 128: 0.1, 192: 0.17, 256: 0.6, 384: 0.05},
         losses={"spectrum": 1, "variation": 2, "shrinkage": 1}
         | {"class": 0.6, "presence": 0.6, "development": 0.5},
-        shards=76,
+        shards=96,
     ),
     "grey": ImageRule(
         _GREY_NETWORK,
@@ -119,7 +133,7 @@ CONFIGURATIONS: dict[str, Configuration] = {
     ),
     "estimated": ImageRule(
         _GREY_NETWORK,
-        ImageMix(1, 0, Shots(_GREY_FAMILIES, 12_000)),
+        ImageMix(1, 0.12, Shots(_GREY_FAMILIES, 12_000)),
         Optimisation(steps=20_000, learning_rate=1.5e-3),
         start="grey",
     ),
@@ -141,7 +155,7 @@ CONFIGURATIONS: dict[str, Configuration] = {
             finest_levels=(0, 1, 1),
             uses_pilot=False,
         ),
-        ImageMix(1, 0, Shots({"camera": 54, "raw": 34, "processed": 6, "noiseless": 2}, 8000)),
+        ImageMix(1, 0, Shots({"camera": 52, "raw": 32, "compressed": 12, "noiseless": 3}, 8000)),
         Optimisation(steps=30_000),
     ),
     "bias": BiasNetwork(

@@ -21,6 +21,7 @@ from training.loop.optimisation import Weights
 from training.randomness import Rng
 from training.storage import Run, read_shard, write_shard
 from training.synthetic.fields import single
+from training.synthetic.pools import image_pools
 
 # A band's weight in the loss is the root of the number of its frequencies.
 _BAND_WEIGHTS = torch.tensor(np.sqrt(BAND_SIZES) / np.sqrt(BAND_SIZES).sum()).float()
@@ -40,6 +41,7 @@ class EstimatorTask:
     def __init__(self, configuration: NoiseEstimator, run: Run) -> None:
         self._configuration, self._seed = configuration, run.seed
         (run.folder / "examples").mkdir(parents=True, exist_ok=True)
+        image_pools(run)  # Drawn here, and not by each process.
         numbers = range(_HELD_OUT_SHARDS + max(int(run.share * configuration.shards), 1))
         shards = list(
             map(read_shard, run.map(functools.partial(_shard, configuration, run), numbers))
@@ -79,7 +81,8 @@ def _shard(configuration: NoiseEstimator, run: Run, number: int) -> Path:
 
     def make() -> list[Example]:
         seeds = ((run.seed, number, k) for k in range(configuration.shard_images))
-        made = (examples_of(seed, configuration.families, configuration.sides) for seed in seeds)
+        given = image_pools(run), configuration.families, configuration.sides
+        made = (examples_of(seed, *given) for seed in seeds)
         return list(itertools.chain(*made))
 
     return write_shard(run.folder / "examples" / f"{run.seed}-{number}.pickle", make)
@@ -154,7 +157,7 @@ def _losses(architecture: Architecture, weights: Weights, batch: Batch) -> dict[
         )
 
     # The distance keeps the shrinkage spectrum near the true one, where the error hardly cares.
-    shrinkage = _shrinkage_loss(output, batch) + distance(output.shrinkage_spectrum)
+    shrinkage = _shrinkage_loss(output, batch) + 2 * distance(output.shrinkage_spectrum)
     labels, entropy = batch["label"].long(), functional.binary_cross_entropy_with_logits
     classes = functional.cross_entropy(
         output.class_logits, labels, _CLASS_COSTS, ignore_index=-1, reduction="sum"

@@ -57,9 +57,9 @@ def varying_gaussian(rng: Rng, clean: Array) -> Simulation:
 
 
 def processed(rng: Rng, clean: Array) -> Simulation:
-    """Add white or photon noise, and then blur, resample, tone-map or compress."""
+    """Add white or photon noise, and then blur, resample or tone-map."""
     first = pick(rng, [white, photons], [0.4, 0.6])(rng, clean)
-    width, power, quality = rng.uniform(0.55, 1.5), rng.uniform(0.4, 0.7), int(rng.integers(50, 92))
+    width, power = rng.uniform(0.55, 1.5), rng.uniform(0.4, 0.7)
 
     def interpolated(x: Array) -> Array:
         """Keep one colour of a mosaic, and interpolate it."""
@@ -75,15 +75,19 @@ def processed(rng: Rng, clean: Array) -> Simulation:
         lambda x: gaussian_blur(x, width),
         interpolated,
         lambda x: np.maximum(x + 0.01, 0) ** float(power),
-        lambda x: x,
     ]
-    step, save = pick(rng, steps, [0.4, 0.2, 0.12, 0.1, 0.18]), random_saving(rng, 0.05)
-    save = Saving(compressions=((quality, 2, 0),)) if step is steps[4] else save
+    step, save = pick(rng, steps, [0.5, 0.24, 0.14, 0.12]), random_saving(rng, 0.05)
     return Simulation(
         None if step is steps[3] else NoiseClass.OTHER,
         lambda: save(step(first.shot())),
         lambda: save.without_errors(step(first.noise_free())),
     )
+
+
+def compressed(rng: Rng, clean: Array) -> Simulation:
+    """Add white, photon or varying noise, and save as JPEG."""
+    first = pick(rng, [white, photons, varying_gaussian], [0.5, 0.25, 0.25])(rng, clean)
+    return random_saving(rng, 1).of(NoiseClass.OTHER, first.noise_free(), first.shot)
 
 
 def noiseless(rng: Rng, clean: Array) -> Simulation:

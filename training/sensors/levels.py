@@ -33,12 +33,14 @@ def by_place(rng: Rng, clean: Array) -> Array:
         lambda: x * np.cos(angle) + y * np.sin(angle),
         lambda: squares,
         lambda: -np.sqrt(squares + 0.1),
-        lambda: smooth_field(rng, side, int(rng.integers(3, 8))),
+        lambda: smooth_field(rng, side, int(rng.integers(3, 6))),
         lambda: np.tanh(smooth_field(rng, side) * log_uniform(rng, 1, 8)),
         lambda: resized(gaussian_blur(resized(grey, 32), log_uniform(rng, 0.7, 4)), side),
     ]
-    shape = shapes[rng.choice(len(shapes), p=[0.24, 0.13, 0.13, 0.2, 0.15, 0.15])]()
-    shape, ratio = (shape - shape.min()) / (np.ptp(shape) + 1e-9), log_uniform(rng, 1.5, 14)
+    kind = rng.choice(len(shapes), p=[0.32, 0.18, 0.18, 0.14, 0.08, 0.1])
+    # Detail that is far stronger in some patches than in others is a texture, and not noise.
+    shape, ratio = shapes[kind](), log_uniform(rng, 1.5, 14 if kind < 3 else 4)
+    shape = (shape - shape.min()) / (np.ptp(shape) + 1e-9)
     shape = 1 + (ratio - 1) * shape if rng.random() < 0.6 else ratio**shape
     return per_pixel(clean, single(shape / shape.mean()))
 

@@ -12,8 +12,11 @@ from training.synthetic.fields import gaussian_blur, single
 
 def photons(rng: Rng, clean: Array) -> Simulation:
     """Simulate counted or amplified photons with read noise, as in a scanning microscope."""
-    peak, excess = log_uniform(rng, 1.5, 400 if rng.random() < 0.7 else 8000), rng.random() < 0.3
-    read = log_uniform(rng, 0.1, 1 + np.sqrt(peak) / 4) * (rng.random() < 0.7)
+    peak = log_uniform(
+        rng, *rng.choice([(0.03, 1.5), (1.5, 400), (400, 8000)], p=[0.08, 0.82, 0.1])
+    )
+    excess, has_read_noise = rng.random(2) < ([0.3, 0.7] if peak > 1.5 else [0.15, 0.15])
+    read = log_uniform(rng, 0.1, 1 + np.sqrt(peak) / 4) * has_read_noise
     rates, pedestal = np.maximum(clean, 0) * peak, rng.uniform(0, 0.05)
     drag, scale = rng.uniform(0, 0.1) * (rng.random() < 0.3), rng.uniform(0.5, 1.2) / peak
 
@@ -28,7 +31,7 @@ def photons(rng: Rng, clean: Array) -> Simulation:
     low, high = np.quantile(rates[::4, ::4], [0.03, 0.99]) + read**2
     label = NoiseClass.WHITE if high < 1.2 * low else None
     label = NoiseClass.POISSON if high > 1.5 * low else label
-    return random_saving(rng, 0, 0.4).of(label, amplified(rates), shot)
+    return random_saving(rng, 0, 0.4 * (peak > 1.5)).of(label, amplified(rates), shot)
 
 
 def wide_field(rng: Rng, clean: Array) -> Simulation:

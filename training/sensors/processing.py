@@ -133,6 +133,8 @@ def random_colouring(rng: Rng) -> Process:
     def apply(x: Array) -> Array:
         if kind > 0.88:
             return ndimage.uniform_filter(x, box, axes=(0, 1))
+        if 0.45 < kind < 0.52:
+            return ndimage.convolve(x, per_pixel(x, np.rot90(np.eye(max(box)), turn)))
         if kind > 0.8:  # A slow amplifier, which drags each sample along its row.
             taps = np.exp(-np.arange(12) / width)
             return ndimage.convolve1d(x, taps / taps.sum(), turn)

@@ -52,7 +52,7 @@ def _random_amplitudes(rng: Rng, side: int) -> Array:
         angles = angles - rng.choice([0, np.pi / 2, rng.uniform(0, np.pi)])
         stretch = log_uniform(rng, 1.1, 5)
         radii = radii * np.hypot(np.cos(angles), np.sin(angles) / stretch)
-    radii = radii / log_uniform(rng, 0.14, 1.3)
+    radii = radii / log_uniform(rng, 0.17, 1.3)
     amplitudes = np.exp(-(radii ** rng.uniform(1.5, 4)))
     if rng.random() < 0.45:
         amplitudes *= (radii + log_uniform(rng, 0.01, 0.3)) ** rng.uniform(0.3, 1.5)
@@ -91,7 +91,11 @@ def random_spectrum(rng: Rng, clean: Array) -> Simulation:
     side, level = len(clean), single(levels.random_sigma(rng))
     amplitudes, distribute = _random_amplitudes(rng, side), _random_distribution(rng)
     strengths = _turning_strengths(rng, side) if rng.random() < 0.35 else None
-    for law, share in (levels.by_brightness, 0.3), (levels.by_place, 0.45), (levels.by_edges, 0.1):
+    for law, share in (
+        (levels.by_brightness, 0.25),
+        (levels.by_place, 0.35),
+        (levels.by_edges, 0.05),
+    ):
         level = level * law(rng, clean) if rng.random() < share else level
 
     def shot() -> Array:

@@ -4,11 +4,13 @@ After Lee, Mumford and Huang, "Occlusion models for natural images", IJCV 41, 20
 column, colour), from 0 to about 1.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from framelets._arrays import Array
 from training.randomness import Rng, log_uniform
-from training.synthetic.fields import resized, single, smooth_field
+from training.synthetic.fields import resized, single, smooth_field, standardised
 from training.synthetic.textures import lawn, texture
 
 
@@ -109,6 +111,18 @@ def meadow(rng: Rng, side: int) -> Array:
         outline = smooth_field(rng, side, int(rng.integers(3, 9))) - rng.uniform(0.7, 2)
         picture += np.clip(outline * side / 4, 0, 1)[..., None] * (dead_leaves(rng, side) - picture)
     return single(picture.clip(0, 1))
+
+
+def patchwork(rng: Rng, side: int, patterns: Callable[[Rng, int], Array]) -> Array:
+    """Draw a few large objects, each with a new texture from `patterns`, strong or faint."""
+    picture, saturation = np.zeros((side, side, 3), np.float32), log_uniform(rng, 0.05, 0.5)
+    for k in range(rng.integers(2, 5)):
+        contrast = log_uniform(rng, 0.015, 0.45) * np.exp(0.3 * smooth_field(rng, side))
+        grit = 1 + contrast * standardised(patterns(rng, side))
+        own = (surface(rng, side, side, saturation, 0) * 0.7 + 0.1) * grit[..., None]
+        outline = smooth_field(rng, side, int(rng.integers(2, 6))) - rng.uniform(-0.3, 0.8)
+        picture += (np.clip(outline * side / 4, 0, 1)[..., None] if k else 1) * (own - picture)
+    return picture.clip(0, 1)
 
 
 def single_texture(rng: Rng, side: int) -> Array:

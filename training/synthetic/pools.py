@@ -80,6 +80,16 @@ def resized_planes(planes: Array, shape: Shape) -> Array:
     )
 
 
+def collage(rng: Rng, pools: Pools, count: int, side: int, zoom: float) -> Array:
+    """Return a square from 0 to 1, grey or with 3 colours last, of as few crops as will fill it."""
+    across = -(-side // SIDE)
+    shape = (-(-side // across),) * 2
+    rows = [
+        [random_crop(rng, pools, count, shape, zoom) for _ in range(across)] for _ in range(across)
+    ]
+    return np.squeeze(np.moveaxis(np.block(rows)[:, :side, :side] / 255, 0, 2)).clip(0, 1)
+
+
 def random_crop(rng: Rng, pools: Pools, count: int, shape: Shape, zoom: float) -> Array:
     """Return a crop (channel, row, column) with 1 or 3 channels, enlarged by `zoom`."""
     shares = [own.grey_share if count == 1 else own.colour_share for own in GENERATORS.values()]

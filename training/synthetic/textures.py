@@ -95,6 +95,19 @@ def lawn(rng: Rng, side: int) -> Array:
     )
 
 
+def spots(rng: Rng, side: int) -> Array:
+    """Draw spots, pebbles or ripples of about one size, flat or lit from the side."""
+    width, white = log_uniform(rng, 0.7, 3), rng.standard_normal((side, side), np.float32)
+    widths = rng.permutation([width, width * log_uniform(rng, 1, 2.5)])
+    values = gaussian_blur(white, widths) - rng.random() * gaussian_blur(white, 2 * widths)
+    values = np.tanh(log_uniform(rng, 1, 4) * (standardised(values) - rng.uniform(0, 1)))
+    if rng.random() < 0.4:
+        values = values - rng.uniform(0.5, 1) * np.roll(values, 1, rng.integers(2))
+    return single(
+        standardised(values) * rng.choice([-1, 1]) + rng.uniform(0.1, 0.7) * lawn(rng, side)
+    )
+
+
 @functools.cache
 def _texture_bank(number: int) -> Array:
     rng = np.random.default_rng(number)

@@ -51,8 +51,8 @@ def test_layers(rng, network, shape, dtype):
     assert_twins(
         layers.residual_block,
         features,
-        Layer(network, "encoder0_block0_conv1"),
-        Layer(network, "encoder0_block0_conv2"),
+        Layer(network, "decoder0_block0_conv1"),
+        Layer(network, "decoder0_block0_conv2"),
     )
 
 

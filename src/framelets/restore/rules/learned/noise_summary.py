@@ -15,7 +15,7 @@ TRANSFORM, VOLUME_TRANSFORM = default_transform(2, "compact"), default_transform
 
 # White noise has 0.9 of its energy in the finest level. In a camera's colour differences that share
 # is under the first number, and under the second times the luminance's share.
-_CAMERA_SHARES = (0.6, 0.85)
+_CAMERA_SHARES = (0.6, 0.7)
 _LOG_LIMITS = (-4, 3)
 _MIN_FACTOR = 0.03  # Even a band without noise gets so much of it from the shrinkage of others.
 
