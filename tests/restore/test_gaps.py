@@ -120,3 +120,11 @@ def test_saturated_hot_pixels_are_not_taken_for_a_fill_value(rng):
     x = rng.normal(100, 5, (64, 64)).astype("u2")
     x[::13, ::11] = 65535
     assert fl.denoise(x, outliers=True).max() < 110
+
+
+@pytest.mark.parametrize(("share", "loss"), [(0.03, 1), (0.15, 5)])
+def test_impulses_of_random_values(share, loss, portrait, rng):
+    noisy = portrait + rng.normal(0, 10, portrait.shape)
+    spoilt = np.where(rng.random(noisy.shape) < share, rng.uniform(0, 255, noisy.shape), noisy)
+    result = fl.denoise(spoilt, outliers=True)
+    assert psnr(portrait, result) > psnr(portrait, fl.denoise(noisy)) - loss

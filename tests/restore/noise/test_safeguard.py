@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import ndimage, stats
 
 import framelets as fl
+from framelets.restore.noise.kinds import correlated
 from framelets.restore.noise.safeguard.statistics import residual_statistics
 from training.synthetic.dense_subjects import SUBJECTS
 
@@ -27,6 +28,12 @@ def stars():
     np.add.at(flux, tuple(rng.integers(256, size=(2, 6000))), 10 ** rng.uniform(2, 4, 6000))
     clean = 100 + ndimage.gaussian_filter(flux, 0.8)
     return clean, rng.poisson(clean).astype(float)
+
+
+@pytest.fixture
+def _credulous(monkeypatch):
+    """Make the estimator sure of noise. It knows most of these subjects, but will not know all."""
+    monkeypatch.setattr(correlated, "noise_weight", lambda _: 1)
 
 
 def test_statistics_against_scipy(rng):
@@ -49,6 +56,13 @@ def test_the_share_of_a_peak_is_its_power(rng):
     assert residual_statistics(x, x, None).peak_share == pytest.approx(1 / 9, rel=0.1)
 
 
+def test_the_estimator_leaves_crowded_stars(stars):
+    clean, noisy = stars
+    with warnings.catch_warnings(action="ignore"):
+        assert rms(fl.denoise(noisy) - clean) <= rms(noisy - clean)
+
+
+@pytest.mark.usefixtures("_credulous")
 def test_crowded_stars_stay_and_the_reason_is_given(stars):
     clean, noisy = stars
     with pytest.warns(UserWarning, match='skewed.*noise="correlated"') as caught:
@@ -68,6 +82,7 @@ def test_a_named_kind_is_obeyed(stars):
     assert rms(fl.denoise(noisy, noise="correlated") - clean) > 5 * rms(noisy - clean)
 
 
+@pytest.mark.usefixtures("_credulous")
 def test_chunks_are_checked_too(stars):
     clean, noisy = stars
     with pytest.warns(UserWarning, match="skewed"):
@@ -75,6 +90,7 @@ def test_chunks_are_checked_too(stars):
     assert rms(result - clean) <= rms(noisy - clean)
 
 
+@pytest.mark.usefixtures("_credulous")
 def test_the_command_says_why(stars, invoke):
     np.save("stars.npy", stars[1])
     for arguments in ("denoise", "stars.npy"), ("noise", "stars.npy", "-o", "noise.json"):
@@ -85,6 +101,7 @@ def test_the_command_says_why(stars, invoke):
     assert "skewed" in str(fl.Noise.load("noise.json"))
 
 
+@pytest.mark.usefixtures("_credulous")
 def test_a_density_map_is_unchanged(rng):
     x = ndimage.gaussian_filter((rng.random((32, 64, 64)) < 0.01) * 1.0, 1.3)
     with pytest.warns(UserWarning, match="less is removed"):
