@@ -122,9 +122,16 @@ def test_saturated_hot_pixels_are_not_taken_for_a_fill_value(rng):
     assert fl.denoise(x, outliers=True).max() < 110
 
 
-@pytest.mark.parametrize(("share", "loss"), [(0.03, 1), (0.15, 5)])
-def test_impulses_of_random_values(share, loss, portrait, rng):
+@pytest.mark.parametrize("share", [0.03, 0.15])
+def test_impulses_of_random_values_cost_far_less_than_by_the_hampel_test(
+    share, portrait, rng, monkeypatch
+):
     noisy = portrait + rng.normal(0, 10, portrait.shape)
     spoilt = np.where(rng.random(noisy.shape) < share, rng.uniform(0, 255, noisy.shape), noisy)
-    result = fl.denoise(spoilt, outliers=True)
-    assert psnr(portrait, result) > psnr(portrait, fl.denoise(noisy)) - loss
+
+    def loss():
+        return psnr(portrait, fl.denoise(noisy)) - psnr(portrait, fl.denoise(spoilt, outliers=True))
+
+    ours = loss()
+    monkeypatch.setattr("framelets.restore.bad_pixels.outliers._MIN_RANDOM_SHARE", 1)
+    assert ours < 0.65 * loss()

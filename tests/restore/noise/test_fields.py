@@ -30,7 +30,7 @@ def tomograms():
 
 @pytest.fixture(scope="module")
 def retinas():
-    """The mean of infinitely many scans of some layers, and five scans with speckle, in decibels."""
+    """The mean of infinitely many scans of some layers, and five with speckle, on a log scale."""
     rng, (y, x) = np.random.default_rng(0), np.indices((192, 256))
     depth = y - 12 * np.sin(x / 50)
     levels = np.interp(depth, [50, 53, 60, 63, 90, 93, 100, 102, 170], [0, 4, 4, 2, 1, 5, 5, 2, 0])
