@@ -14,11 +14,11 @@ from framelets.restore.noise.untrained.white import patch_variance, white_noise_
 _BINS, _MIN_PATCHES_IN_BIN, _PATCH_SAMPLES = 9, 150, 36
 _MIN_RISE = 1.5  # Of the variance, from the darkest bin to the brightest, for a convincing fit.
 _PEAK_RANGES = 3  # A peak lies so many times the range of the other patches above them.
-_MAX_EXCESS = 0.24  # A bin whose variance lies so far above the line, relatively, holds texture.
+_MAX_MISFIT = 0.12  # The relative root mean square error of a convincing fit.
 
 
 class PhotonTransfer(NamedTuple):
-    """The parameters in the data's units, and whether the variance plainly rises."""
+    """The parameters in the data's units, and whether the variance plainly rises along a line."""
 
     gain: float
     read_noise: float
@@ -48,13 +48,15 @@ def fit_photon_transfer(
     if gain is not None:
         slope = gain / unit
     elif read_noise is None and np.ptp(means) > math.sqrt(variances.mean()) / 2:
-        slope, kept = _robust_slope(signals, variances, weights)
+        slope, intercept, kept = _robust_line(signals, variances, weights)
         means, signals, variances, weights = np.array([means, signals, variances, weights])[:, kept]
-        is_convincing = _rises_throughout(means, variances, slope)
+        misfit = np.sqrt(np.mean(((slope * signals + intercept - variances) * weights) ** 2))
+        is_convincing = misfit < _MAX_MISFIT and _rises_throughout(means, variances, slope)
     else:
         explained = (variances - ((read_noise or 0) / unit) ** 2) * weights
         slope = np.dot(explained, signals * weights) / (np.sum((signals * weights) ** 2) + 1e-30)
-    slope = max(float(slope), 0.0)
+    is_felt = slope * max(np.ptp(means), abs(signals).max()) > variances.mean() / 1000
+    slope = float(slope) if is_felt else 0.0
 
     floor = float(np.average(variances - slope * signals, weights=weights**2))
     if offset is None and means.min() < 0:  # There are no negative photons.
@@ -84,8 +86,8 @@ def _binned_variances(x: Array, saturation: float, unit: float) -> tuple[Array, 
     return means, np.array([max(patch_variance(patches[group]), 1e-30) for group in groups])
 
 
-def _robust_slope(x: Array, y: Array, weights: Array) -> tuple[float, Array]:
-    """Return the slope of a weighted linear fit, and the indices of the points that it kept.
+def _robust_line(x: Array, y: Array, weights: Array) -> tuple[float, float, Array]:
+    """Return the slope and intercept of a weighted fit, and the indices of the points that it kept.
 
     Fine texture only ever adds variance, so up to a third of the points above the line are dropped.
     """
@@ -93,10 +95,10 @@ def _robust_slope(x: Array, y: Array, weights: Array) -> tuple[float, Array]:
     slope, intercept = np.polyfit(x, y, 1, w=weights)
     for _ in range(len(x) // 3):
         excess = ((y - slope * x - intercept) * weights)[kept]
-        if excess.max() > _MAX_EXCESS:
+        if excess.max() > 2 * _MAX_MISFIT:
             kept = np.delete(kept, excess.argmax())
             slope, intercept = np.polyfit(x[kept], y[kept], 1, w=weights[kept])
-    return slope, kept
+    return slope, intercept, kept
 
 
 def _rises_throughout(means: Array, variances: Array, slope: float) -> bool:
