@@ -106,6 +106,7 @@ _GREY_FAMILIES = {
 }
 _GREY_FAMILIES |= {"photons": 8, "wide-field": 7, "scan-lines": 5, "spectrum": 24}
 _GREY_FAMILIES |= {"back-projection": 10, "multiplicative": 3, "coherent": 11, "compressed": 4}
+_CAMERA_FAMILIES = {"camera": 52, "raw": 32, "compressed": 10, "varying": 3, "noiseless": 3}
 _GREY_NETWORK = Architecture((24, 32, 32, 32), _blocks((1, 1, 2, 1), (1, 2, 1)), finest_levels=(0,))
 
 CONFIGURATIONS: dict[str, Configuration] = {
@@ -155,7 +156,7 @@ CONFIGURATIONS: dict[str, Configuration] = {
             finest_levels=(0, 1, 1),
             uses_pilot=False,
         ),
-        ImageMix(1, 0, Shots({"camera": 52, "raw": 32, "compressed": 12, "noiseless": 3}, 8000)),
+        ImageMix(1, 0, Shots(_CAMERA_FAMILIES, 8000)),
         Optimisation(steps=30_000),
     ),
     "bias": BiasNetwork(

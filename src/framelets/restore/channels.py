@@ -16,13 +16,16 @@ _MAX_SIGMA_RATIO = 1.6  # Up to this, three channels have similar enough noise f
 _BOX = 4  # Runs of so many samples are averaged, to suppress the noise.
 
 
-def channel_basis(sample: Array, sigmas: Array, max_ratio: float = _MAX_SIGMA_RATIO) -> Array:
+def channel_basis(
+    sample: Array, sigmas: Array, max_ratio: float = _MAX_SIGMA_RATIO, spectra: Array | None = None
+) -> Array:
     """Return the matrix (component, channel) that decorrelates a sample (channel, tile, *space).
 
     Colours share their edges, so a basis that gathers those into one component leaves the others
     sparse. It is the opponent colour basis for three channels whose `sigmas` (channel,) are
     within `max_ratio`, and otherwise the principal components of the whitened channels' detail.
-    Channels whose detail is uncorrelated, or that have no noise, stay as they are.
+    Channels whose detail is uncorrelated, or that have no noise, stay as they are. The noise is
+    white, unless it has power `spectra` (channel, row, column), of any scale.
     """
     if len(sample) == 1:
         return np.eye(1)
@@ -36,7 +39,8 @@ def channel_basis(sample: Array, sigmas: Array, max_ratio: float = _MAX_SIGMA_RA
     details = np.diff(total(np.moveaxis(rows, -1, 0)) / _BOX, axis=-1).reshape(len(noisy), -1)
     covariance = np.einsum("ai,bi->ab", details, details) / details.shape[1]
     # Averaging and differencing leave 2 / _BOX of unit white noise's variance.
-    deviations = np.sqrt(np.maximum(np.diag(covariance) - 2 / _BOX, 0.1))
+    left = 2 / _BOX if spectra is None else _shares_in_detail(spectra[noisy])
+    deviations = np.sqrt(np.maximum(np.diag(covariance) - left, 0.1))
     if np.triu(abs(covariance) / np.outer(deviations, deviations), 1).max() < _MIN_CORRELATION:
         return basis
     if len(noisy) == 3 and sigmas[noisy].max() < max_ratio * sigmas[noisy].min():
@@ -45,6 +49,12 @@ def channel_basis(sample: Array, sigmas: Array, max_ratio: float = _MAX_SIGMA_RA
         mixing = np.linalg.eigh(covariance)[1][:, ::-1].T * sigmas[noisy].mean() / sigmas[noisy]
     basis[np.ix_(noisy, noisy)] = mixing
     return basis
+
+
+def _shares_in_detail(spectra: Array) -> Array:
+    """Return the share of each noise's variance that is left in the detail along rows."""
+    gains = abs(np.fft.fft(np.repeat([1, -1], _BOX) / _BOX, spectra.shape[-1])) ** 2
+    return np.asarray(np.sum(spectra * gains, axis=(1, 2)) / spectra.sum(axis=(1, 2)))
 
 
 def mixed_groups(basis: Array) -> list[list[int]]:

@@ -9,10 +9,13 @@ import pytest
 from helpers import psnr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import ndimage, stats
+from scipy import fft, ndimage, stats
 
 import framelets as fl
-from framelets.restore.noise.kinds import correlated
+from framelets.restore.noise.kinds.auto import Auto
+from framelets.restore.noise.kinds.base import Fit
+from framelets.restore.noise.kinds.correlated import Correlated
+from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.safeguard.statistics import residual_statistics
 from training.synthetic.dense_subjects import SUBJECTS
 
@@ -32,8 +35,21 @@ def stars():
 
 @pytest.fixture
 def _credulous(monkeypatch):
-    """Make the estimator sure of noise. It knows most of these subjects, but will not know all."""
-    monkeypatch.setattr(correlated, "noise_weight", lambda _: 1)
+    """Take all detail for noise. The estimator knows these subjects, but will not know all."""
+
+    def fit(_, sample, workers):
+        basis, axes = fft.dct(np.eye(len(sample.values)), norm="ortho", axis=0), (-2, -1)
+        x = np.tensordot(basis, sample.floats, 1)
+        blocks = np.lib.stride_tricks.sliding_window_view(x, (32, 32), axes)[..., ::32, ::32, :, :]
+        blocks = blocks.reshape(len(x), -1, 32, 32)
+        powers = abs(fft.fft2(blocks - blocks.mean(axes, keepdims=True), norm="ortho")) ** 2
+        spectra = np.median(powers, 1).reshape(len(x), *[1] * (sample.ndim - 2), 32, 32)
+        sigmas = np.sqrt(spectra.reshape(len(x), -1).mean(1))
+        model = NoiseModel(basis=basis, sigmas=sigmas, spectra=spectra)
+        return Fit(Correlated.of_spectra(spectra), model)
+
+    monkeypatch.setattr(Auto, "uses_estimator", False)
+    monkeypatch.setattr(Auto, "fit", fit)
 
 
 def test_statistics_against_scipy(rng):
@@ -75,11 +91,6 @@ def test_crowded_stars_stay_and_the_reason_is_given(stars):
         found = fl.estimate_noise(noisy)
     assert "skewed" in str(found)
     assert np.array_equal(fl.denoise(noisy, noise=found), result)
-
-
-def test_a_named_kind_is_obeyed(stars):
-    clean, noisy = stars
-    assert rms(fl.denoise(noisy, noise="correlated") - clean) > 5 * rms(noisy - clean)
 
 
 @pytest.mark.usefixtures("_credulous")
@@ -125,6 +136,7 @@ def test_a_gaussian_field_gets_a_warning_and_can_be_a_flat_field(rng):
         assert fl.estimate_noise(x).sigma == pytest.approx(x.std(), rel=0.15)
 
 
+@pytest.mark.usefixtures("_credulous")
 def test_what_separate_channels_share_is_no_noise(rng):
     clean = ndimage.gaussian_filter(rng.normal(0, 100, (192, 192, 1)), (1, 1, 0)) * np.ones(5)
     noisy = clean + ndimage.gaussian_filter(rng.normal(0, 8, clean.shape), (0.5, 0.5, 0))
@@ -132,11 +144,12 @@ def test_what_separate_channels_share_is_no_noise(rng):
         assert psnr(clean, fl.denoise(noisy, channel_axis=-1)) > psnr(clean, noisy)
 
 
-def test_a_chirp_that_sweeps_all_frequencies_is_no_white_noise(rng):
+def test_a_chirp_that_sweeps_all_frequencies_is_no_white_noise_unless_that_is_named(rng):
     clean = np.cos(np.pi * np.arange(2048) ** 2 / 700)
     noisy = clean + rng.normal(0, 0.03, clean.shape)
     with pytest.warns(UserWarning, match="less is removed"):
         assert rms(fl.denoise(noisy) - clean) <= rms(noisy - clean)
+    assert rms(fl.denoise(noisy, noise="white") - clean) > 5 * rms(noisy - clean)
 
 
 def test_rounding_is_not_taken_for_a_white_floor(portrait, rng):

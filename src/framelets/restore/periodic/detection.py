@@ -20,6 +20,7 @@ from framelets.restore.periodic.peaks import (
 _PEAK_RATIO = 15  # Of a periodogram to its mean nearby. Noise exceeds it once in 3 million bins.
 _GEOMETRIC_TO_MEAN = math.exp(np.euler_gamma)  # For exponentially distributed powers.
 _TAPERED_SHARE = 0.2
+_MOSAIC_BINS = 3  # By so many a mosaic's peaks spread, as their strength follows the picture.
 _STRIDE = 3  # Between the bins that a rough background is made of.
 _CACHED_SAMPLES = 1 << 17
 
@@ -49,11 +50,24 @@ def find_peaks(windows: Array, at_least: int = 2) -> tuple[Array, Array]:
     power += np.float32(1e-12)
     is_peak, limit = np.zeros(power.shape, bool), _PEAK_RATIO * _GEOMETRIC_TO_MEAN
     if windows.ndim <= 1 + MAX_DIMENSIONS:
-        is_periodic = is_periodic_frequency(windows.shape[1:])
+        is_periodic = _is_subjects_frequency(windows.shape[1:])
         rough = (power > _rough_background(power, limit)) & is_periodic
         if some := [k for k, each in enumerate(rough) if np.count_nonzero(each) >= at_least]:
             is_peak[some] = (power[some] > limit * spectral_background(power[some])) & is_periodic
     return power, is_peak
+
+
+@functools.lru_cache(maxsize=8)
+def _is_subjects_frequency(shape: Shape) -> Array:
+    """Do as `is_periodic_frequency`, but leave out the pattern of a sensor's 2 × 2 mosaic."""
+    if len(shape) != 2:
+        return is_periodic_frequency(shape)
+    bins = np.ix_(np.arange(shape[0]), np.arange(shape[1] // 2 + 1))
+    rows, columns = (
+        (k + _MOSAIC_BINS) % (side / 2) <= 2 * _MOSAIC_BINS
+        for k, side in zip(bins, shape, strict=True)
+    )
+    return np.asarray(is_periodic_frequency(shape) & ~(rows & columns))
 
 
 def _rough_background(power: Array, factor: float) -> Array:

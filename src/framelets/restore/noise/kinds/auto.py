@@ -17,7 +17,9 @@ from framelets.restore.noise.trained.prediction import noise_probability
 from framelets.restore.noise.untrained.photon_transfer import fit_photon_transfer
 from framelets.restore.noise.untrained.quiet_blocks import noise_floor
 
-_MIN_PROBABILITY = 0.25  # Of any noise, for the untrained estimators, which spare most texture.
+# Of any noise, for the untrained estimators. They spare most texture, so this undoes the training's
+# penalty on erasing one, which is up to 18 to 1.
+_MIN_PROBABILITY = 1 / 19
 _QUIET = 3  # A cell so many times quieter than the noise is a border, and no part of the picture.
 _DARK = 1.5  # Under this log brightness, photon noise may well be so quiet.
 
@@ -52,11 +54,13 @@ class Auto(NoiseKind):
         """Classify the noise. White and photon noise go on to their exact, untrained estimators."""
         if not (image := estimator.predict_image(sample)):
             return None
-        found = _classify(image)
-        if found is NoiseClass.OTHER or noise_probability(image.channels) < _MIN_PROBABILITY:
-            return fit_predicted(image, estimator, is_automatic=True)
+        found, is_clean = _classify(image), noise_probability(image.channels) < _MIN_PROBABILITY
+        if is_clean or found is NoiseClass.OTHER:
+            fit = fit_predicted(image, estimator, is_automatic=True)
+            if is_clean or not fit or fit.model.sigmas.any():
+                return fit
         quietness = np.min([each.quietness() for each in image.channels], axis=0)
-        if found is NoiseClass.WHITE:
+        if found is not NoiseClass.POISSON:  # Noise that is in doubt is only removed if white.
             return fit_white(_without_quiet_borders(sample, image, quietness), image.sigmas)
         brightness = np.min([each.features.log_brightness for each in image.channels], axis=0)
         quietness[brightness < _DARK] = 1

@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from framelets._arrays import Array
-from framelets.restore.channels import channel_basis, mix_channels
+from framelets.restore.channels import OPPONENT, channel_basis, mix_channels
 from framelets.restore.noise.findings import Development
 from framelets.restore.noise.kinds.base import Fit, NoiseKind, Parameter, checked_numbers
 from framelets.restore.noise.kinds.level_function import NoiseLevelFunction
@@ -188,7 +188,7 @@ def _predict_model(
         for own, prediction in zip(np.moveaxis(cells.values, -1, 1), components, strict=True)
     ]
     stabilised = stabilise_sample(functions, cells.values)
-    basis = channel_basis(stabilised.swapaxes(2, 3), image.sigmas[image.live], _MAX_COLOUR_RATIO)
+    basis = _basis(image, stabilised, estimator)
     is_mixed = not np.array_equal(basis, np.eye(len(basis)))
     weights = [noise_weight([each]) if is_automatic else 1 for each in components]
     if is_mixed or any(functions):
@@ -215,14 +215,30 @@ def _predict_model(
     return model, measured
 
 
+def _basis(image: ImagePrediction, stabilised: Array, estimator: Estimator) -> Array:
+    """Return the basis for the live channels, whose cells are `stabilised`."""
+    spectra = np.array([(each.amplitudes / each.features.unit) ** 2 for each in image.channels])
+    sigmas = image.sigmas[image.live]
+    basis = channel_basis(stabilised.swapaxes(2, 3), sigmas, _MAX_COLOUR_RATIO, spectra)
+    if len(basis) != 3 or np.array_equal(basis, OPPONENT):
+        return basis
+    # In a very dark photograph, noise and clipping hide that the colours share their edges.
+    colours = image.cells._replace(values=mix_channels(OPPONENT, stabilised))
+    is_raw = np.ptp(colours.values, axis=(1, 2, 3)).all() and _shows_development(
+        estimator.predict(colours, jointly=True)
+    )
+    return OPPONENT if is_raw else basis
+
+
+def _shows_development(predictions: list[Prediction]) -> bool:
+    return bool(np.mean([each.output.development_logit for each in predictions]) > 0)
+
+
 def _development(
     image: ImagePrediction, components: list[Prediction], sigmas: list[float]
 ) -> Development | None:
     """Return a raw photograph's development, if the channels and their components show one."""
-    logits = [
-        [each.output.development_logit for each in own] for own in (image.channels, components)
-    ]
-    is_shown = len(sigmas) == 3 and np.mean(logits, axis=1).min() > 0
+    is_shown = len(sigmas) == 3 and all(map(_shows_development, (image.channels, components)))
     if not is_shown or min(sigmas) == 0 or image.cells.values.min() < 0:
         return None
     return Development(float(np.mean(sigmas)), float(image.cells.values.max()))

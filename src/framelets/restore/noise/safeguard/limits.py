@@ -11,6 +11,7 @@ _MIN_KNOWN_PEAK_SHARE, _MIN_PEAK_SHARE, _MAX_PEAK_SHARE = 0.0005, 0.005, 0.1
 # Correlations of adjacent samples, from which a residual counts as not white, up to very smooth.
 _NOT_WHITE, _COLOURED, _SMOOTH, _VERY_SMOOTH = 0.15, 0.3, 0.6, 0.8
 _MAX_DEMOSAICKED = 0.45  # The correlation that demosaicking gives a camera's noise.
+_MAX_UNRESOLVED = 0.5  # That of a texture whose grains are about one sample wide.
 _STRIPED = 0.2  # From this anisotropy on, a residual may be stripes or the jitter of scan lines.
 _MAX_FLAT_TILT = 1.4
 _MIN_WHITE_FLOOR, _MAX_LOW_FLOOR, _MIN_HIGH_FLOOR = 0.5, 0.78, 1.25
@@ -53,7 +54,7 @@ def fault_as_correlated(residual: Statistics, *, is_remainder: bool = False) -> 
         "skewed": abs(s.skewness) > _MAX_SKEWNESS,
         "two-valued": not _is_white(s) and s.kurtosis < _MIN_KURTOSIS,
         "gaps": is_dense and s.local_floor < _MIN_WHITE_FLOOR * min(s.floor, 1),
-        "above white noise": has_white_floor and not is_striped,
+        "above white noise": has_white_floor and not (is_striped or _is_slightly_blurred(s)),
         "never alone": s.purity < needed_purity,
         "smooth": is_dense and s.correlation > _VERY_SMOOTH and merges_with_subject,
     }
@@ -70,7 +71,7 @@ def fault_of_any_noise(residual: Statistics) -> str | None:
     return "skewed" if is_skewed and residual.floor_tilt > _MAX_FLAT_TILT else None
 
 
-def is_cameras_colour_noise(residual: Statistics) -> bool:
+def is_camera_chroma_noise(residual: Statistics) -> bool:
     """Tell whether a colour difference shows correlated noise, which its luminance then has too."""
     return not _is_white(residual) and residual.purity > _PURE
 
@@ -107,11 +108,18 @@ def _is_white(residual: Statistics) -> bool:
     return residual.correlation < _NOT_WHITE and residual.floor > _MIN_WHITE_FLOOR
 
 
+def _is_slightly_blurred(residual: Statistics) -> bool:
+    """Tell whether the little that lies above the floor is too fine to be a resolved texture."""
+    s, above = residual, 1 - residual.floor**2
+    is_fine = 0 < s.correlation < _MAX_UNRESOLVED * above
+    return is_fine and s.floor > _MIN_WHITE_FLOOR and s.purity > _PURE
+
+
 def _is_striped(residual: Statistics) -> bool:
     return residual.anisotropy > _STRIPED and residual.correlation < _COLOURED
 
 
-def room_for_white(residual: Statistics) -> float:
+def white_sigma_bound(residual: Statistics) -> float:
     """Return the share of a white sigma that the gaps in the data's spectrum leave room for."""
     return float(np.interp(residual.local_floor, _TRUSTED_FLOORS, (0, 1)))
 
@@ -126,4 +134,4 @@ def trust_as_white(residual: Statistics) -> float:
     is_alone = residual.purity > _PLAIN and abs(residual.skewness) < _MAX_SKEWNESS
     flatness = np.interp(np.log(residual.floor_tilt), np.log(_TRUSTED_TILTS), (1, 0))
     is_shown = is_alone or residual.blocks < _MIN_BLOCKS_FOR_TILT
-    return min(room_for_white(residual), 1 if is_shown else float(flatness))
+    return min(white_sigma_bound(residual), 1 if is_shown else float(flatness))

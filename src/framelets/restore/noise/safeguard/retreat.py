@@ -35,7 +35,7 @@ def checked(found: Fit, trials: Trials) -> Fit:
     fault, is_doubtful = _fault(trials, first), _is_doubtful(first)
     # A variance-stabilising transform that was fitted to spots makes them symmetric.
     if is_doubtful and not fault and any(map(limits.is_spots, trials.details(first))):
-        fault = "skewed"
+        fault = None if _is_excused(trials, "skewed", first.fit.model) else "skewed"
     (kind, model), still_removed = _retreat(trials, first) if fault else (first.fit, 0)
     verdict = Verdict(first.fit.kind.name, fault, max(first.share - still_removed, 0))
     model = replace(model, verdict=verdict if fault or is_doubtful else None)
@@ -58,7 +58,7 @@ def _fault(trials: Trials, trial: Trial) -> str | None:
     if trial.is_white:
         if np.all(_trusted_sigmas(trials, trial) >= _NEGLIGIBLE_LOWERING * model.sigmas):
             return None
-        has_gaps = min(map(limits.room_for_white, trial.residuals.values())) < 1
+        has_gaps = min(map(limits.white_sigma_bound, trial.residuals.values())) < 1
         return "gaps" if has_gaps else "never alone"
     for residual in trial.residuals.values():
         fault = limits.fault_as_correlated(residual, is_remainder=bool(model.periodic))
@@ -69,13 +69,19 @@ def _fault(trials: Trials, trial: Trial) -> str | None:
 
 def _is_excused(trials: Trials, fault: str, model: NoiseModel) -> bool:
     """Tell whether something that one component's residual cannot show explains its fault."""
-    if fault == "above white noise":  # That floor may be the rounding of integers.
-        step = quantisation_step(trials.windows.values)
-        sigma = trials.white(is_periodic=False).kind.known()["sigma"] if step else 1
-        return bool(np.max(sigma) < _MAX_ROUNDING_SIGMA * step)
-    if fault == "never alone" and (last := trials.last_component(model)):
-        return limits.is_cameras_colour_noise(last[1])
-    return False
+    if fault == "above white noise" and _is_rounding(trials):
+        return True
+    # Clipping can give a raw photograph's luminance any fault.
+    may_be_camera = fault in ("never alone", "above white noise") or model.development
+    last = trials.last_component(model) if may_be_camera else None
+    return bool(last and limits.is_camera_chroma_noise(last[1]))
+
+
+def _is_rounding(trials: Trials) -> bool:
+    """Tell whether the white floor of the spectrum is only the rounding of integers."""
+    step = quantisation_step(trials.windows.values)
+    sigma = trials.white(is_periodic=False).kind.known()["sigma"] if step else 1
+    return bool(np.max(sigma) < _MAX_ROUNDING_SIGMA * step)
 
 
 def _trusted_sigmas(trials: Trials, trial: Trial) -> Array:

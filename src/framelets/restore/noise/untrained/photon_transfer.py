@@ -55,8 +55,7 @@ def fit_photon_transfer(
     else:
         explained = (variances - ((read_noise or 0) / unit) ** 2) * weights
         slope = np.dot(explained, signals * weights) / (np.sum((signals * weights) ** 2) + 1e-30)
-    is_felt = slope * max(np.ptp(means), abs(signals).max()) > variances.mean() / 1000
-    slope = float(slope) if is_felt else 0.0
+    slope = max(float(slope), 0.0)
 
     floor = float(np.average(variances - slope * signals, weights=weights**2))
     if offset is None and means.min() < 0:  # There are no negative photons.
