@@ -17,9 +17,7 @@ from framelets.restore.noise.trained.prediction import noise_probability
 from framelets.restore.noise.untrained.photon_transfer import fit_photon_transfer
 from framelets.restore.noise.untrained.quiet_blocks import noise_floor
 
-# Of any noise, for the untrained estimators. They spare most texture, so this undoes the training's
-# penalty on erasing one, which is up to 18 to 1.
-_MIN_PROBABILITY = 1 / 19
+_MIN_PROBABILITY = 0.25  # Of any noise, for the untrained estimators, which spare most texture.
 _QUIET = 3  # A cell so many times quieter than the noise is a border, and no part of the picture.
 _DARK = 1.5  # Under this log brightness, photon noise may well be so quiet.
 

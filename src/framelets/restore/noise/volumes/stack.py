@@ -40,9 +40,11 @@ def fit_slices(kind: NoiseKind, sample: Sample, axis: int, estimator: Estimator)
     # A sigma that varies with depth misleads the estimator, which runs again once that is undone.
     profile = None
     for min_ratio in _MIN_RATIOS if kind.is_automatic else ():
-        if not _has_usable_sigma(fit.model):
+        # Very unequal slices may even pass for clean ones, and then white noise stands in.
+        model = fit.model if fit.model.sigmas.any() else fit_white(_floats(x)).model
+        if not _has_usable_sigma(model):
             break
-        leading = _leading_component(x, fit.model, corners)
+        leading = _leading_component(x, model, corners)
         factors = slice_sigmas(leading, starts, sample.shape[axis], min_ratio, estimator)
         if factors is None:
             break
