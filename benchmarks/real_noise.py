@@ -2,8 +2,9 @@
 
 Usage: python benchmarks/real_noise.py FOLDER
 
-FOLDER holds set12/, mcmaster/ and train400/ with PNG files, and camera-noise/ and micrographs/
-with pairs named *_real.* and *_mean.*.
+FOLDER holds set12/, mcmaster/ and train400/ with PNG files; camera-noise/, phone-noise/ and
+micrographs/ with pairs named *_real.* and *_mean.*; and fields/ct.npz and fields/oct.npz, each with
+the stacks "noisy" and "clean".
 """
 
 import sys
@@ -44,11 +45,30 @@ def pairs(folder: Path, dtype: type, target: str) -> None:
     report("    the least gain", min(after - before), ">= 0.5")
 
 
+def scans(path: Path, window: tuple[int, int], target: str) -> None:
+    """Report the mean PSNR within a window of values."""
+    with np.load(path) as file:
+        noisy, clean = file["noisy"], file["clean"]
+    results = np.array([blind(each)[0] for each in noisy])
+    low, width = window[0], window[1] - window[0]
+    before, after = (
+        np.mean(
+            [psnr((a - low).clip(0, width), b - low, width) for a, b in zip(clean, x, strict=True)]
+        )
+        for x in (noisy, results)
+    )
+    report(f"{path.stem}, dB", after, target, f"from {before:.2f}")
+
+
 def impulses(clean: Array) -> None:
     rng = np.random.default_rng(1)
     spoilt, values = rng.random(clean.shape) < 0.3, 255 * rng.integers(2, size=clean.shape)
     result = fl.denoise(np.where(spoilt, values, with_noise(clean, 10)), outliers=True)
     report("house, sigma 10 and 30% salt and pepper, dB", psnr(clean, result), ">= 33.5")
+    noisy, spoilt = with_noise(clean, 10), rng.random(clean.shape) < 0.03
+    result = fl.denoise(np.where(spoilt, rng.uniform(0, 255, clean.shape), noisy), outliers=True)
+    loss = psnr(clean, fl.denoise(noisy)) - psnr(clean, result)
+    report("    dB lost to 3% of random values instead", loss, "<= 1")
 
 
 def white(images: dict[str, Array]) -> None:
@@ -103,7 +123,10 @@ def untouched(what: str, images: dict[str, Array], target: str) -> None:
 def main(folder: Path) -> None:
     set12 = pictures(folder / "set12")
     pairs(folder / "camera-noise", np.uint8, ">= 38.1")
-    pairs(folder / "micrographs", np.float32, ">= 34.7")
+    pairs(folder / "phone-noise", np.uint8, ">= 37.2")
+    pairs(folder / "micrographs", np.float32, ">= 35.0")
+    scans(folder / "fields/ct.npz", (-160, 240), ">= 28.2")
+    scans(folder / "fields/oct.npz", (0, 255), ">= 29.0")
     impulses(set12["house"])
     white(set12)
     photons(set12)

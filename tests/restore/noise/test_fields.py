@@ -62,10 +62,10 @@ def test_the_map_follows_two_humps(portrait, rng):
     assert np.std(np.log(factors / sigmas)) < 0.4 * np.std(np.log(sigmas))
 
 
-def shot(rng, gamma):
+def shot(rng, gamma, exposure=0.6):
     """Return a dim scene as it is developed without noise, and with it."""
-    scene = (transform.rescale(data.chelsea()[90:180, 130:230], 2.56, channel_axis=2) * 0.6) ** 2.2
-    light = bayer(scene)
+    scene = transform.rescale(data.chelsea()[90:180, 130:230], 2.56, channel_axis=2)
+    light = bayer((scene * exposure) ** 2.2)
     sites = np.sum(np.indices(light.shape) % 2, axis=0)[..., None] == np.arange(3)
 
     def developed(raw):
@@ -89,6 +89,15 @@ def test_a_developed_photograph_loses_its_bias(method, rng):
     result = fl.denoise(noisy, noise=found, method=method, channel_axis=-1)
     before, after = (np.linalg.norm(np.mean(x - clean, axis=(0, 1))) for x in (noisy, result))
     assert after < before / 2
+
+
+@pytest.mark.parametrize("exposure", [0.15, 0.3, 0.6])
+def test_a_dark_photograph_is_denoised_in_colour_and_its_mosaic_is_no_lattice(exposure, rng):
+    clean, noisy = shot(rng, 2.2, exposure)
+    found = fl.estimate_noise(noisy, channel_axis=-1)
+    assert "developed photograph" in str(found)
+    assert "periodic" not in str(found)
+    assert psnr(clean, fl.denoise(noisy, noise=found, channel_axis=-1)) > psnr(clean, noisy) + 8
 
 
 def test_linear_data_and_named_noise_keep_their_mean(rng):

@@ -89,6 +89,28 @@ def test_correlated_noise_in_signals_and_volumes(shape, rng):
     assert psnr(clean, fl.denoise(noisy)) > psnr(clean, noisy) + 5
 
 
+def test_blurred_photons_in_a_signal_are_not_taken_for_white_ones(rng):
+    clean = 120 + 70 * np.sin(np.arange(20_000) / 400)
+    noisy = clean + ndimage.gaussian_filter(4 * rng.poisson(clean / 4) - clean, 1)
+    assert psnr(clean, fl.denoise(noisy)) > psnr(clean, noisy) + 6
+
+
+def test_photons_under_a_negative_offset(portrait, rng):
+    clean, noisy = portrait / 4 - 30, rng.poisson(portrait / 4) - 30.0
+    found = fl.estimate_noise(noisy, noise="poisson")
+    assert found.offset == pytest.approx(-30, abs=4)
+    assert psnr(clean, fl.denoise(noisy, noise=found)) > psnr(clean, noisy) + 6
+
+
+def test_a_noisy_channel_gains_from_two_quiet_ones(rng):
+    clean = data.astronaut()[::2, ::2]
+    noisy = clean + rng.normal(size=clean.shape) * [3, 5, 40]
+    apart = fl.denoise(noisy[..., 2], 40)
+    assert psnr(clean[..., 2], fl.denoise(noisy, channel_axis=-1)[..., 2]) > (
+        psnr(clean[..., 2], apart) + 3
+    )
+
+
 @pytest.mark.parametrize("spread", [0, 0.3, 2])
 @pytest.mark.parametrize("rate", [0.2, 1, 7, 100])
 def test_the_inverse_of_the_stabilising_transform_is_unbiased(spread, rate, rng):

@@ -98,6 +98,11 @@ def test_a_level_that_varies_with_depth(film, rng, levels):
         assert fl.denoise(x[:5, :32], noise=found).shape == (5, 32, 96)
 
 
+def test_slices_from_nearly_clean_to_very_noisy(film, rng):
+    x = np.float32(film + np.geomspace(0.2, 60, 16)[:, None, None] * rng.normal(size=film.shape))
+    assert psnr(film, fl.denoise(x)) > psnr(film, x) + 6
+
+
 def test_chunks_get_their_own_depths(camera, rng):
     clean = np.array([camera[80:112, 180:212]] * 70, float)
     x = clean + np.linspace(5, 35, 70)[:, None, None] * rng.standard_normal(clean.shape)

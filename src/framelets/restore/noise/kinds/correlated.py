@@ -1,5 +1,6 @@
 """Noise with any power spectrum. As "auto" finds it, it may also vary with brightness and place."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self, TypeVar
@@ -204,6 +205,9 @@ def _predict_model(
     amplitudes = np.array([(each.amplitudes, each.shrinkage_amplitudes) for each in components])
     measured, spectra = np.square(amplitudes.swapaxes(0, 1) * np.reshape(weights, (-1, 1, 1)))
     sigmas = np.sqrt(np.linalg.inv(basis) ** 2 @ spectrum_sigmas(measured) ** 2).tolist()
+    if is_mixed:  # The components tell how strong the noise is, but not which channel has it.
+        own = image.sigmas[image.live]
+        sigmas = (own * (math.hypot(*sigmas) / math.hypot(*own))).tolist()
     model = _model_of(basis, spectra)
     if is_automatic:
         model = replace(

@@ -54,7 +54,7 @@ def fault_as_correlated(residual: Statistics, *, is_remainder: bool = False) -> 
         "skewed": abs(s.skewness) > _MAX_SKEWNESS,
         "two-valued": not _is_white(s) and s.kurtosis < _MIN_KURTOSIS,
         "gaps": is_dense and s.local_floor < _MIN_WHITE_FLOOR * min(s.floor, 1),
-        "above white noise": has_white_floor and not (is_striped or _is_slightly_blurred(s)),
+        "above white noise": has_white_floor and not (is_striped or _is_unresolved(s)),
         "never alone": s.purity < needed_purity,
         "smooth": is_dense and s.correlation > _VERY_SMOOTH and merges_with_subject,
     }
@@ -108,11 +108,12 @@ def _is_white(residual: Statistics) -> bool:
     return residual.correlation < _NOT_WHITE and residual.floor > _MIN_WHITE_FLOOR
 
 
-def _is_slightly_blurred(residual: Statistics) -> bool:
-    """Tell whether the little that lies above the floor is too fine to be a resolved texture."""
+def _is_unresolved(residual: Statistics) -> bool:
+    """Tell whether what lies above the floor is too fine for a texture. If dense, it is little."""
     s, above = residual, 1 - residual.floor**2
     is_fine = 0 < s.correlation < _MAX_UNRESOLVED * above
-    return is_fine and s.floor > _MIN_WHITE_FLOOR and s.purity > _PURE
+    is_little = s.floor > _MIN_WHITE_FLOOR and s.purity > _PURE
+    return is_fine and (is_little or s.contrast > _MAX_DENSE_CONTRAST)
 
 
 def _is_striped(residual: Statistics) -> bool:
