@@ -39,7 +39,8 @@ class Denoiser:
     dtype
         The floating type to compute in.
     strength
-        A factor on the sigma that is removed.
+        A factor on the sigma that is removed. The trained rules would correct an estimated sigma
+        that was lowered, so there a factor under 1 is the share of the residual to remove.
     workers
         The most threads to use.
     """
@@ -56,6 +57,10 @@ class Denoiser:
 
         The channels (frame, *space) are yielded one by one, so that each can be stored and dropped.
         """
+        if self.model.is_estimated and self.strength < 1:
+            given = (cast(x[k, ...], self.dtype) for k in range(x.shape[0]))
+            pairs = zip(given, replace(self, strength=1.0)(x, origin), strict=True)
+            return (a - self.strength * (a - cast(b, self.dtype)) for a, b in pairs)
         if self.model.periodic and self.model.is_for_remainder:
             channels = iter(self._around_lattice(x, origin, self.model.periodic.period))
         else:
@@ -63,8 +68,7 @@ class Denoiser:
         if self.model.development and len(origin) == 2:
             noisy = [cast(x[k, ...], self.dtype) for k in range(x.shape[0])]
             clean = [cast(each, self.dtype) for each in channels]
-            share = min(self.strength, 1) ** 2
-            return without_bias(noisy, clean, self.model.development, share, self.workers)
+            return without_bias(noisy, clean, self.model.development, self.workers)
         return channels
 
     def _five_steps(self, x: Array, origin: Shape) -> Iterator[Array]:

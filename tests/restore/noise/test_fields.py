@@ -53,6 +53,12 @@ def test_neighbouring_scans_help(scans, request):
     assert psnr(clean, fl.denoise(noisy)[2]) > psnr(clean, fl.denoise(noisy[2])) + 1
 
 
+def test_strength_is_not_corrected_away(retinas):
+    noisy = retinas[1][0]
+    full, half = (noisy - fl.denoise(noisy, strength=each) for each in (1, 0.5))
+    assert half.std() == pytest.approx(full.std() / 2, rel=0.01)
+
+
 def test_the_map_follows_two_humps(portrait, rng):
     y, x = np.indices(portrait.shape)
     sigmas = 8 + 14 * sum(np.exp(-((y - at) ** 2 + (x - at) ** 2) / 2500) for at in (60, 190))

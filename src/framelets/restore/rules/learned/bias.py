@@ -52,9 +52,9 @@ def bias_features(
 
 
 def without_bias(
-    noisy: list[Array], clean: list[Array], development: Development, share: float, workers: int
+    noisy: list[Array], clean: list[Array], development: Development, workers: int
 ) -> Iterator[Array]:
-    """Yield each `clean` colour (frame, row, column), less this share of its bias."""
+    """Yield each `clean` colour (frame, row, column), less its bias."""
     features, gate = bias_features(noisy, clean, development)
     network = UNet("bias", np.zeros(0), workers)
 
@@ -64,5 +64,5 @@ def without_bias(
 
     biases = apply("head", network.run_stage("encoder0", apply("stem", features)))
     for k, x in enumerate(clean):
-        in_cells = biases[..., k] * gate * (share * development.sigma)
+        in_cells = biases[..., k] * gate * development.sigma
         yield x - spline_through(in_cells, CELL, x.shape[1:])
