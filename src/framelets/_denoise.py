@@ -47,11 +47,12 @@ def denoise(
     noise : {"auto", "white", "correlated", "poisson", "rician"}, Noise or array_like, optional
         The kind of noise to measure, a model of it, or its power spectrum. The default, "auto",
         decides from the data, and `estimate_noise` tells what it finds. It checks that what it
-        would remove looks like noise, removes less if not, and warns of a large doubt. Anything
-        else is obeyed. For images and volumes,
-        "auto" and "correlated" use a trained estimator. "rician" is for magnitudes, as in MRI,
-        and removes their bias too; it must be named. If a part of a measured model does not fit
-        the data, such as a sigma map of another size, a warning says so.
+        would remove looks like noise, removes less if not, and warns of a large doubt. In a
+        photograph that was developed from raw, it also removes the bias that clipping and the
+        tone curve give the noise, which changes the mean. Anything else is obeyed. For images and
+        volumes, "auto" and "correlated" use a trained estimator. "rician" is for magnitudes, as in
+        MRI, and removes their bias too; it must be named. If a part of a measured model does not
+        fit the data, such as a sigma map of another size, a warning says so.
     mosaic : "auto", False, str or array_like, default "auto"
         The colour filter array of a raw image, each of whose planes is then denoised as a channel:
         letters such as "RGGB", or a small 2-D array of colour numbers, as rawpy's ``raw_pattern``.
