@@ -134,8 +134,9 @@ CONFIGURATIONS: dict[str, Configuration] = {
     ),
     "estimated": ImageRule(
         _GREY_NETWORK,
-        ImageMix(1, 0.12, Shots(_GREY_FAMILIES, 12_000)),
-        Optimisation(steps=20_000, learning_rate=1.5e-3),
+        # With shots alone, it learns to take patches of fine texture for stronger noise.
+        ImageMix(0.75, 0.3, Shots(_GREY_FAMILIES, 12_000)),
+        Optimisation(steps=14_000, learning_rate=6e-4),
         start="grey",
     ),
     "colour": ImageRule(
