@@ -65,9 +65,8 @@ def _random_impulses(x: Array, found: Array) -> Array:
     from scipy import ndimage
 
     def mean_around(errors: Array) -> Array:
-        return (
-            np.asarray(ndimage.uniform_filter(errors, 5, mode="mirror") * 25 - errors).clip(0) / 24
-        )
+        sums = ndimage.uniform_filter(errors, 5, mode="mirror") * 25 - errors
+        return np.asarray(np.maximum(sums, 0) / 24)
 
     filled = interpolate_holes(x, found)
     for _ in range(_ROUNDS):
