@@ -128,8 +128,9 @@ CONFIGURATIONS: dict[str, Configuration] = {
     ),
     "grey": ImageRule(
         _GREY_NETWORK,
-        ImageMix(0.22, 0.06, Shots({"photons": 1}, 3000)),
-        Optimisation(steps=16_000, learning_rate=7e-4),
+        # Shots only validate it. Their errors would teach it to remove more than it is told to.
+        ImageMix(0, 0.15, Shots({"photons": 1}, 400)),
+        Optimisation(steps=8000, learning_rate=3e-4),
         start="grey",
     ),
     "estimated": ImageRule(
