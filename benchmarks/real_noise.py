@@ -48,7 +48,7 @@ def pairs(folder: Path, dtype: type, target: str) -> None:
 def scans(path: Path, window: tuple[int, int], target: str) -> None:
     """Report the mean PSNR within a window of values."""
     with np.load(path) as file:
-        noisy, clean = file["noisy"], file["clean"]
+        noisy, clean = (file[name].astype(np.float32) for name in ("noisy", "clean"))
     results = np.array([blind(each)[0] for each in noisy])
     low, width = window[0], window[1] - window[0]
     before, after = (

@@ -68,10 +68,14 @@ def test_the_map_follows_two_humps(portrait, rng):
     assert np.std(np.log(factors / sigmas)) < 0.4 * np.std(np.log(sigmas))
 
 
-def shot(rng, gamma, exposure=0.6):
-    """Return a dim scene as it is developed without noise, and with it."""
+def shot(rng, gamma, exposure=0.6, *, is_in_gamut=False):
+    """Return a dim scene as it is developed without noise, and with it.
+
+    Unless it `is_in_gamut`, the colour matrix takes most of its blue below black.
+    """
     scene = transform.rescale(data.chelsea()[90:180, 130:230], 2.56, channel_axis=2)
-    light = bayer((scene * exposure) ** 2.2)
+    scene, matrix = (scene * exposure) ** 2.2, 1.6 * np.eye(3) - 0.2
+    light = bayer(scene @ np.linalg.inv(matrix) if is_in_gamut else scene)
     sites = np.sum(np.indices(light.shape) % 2, axis=0)[..., None] == np.arange(3)
 
     def developed(raw):
@@ -79,7 +83,7 @@ def shot(rng, gamma, exposure=0.6):
             ndimage.gaussian_filter(x * 1.0, 0.6, axes=(0, 1))
             for x in (raw[..., None] * sites, sites)
         ]
-        linear = spread[0] / spread[1] / [0.5, 1, 0.6] @ (1.6 * np.eye(3) - 0.2)
+        linear = spread[0] / spread[1] / [0.5, 1, 0.6] @ matrix
         return 255 * (linear + 0.1 if gamma == 1 else linear.clip(0, 1) ** (1 / gamma))
 
     return developed(light), developed(
@@ -89,7 +93,7 @@ def shot(rng, gamma, exposure=0.6):
 
 @pytest.mark.parametrize("method", ["learned", "bivariate"])
 def test_a_developed_photograph_loses_its_bias(method, rng):
-    clean, noisy = shot(rng, 2.2)
+    clean, noisy = shot(rng, 2.2, is_in_gamut=True)
     found = fl.estimate_noise(noisy, channel_axis=-1)
     assert "developed photograph" in str(found)
     result = fl.denoise(noisy, noise=found, method=method, channel_axis=-1)
