@@ -6,6 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+from PIL import Image
+from skimage import data
+
 ROOT = Path(__file__).parent.parent
 MODULES = {
     ".".join(path.relative_to(ROOT / "src").with_suffix("").parts).removesuffix(".__init__"): path
@@ -63,3 +67,15 @@ def test_importing_loads_nothing_heavy():
     ]
     script = f"import framelets, sys; print([name for name in {heavy} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_denoising_a_photograph_loads_no_slow_part_of_scipy(tmp_path):
+    noisy = data.astronaut() + np.random.default_rng(0).normal(0, 10, (512, 512, 3))
+    Image.fromarray(np.uint8(noisy.clip(0, 255))).save(tmp_path / "noisy.jpg", quality=90)
+    script = (
+        "import framelets.cli, sys, atexit;"
+        "atexit.register(lambda: print({'scipy.fft', 'scipy.ndimage'} & set(sys.modules)));"
+        "framelets.cli.main(['denoise', 'noisy.jpg'])"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True, cwd=tmp_path)
+    assert loaded.splitlines()[-1] == "set()"

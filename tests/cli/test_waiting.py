@@ -1,5 +1,6 @@
 """Progress, and Ctrl-C."""
 
+import contextlib
 import io
 import signal
 import threading
@@ -7,10 +8,8 @@ from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
-from rich.console import Console
 
 import framelets as fl
-from framelets.cli import waiting
 from framelets.engine import progress, threads
 from framelets.restore.adapters import tiles
 
@@ -38,12 +37,11 @@ def test_one_array_reports_its_progress_in_steps(method, shape, axes, rng, monke
 )
 def test_a_terminal_shows_it(command, shown, run, rng, monkeypatch):
     screen = io.StringIO()
+    screen.isatty = lambda: True
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(
-        waiting, "Console", lambda stderr=False: Console(file=screen, force_terminal=stderr)
-    )
     np.save("x.npy", rng.standard_normal((64, 64)))
-    assert "wrote" in run(*command.split())
+    with contextlib.redirect_stderr(screen):
+        assert "wrote" in run(*command.split())
     assert shown in screen.getvalue()
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import framelets as fl
-from framelets.restore.periodic.arrays import box_mean, box_mean_definition
+from framelets.restore.periodic.arrays import box_mean
 from framelets.restore.periodic.peaks import periodic_part
 
 
@@ -51,12 +51,14 @@ def test_noise_has_next_to_no_periodic_part(shape, rng):
     assert np.var(periodic_part(rng.normal(size=shape))) < 0.004
 
 
-@pytest.mark.parametrize("boundary", ["periodic", "symmetric"])
-def test_box_mean(boundary, rng):
-    x = rng.normal(size=(2, 5, 13))
-    np.testing.assert_allclose(
-        box_mean(x, [4, 2], boundary), box_mean_definition(x, [4, 2], boundary)
-    )
+@given(
+    boundary=st.sampled_from([("periodic", "wrap"), ("symmetric", "reflect")]),
+    radii=st.lists(st.integers(0, 14), min_size=2, max_size=2),
+)
+def test_box_mean_is_scipys_uniform_filter(boundary, radii):
+    x = np.random.default_rng(0).normal(size=(2, 5, 13))
+    expected = ndimage.uniform_filter(x, [1, *(2 * k + 1 for k in radii)], mode=boundary[1])
+    np.testing.assert_allclose(box_mean(x, radii, boundary[0]), expected, atol=1e-12)
 
 
 @pytest.mark.filterwarnings("ignore:.*may be a fine texture")

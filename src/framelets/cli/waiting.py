@@ -2,11 +2,9 @@
 
 import contextlib
 import functools
+import sys
 from collections.abc import Callable, Iterator
 from typing import ParamSpec
-
-from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
 from framelets.engine.progress import Advance
 
@@ -16,10 +14,13 @@ _Arguments = ParamSpec("_Arguments")
 @contextlib.contextmanager
 def progress_bar(label: str, total: float | None = 1) -> Iterator[Advance]:
     """Show a bar, if there is a terminal, and yield the function that moves it on."""
-    console = Console(stderr=True)
-    if not console.is_terminal:
+    if not (sys.stderr and sys.stderr.isatty()):
         yield lambda share: None
         return
+    from rich.console import Console  # It is slow to import.
+    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
     columns = SpinnerColumn(), *Progress.get_default_columns()[:3], TimeElapsedColumn()
     redirects = Console().is_terminal
     with Progress(*columns, console=console, transient=True, redirect_stdout=redirects) as bar:

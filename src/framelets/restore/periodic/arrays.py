@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
-import scipy
 
-from framelets._arrays import Array, dtype_of, namespace, numpy_form_of, take, total
+from framelets._arrays import Array, dtype_of, namespace, take
 from framelets.engine.extension import Boundary, inside
 from framelets.restore.frames import Index
 
@@ -30,17 +28,25 @@ def sliced(x: Array, axis: int, start: int, stop: int) -> Array:
     return x[index]
 
 
-def box_mean_definition(x: Array, radii: Sequence[int], boundary: Boundary) -> Array:
+def box_mean(x: Array, radii: Sequence[int], boundary: Boundary) -> Array:
     """Return the running mean of (frame, *space), over a box with a radius for each axis."""
     for axis, radius in enumerate(radii, 1):
-        length, shifts = x.shape[axis], range(-radius, radius + 1)
-        wide = take(x, inside(np.arange(-radius, length + radius), length, boundary), axis)
-        x = total(sliced(wide, axis, k, k + length) for k in range(len(shifts))) / len(shifts)
-    return x
+        if radius:
+            length = x.shape[axis]
+            before, after = (
+                take(x, inside(start + np.arange(radius), length, boundary), axis)
+                for start in (-radius, length)
+            )
+            wide = namespace(x).concat([before, x, after], axis=axis)
+            x = _running_sum(wide, axis, 2 * radius + 1)
+    return x / math.prod(2 * radius + 1 for radius in radii)
 
 
-@numpy_form_of(box_mean_definition)
-def box_mean(x: Array, radii: Sequence[int], boundary: Boundary) -> Array:
-    """Compute `box_mean_definition` by running sums."""
-    mode: Literal["wrap", "reflect"] = "wrap" if boundary == "periodic" else "reflect"
-    return np.asarray(scipy.ndimage.uniform_filter(x, [1, *(2 * k + 1 for k in radii)], mode=mode))
+def _running_sum(x: Array, axis: int, width: int) -> Array:
+    """Return the sum of every `width` adjacent samples, from the sums of half as many."""
+    if width == 1:
+        return x
+    half, count = width // 2, x.shape[axis] - width + 1
+    halves = _running_sum(x, axis, half)
+    sums = sliced(halves, axis, 0, count) + sliced(halves, axis, half, half + count)
+    return sums + sliced(x, axis, width - 1, x.shape[axis]) if width % 2 else sums

@@ -4,7 +4,6 @@ import functools
 import math
 
 import numpy as np
-import scipy
 
 from framelets._arrays import Array, Shape
 from framelets.engine import threads
@@ -36,8 +35,9 @@ def taper(shape: Shape, share: float) -> Array:
 def periodograms(windows: Array, tapered_share: float) -> Array:
     """Return the power of each of (window, *space), on the grid of a real FFT."""
     tapered = windows * taper(windows.shape[1:], tapered_share)
-    spectra = scipy.fft.rfftn(tapered, axes=range(1, windows.ndim))
-    return np.asarray(spectra.real**2 + spectra.imag**2)
+    # SciPy's FFT is slow to import, and NumPy's keeps to single precision only if it scales.
+    spectra = np.fft.rfftn(tapered, axes=range(1, windows.ndim), norm="ortho")
+    return np.asarray((spectra.real**2 + spectra.imag**2) * math.prod(windows.shape[1:]))
 
 
 def find_peaks(windows: Array, at_least: int = 2) -> tuple[Array, Array]:
@@ -99,5 +99,5 @@ def count_peaks(frames: Array, at_least: int, workers: int = 1) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def _fast_length(side: int) -> int:
-    """Return the greatest length up to this whose FFT is fast."""
-    return next(n for n in range(side, 0, -1) if scipy.fft.next_fast_len(n) == n)
+    """Return the greatest length up to this that has no prime factor over 11."""
+    return next(n for n in range(side, 0, -1) if pow(2 * 3 * 5 * 7 * 11, n.bit_length(), n) == 0)
