@@ -177,6 +177,26 @@ void bind_network(nb::module_& module) {
             kernels<T>().network.merge_rows(taps_from<T>(taps), from, to, own);
         },
         "taps"_a, "half_done"_a.noconvert(), "result"_a.noconvert(), "rows"_a);
+    module.def(
+        "cell_moments",
+        [](const std::array<Array<const T, 3>, 3>& noisy,
+           const std::array<Array<const T, 3>, 3>& clean, T sigma, T white, Array<T, 4> means) {
+            Images<const T> given, kept;
+            for (Index k = 0; k < 3; ++k) {
+                given.push_back(view(noisy[k]));
+                kept.push_back(view(clean[k]));
+                require(given[k].shape == given[0].shape && kept[k].shape == given[0].shape,
+                        "the colours do not match");
+            }
+            const auto [frames, rows, columns] = given[0].shape;
+            const auto to = view(means);
+            require(to.shape == std::array{moment_count, frames, (rows - 1) / cell_side + 1,
+                                           (columns - 1) / cell_side + 1},
+                    "the means do not match the colours");
+            nb::gil_scoped_release released;
+            kernels<T>().network.cell_moments(given, kept, sigma, white, to);
+        },
+        "noisy"_a.noconvert(), "clean"_a.noconvert(), "sigma"_a, "white"_a, "means"_a.noconvert());
 }
 
 }  // namespace framelets

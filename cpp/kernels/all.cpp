@@ -4,6 +4,7 @@
 #include "kernels/mixture.hpp"
 #include "kernels/network/bands.hpp"
 #include "kernels/network/convolution.hpp"
+#include "kernels/network/moments.hpp"
 #include "kernels/network/motion.hpp"
 #include "kernels/network/pixels.hpp"
 #include "kernels/shrinkage.hpp"
@@ -13,9 +14,9 @@
 namespace framelets::INSTRUCTION_SET {
 
 template <class T>
-constexpr NetworkKernels<T> network_kernels{convolve<T>,     mix_points<T>,     read_pixels<T>,
-                                            write_pixels<T>, read_bands<T>,     write_bands<T>,
-                                            merge_rows<T>,   compare_blocks<T>, blend_blocks<T>};
+constexpr NetworkKernels<T> network_kernels{
+    convolve<T>,    mix_points<T>, read_pixels<T>,    write_pixels<T>, read_bands<T>,
+    write_bands<T>, merge_rows<T>, compare_blocks<T>, blend_blocks<T>, cell_moments<T>};
 
 template <class T, class Simd = Wide<T>>
 constexpr Kernels<T> kernels_for{

@@ -58,6 +58,9 @@ struct Comparison {
     View<T, 4> means;  // Of the changes, their squares, and their products with each probe.
 };
 
+// A photograph's bias is predicted from so many means in each square cell.
+constexpr Index cell_side = 8, moment_count = 21;
+
 template <class T>
 struct NetworkKernels {
     using FeatureMap = View<const T, 4>;
@@ -74,6 +77,8 @@ struct NetworkKernels {
     void (*compare_blocks)(const Comparison<T>&);
     void (*blend_blocks)(const std::vector<Blocks<const T>>&, FeatureMap weights,
                          View<T, 3> images);
+    void (*cell_moments)(const Images<const T>& noisy, const Images<const T>& clean, T sigma,
+                         T white, View<T, 4> means);
 };
 
 }  // namespace framelets

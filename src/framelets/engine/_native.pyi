@@ -98,6 +98,9 @@ def read_bands(bands: _Bands, layer: Array, feature_map: Array, rows: _Rows) -> 
 def write_bands(
     bands: _Bands, feature_map: Array, layer: Array, coarser: Array, half_done: Array, rows: _Rows
 ) -> None: ...
+def cell_moments(
+    noisy: Sequence[Array], clean: Sequence[Array], sigma: float, white: float, means: Array
+) -> None: ...
 def merge_rows(taps: _Taps, half_done: Array, result: Array, rows: _Rows) -> None: ...
 def compare_blocks(
     images: Array,

@@ -8,13 +8,15 @@ from framelets.engine.extension import inside
 
 def cell_means(images: Array, cell: int) -> Array:
     """Return the mean in each cell of this side. The last cells are completed by mirroring."""
-    xp, means = namespace(images), images
-    for axis, side in enumerate(images.shape[1:], 1):
-        if side % cell:
-            means = take(means, inside(np.arange(side + -side % cell), side, "symmetric"), axis)
-        split = (*means.shape[:axis], -1, cell, *means.shape[axis + 1 :])
-        means = xp.mean(xp.reshape(means, split), axis=axis + 1)
-    return means
+    xp, (frames, rows, columns) = namespace(images), images.shape
+    weights = constant(np.full(cell, 1 / cell), images)  # A product is faster than a short mean.
+
+    def completed(x: Array, side: int, axis: int) -> Array:
+        at = inside(np.arange(side + -side % cell), side, "symmetric")
+        return take(x, at, axis) if side % cell else x
+
+    strips = weights @ xp.reshape(completed(images, rows, 1), (frames, -1, cell, columns))
+    return xp.reshape(completed(strips, columns, 2), (*strips.shape[:2], -1, cell)) @ weights
 
 
 def spline_through(values: Array, cell: int, shape: Shape) -> Array:

@@ -136,6 +136,6 @@ def _dilated(mask: Array, axis: int, back: int, forth: int) -> Array:
         while done < reach:
             step = min(done + 1, reach - done)
             to, source = (lines[step:], lines[:-step])[:: 1 if is_forth else -1]
-            to |= source
+            to |= source.copy(order="K")  # NumPy would copy too, but in a slower order.
             done += step
     return result

@@ -11,7 +11,9 @@ from scipy import ndimage
 from twins import assert_equal, seeds
 
 from framelets.engine.kernels import native
+from framelets.restore.noise.findings import Development
 from framelets.restore.rules.learned import bands, layers, pixels
+from framelets.restore.rules.learned.bias import cell_moments
 from framelets.restore.rules.learned.volumes import optical_flow
 from framelets.restore.rules.learned.weights import Layer, architecture_of
 
@@ -143,6 +145,19 @@ def test_bands(rng, network, shape, dtype, size):
         bands.removed_detail, features, split, Layer(network, "gains0_component0"), lowpass
     )
     assert_twins(bands.add_band_features, features, split, Layer(network, "bands0_component0"))
+
+
+@given(rng=seeds, shape=shapes, dtype=floats, step=st.sampled_from([1, -1]))
+def test_moments_of_cells(rng, shape, dtype, step):
+    noisy = list(rng.normal(20, 15, (3, *shape)).clip(0, 40).astype(dtype)[..., ::step])
+    clean = list(rng.normal(20, 5, (3, *shape)).astype(dtype))
+    arguments = noisy, clean, Development(sigma=15.0, white=40.0)
+    ours = cell_moments(*arguments)
+    assert_equal(ours, cell_moments(*map(strict, arguments)), scale=40)
+    if min(shape[1:]) >= 8:
+        assert ours[11, 0, 0, 0] == np.mean(noisy[1][0, :8, :8] == 40)
+    with pytest.raises(ValueError, match="do not match"):
+        native.cell_moments(clean, clean, 1, 1, ours[1:])
 
 
 def test_arrays_that_do_not_match_are_refused():

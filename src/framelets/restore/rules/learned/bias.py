@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from framelets._arrays import Array, cast, contiguous, dtype_of, namespace
+from framelets._arrays import Array, cast, contiguous, dtype_of, namespace, numpy_form_of
+from framelets.engine.kernels import as_reals, native
 from framelets.restore.cell_grid import cell_means, spline_through
 from framelets.restore.noise.findings import Development
 from framelets.restore.rules.learned.layers import pointwise
@@ -20,6 +21,34 @@ FEATURES = 21
 _MIN_VARIANCE = 0.01  # Over the typical one. A cell that has no residual gets no correction.
 
 
+def cell_moments_definition(
+    noisy: list[Array], clean: list[Array], development: Development
+) -> Array:
+    """Return means (moment, frame, row, column) in the cells of three colours.
+
+    For each colour in turn they are of the denoised values, of the first three powers of the
+    residual over sigma, and of whether a sample is black or white. Last come the residuals'
+    products: of each colour with the next.
+    """
+    residuals = [(x - y) / development.sigma for x, y in zip(noisy, clean, strict=True)]
+    terms = []
+    for x, y, r in zip(noisy, clean, residuals, strict=True):
+        terms += [y, r, r * r, r * r * r, x <= 0, x >= development.white]
+    terms += [residuals[k] * residuals[(k + 1) % 3] for k in range(3)]
+    means = [cell_means(cast(each, dtype_of(clean[0])), CELL) for each in terms]
+    return namespace(clean[0]).stack(means)
+
+
+@numpy_form_of(cell_moments_definition)
+def cell_moments(noisy: list[Array], clean: list[Array], development: Development) -> Array:
+    """Compute `cell_moments_definition`, natively."""
+    frames, rows, columns = clean[0].shape
+    means = np.empty((FEATURES, frames, -(-rows // CELL), -(-columns // CELL)), clean[0].dtype)
+    noisy, clean = list(map(as_reals, noisy)), list(map(as_reals, clean))
+    native.cell_moments(noisy, clean, development.sigma, development.white, means)
+    return means
+
+
 def bias_features(
     noisy: list[Array], clean: list[Array], development: Development
 ) -> tuple[Array, Array]:
@@ -27,26 +56,21 @@ def bias_features(
 
     The arguments hold the three colours (frame, row, column), before and after denoising.
     """
-    xp, sigma = namespace(clean[0]), development.sigma
-    residuals = [(x - y) / sigma for x, y in zip(noisy, clean, strict=True)]
+    xp, moments = namespace(clean[0]), cell_moments(noisy, clean, development)
     features, variances = [], []
-
-    def means(x: Array) -> Array:
-        return cell_means(cast(x, dtype_of(clean[0])), CELL)
-
-    for x, y, residual in zip(noisy, clean, residuals, strict=True):
-        squares = residual * residual
-        variances.append(variance := means(squares) + _MIN_VARIANCE)
+    for k in range(3):
+        colour, mean, square, cube, black, white = (moments[6 * k + m, ...] for m in range(6))
+        variances.append(variance := square + _MIN_VARIANCE)
         features += [
-            xp.asinh(xp.clip(means(y) / sigma, -1.0, 100.0)) - 2,
+            xp.asinh(xp.clip(colour / development.sigma, -1.0, 100.0)) - 2,
             xp.log(variance) / 2,
-            xp.tanh(4 * means(residual)),
-            xp.tanh(means(squares * residual) / variance**1.5),
-            4 * means(x <= 0),
-            4 * means(x >= development.white),
+            xp.tanh(4 * mean),
+            xp.tanh(cube / variance**1.5),
+            4 * black,
+            4 * white,
         ]
-    for a, b in (0, 1), (1, 2), (2, 0):
-        features.append(means(residuals[a] * residuals[b]) / xp.sqrt(variances[a] * variances[b]))
+    for k in range(3):
+        features.append(moments[18 + k, ...] / xp.sqrt(variances[k] * variances[(k + 1) % 3]))
     gate = 1 - 3 * _MIN_VARIANCE / (variances[0] + variances[1] + variances[2])
     return xp.stack(features, axis=3), gate
 
