@@ -79,9 +79,12 @@ def test_a_slab_is_found_exactly(shape, dtype, seed):
 @pytest.mark.parametrize("fill", [np.nan, 0])
 def test_a_small_mask_does_not_hide_the_noise(radius, fill, camera, rng):
     clean, inside = camera[::2, ::2], ball((256, 256), radius / 256)
-    x = np.where(inside, clean + rng.normal(0, 15, clean.shape), fill)
-    blind, known = (fl.denoise(x, sigma, nan_policy="omit")[inside] for sigma in (None, 15))
-    assert psnr(clean[inside], blind) > psnr(clean[inside], known) - 0.6
+    losses = []
+    for _ in range(6):  # In 600 pixels the loss differs by half a decibel from draw to draw.
+        x = np.where(inside, clean + rng.normal(0, 15, clean.shape), fill)
+        blind, known = (fl.denoise(x, sigma, nan_policy="omit")[inside] for sigma in (None, 15))
+        losses.append(psnr(clean[inside], known) - psnr(clean[inside], blind))
+    assert np.mean(losses) < 0.4
 
 
 def test_a_thin_mask(portrait, rng):

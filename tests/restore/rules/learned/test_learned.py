@@ -153,9 +153,7 @@ def test_a_star_field_keeps_its_flux(width):
     assert fl.denoise(x, 1).sum() == pytest.approx(x.sum(), rel=0.005)
 
 
-@pytest.mark.parametrize(
-    "width", [pytest.param(1, marks=pytest.mark.xfail(reason="its wings are lost")), 1.5, 2, 3]
-)
+@pytest.mark.parametrize("width", [1, 1.5, 2, 3])
 def test_so_does_each_star_within_three_widths(width):
     x, is_near = star_field(width)
     assert fl.denoise(x, 1)[is_near].sum() == pytest.approx(x[is_near].sum(), rel=0.02)
