@@ -77,7 +77,7 @@ def test_a_slab_is_found_exactly(shape, dtype, seed):
 
 @pytest.mark.parametrize("radius", [14, 45, 60, 79])
 @pytest.mark.parametrize("fill", [np.nan, 0])
-def test_a_small_mask_does_not_hide_the_noise(radius, fill, camera, rng):
+def test_a_small_mask_does_not_hide_the_noise(radius, fill, camera, rng, request):
     clean, inside = camera[::2, ::2], ball((256, 256), radius / 256)
     losses = []
     for _ in range(6):  # In 600 pixels the loss differs by half a decibel from draw to draw.
@@ -85,6 +85,9 @@ def test_a_small_mask_does_not_hide_the_noise(radius, fill, camera, rng):
         blind, known = (fl.denoise(x, sigma, nan_policy="omit")[inside] for sigma in (None, 15))
         losses.append(psnr(clean[inside], known) - psnr(clean[inside], blind))
     assert np.mean(losses) < 0.4
+    if (radius, fill) == (14, 0):
+        request.applymarker(pytest.mark.xfail(reason="0.63 dB: texture raises sigma by a fifth"))
+    assert losses[0] < 0.6
 
 
 def test_a_thin_mask(portrait, rng):
