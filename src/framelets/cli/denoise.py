@@ -74,7 +74,7 @@ def denoise(
     mosaic: MosaicName = "auto",
     method: MethodName = "auto",
     transform: TransformName = None,
-    strength: Annotated[float, typer.Option(help="A factor on the sigma that is removed.")] = 1.0,
+    strength: Annotated[float, typer.Option(help="Scales the noise that is removed.")] = 1.0,
     outliers: Outliers = False,
     nan_policy: NanPolicy = "omit",
     dtype: Annotated[

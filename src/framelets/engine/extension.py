@@ -39,10 +39,11 @@ def extended_length(length: int, multiple: int, boundary: Boundary, ndim: int) -
     margin = _MARGIN if ndim < 3 else _VOLUME_MARGIN
     # One whole mirror image joins up exactly: a short side needs no more.
     count = -(-(length + min(2 * margin, length)) // multiple)
-    return multiple * next(filter(_has_small_factors, itertools.count(count)))
+    return multiple * next(filter(has_small_factors, itertools.count(count)))
 
 
-def _has_small_factors(number: int) -> bool:
+def has_small_factors(number: int) -> bool:
+    """Tell whether it has no prime factor over 11, so that an FFT of that length is fast."""
     return pow(2 * 3 * 5 * 7 * 11, number.bit_length(), number) == 0
 
 

@@ -39,7 +39,7 @@ def channel_basis(
     details = np.diff(total(np.moveaxis(rows, -1, 0)) / _BOX, axis=-1).reshape(len(noisy), -1)
     covariance = np.einsum("ai,bi->ab", details, details) / details.shape[1]
     # Averaging and differencing leave 2 / _BOX of unit white noise's variance.
-    left = 2 / _BOX if spectra is None else _shares_in_detail(spectra[noisy])
+    left = 2 / _BOX if spectra is None else _detail_noise_gains(spectra[noisy])
     deviations = np.sqrt(np.maximum(np.diag(covariance) - left, 0.1))
     if np.triu(abs(covariance) / np.outer(deviations, deviations), 1).max() < _MIN_CORRELATION:
         return basis
@@ -51,8 +51,8 @@ def channel_basis(
     return basis
 
 
-def _shares_in_detail(spectra: Array) -> Array:
-    """Return the share of each noise's variance that is left in the detail along rows."""
+def _detail_noise_gains(spectra: Array) -> Array:
+    """Return (channel,): the variance of unit noise with these spectra, in differences of runs."""
     gains = abs(np.fft.fft(np.repeat([1, -1], _BOX) / _BOX, spectra.shape[-1])) ** 2
     return np.asarray(np.sum(spectra * gains, axis=(1, 2)) / spectra.sum(axis=(1, 2)))
 

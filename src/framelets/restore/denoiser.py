@@ -58,18 +58,21 @@ class Denoiser:
         The channels (frame, *space) are yielded one by one, so that each can be stored and dropped.
         """
         if self.model.is_estimated and self.strength < 1:
-            given = (cast(x[k, ...], self.dtype) for k in range(x.shape[0]))
-            pairs = zip(given, replace(self, strength=1.0)(x, origin), strict=True)
+            pairs = zip(self._channels(x), replace(self, strength=1.0)(x, origin), strict=True)
             return (a - self.strength * (a - cast(b, self.dtype)) for a, b in pairs)
         if self.model.periodic and self.model.is_for_remainder:
             channels = iter(self._around_lattice(x, origin, self.model.periodic.period))
         else:
             channels = self._five_steps(x, origin)
         if self.model.development and len(origin) == 2:
-            noisy = [cast(x[k, ...], self.dtype) for k in range(x.shape[0])]
+            noisy = list(self._channels(x))
             clean = [cast(each, self.dtype) for each in channels]
             return without_bias(noisy, clean, self.model.development, self.workers)
         return channels
+
+    def _channels(self, x: Array) -> Iterator[Array]:
+        """Yield each channel of (channel, frame, *space), in the type to compute in."""
+        return (cast(x[k, ...], self.dtype) for k in range(x.shape[0]))
 
     def _five_steps(self, x: Array, origin: Shape) -> Iterator[Array]:
         # 1. Stabilise the variance of each channel. 2. Decorrelate the channels into components.
@@ -93,12 +96,11 @@ class Denoiser:
         def all_steps(channels: list[Array]) -> list[Array]:
             return list(plain(namespace(x).stack(channels), origin))
 
-        channels = [cast(x[k, ...], self.dtype) for k in range(x.shape[0])]
-        return denoise_periodic(channels, all_steps, period)
+        return denoise_periodic(list(self._channels(x)), all_steps, period)
 
     def components(self, x: Array) -> list[Array]:
         """Take steps 1 and 2: from (channel, frame, *space) to each component (frame, *space)."""
-        channels = [contiguous(cast(x[k, ...], self.dtype)) for k in range(x.shape[0])]
+        channels = list(map(contiguous, self._channels(x)))
         for k, stabiliser in enumerate(self.model.stabilisers):
             channels[k] = stabiliser.stabilise(channels[k]) if stabiliser else channels[k]
 

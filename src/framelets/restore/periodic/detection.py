@@ -8,6 +8,7 @@ import numpy as np
 from framelets._arrays import Array, Shape
 from framelets.engine import threads
 from framelets.engine.blocks import cuts
+from framelets.engine.extension import has_small_factors
 from framelets.restore.periodic.arrays import box_mean, sliced
 from framelets.restore.periodic.peaks import (
     BACKGROUND_RADII,
@@ -19,7 +20,7 @@ from framelets.restore.periodic.peaks import (
 _PEAK_RATIO = 15  # Of a periodogram to its mean nearby. Noise exceeds it once in 3 million bins.
 _GEOMETRIC_TO_MEAN = math.exp(np.euler_gamma)  # For exponentially distributed powers.
 _TAPERED_SHARE = 0.2
-_MOSAIC_BINS = 3  # By so many a mosaic's peaks spread, as their strength follows the picture.
+_MOSAIC_BINS = 3  # The half-width of a colour mosaic's peaks, which the picture modulates.
 _STRIDE = 3  # Between the bins that a rough background is made of.
 _CACHED_SAMPLES = 1 << 17
 
@@ -35,7 +36,7 @@ def taper(shape: Shape, share: float) -> Array:
 def periodograms(windows: Array, tapered_share: float) -> Array:
     """Return the power of each of (window, *space), on the grid of a real FFT."""
     tapered = windows * taper(windows.shape[1:], tapered_share)
-    # SciPy's FFT is slow to import, and NumPy's keeps to single precision only if it scales.
+    # SciPy's FFT is slow to import. NumPy's is several times slower on float32 without a `norm`.
     spectra = np.fft.rfftn(tapered, axes=range(1, windows.ndim), norm="ortho")
     return np.asarray((spectra.real**2 + spectra.imag**2) * math.prod(windows.shape[1:]))
 
@@ -50,7 +51,7 @@ def find_peaks(windows: Array, at_least: int = 2) -> tuple[Array, Array]:
     power += np.float32(1e-12)
     is_peak, limit = np.zeros(power.shape, bool), _PEAK_RATIO * _GEOMETRIC_TO_MEAN
     if windows.ndim <= 1 + MAX_DIMENSIONS:
-        is_periodic = _is_subjects_frequency(windows.shape[1:])
+        is_periodic = _periodic_bins_without_mosaic(windows.shape[1:])
         rough = (power > _rough_background(power, limit)) & is_periodic
         if some := [k for k, each in enumerate(rough) if np.count_nonzero(each) >= at_least]:
             is_peak[some] = (power[some] > limit * spectral_background(power[some])) & is_periodic
@@ -58,8 +59,8 @@ def find_peaks(windows: Array, at_least: int = 2) -> tuple[Array, Array]:
 
 
 @functools.lru_cache(maxsize=8)
-def _is_subjects_frequency(shape: Shape) -> Array:
-    """Do as `is_periodic_frequency`, but leave out the pattern of a sensor's 2 × 2 mosaic."""
+def _periodic_bins_without_mosaic(shape: Shape) -> Array:
+    """Return the mask of `is_periodic_frequency`, less the bins of a 2 × 2 colour mosaic."""
     if len(shape) != 2:
         return is_periodic_frequency(shape)
     bins = np.ix_(np.arange(shape[0]), np.arange(shape[1] // 2 + 1))
@@ -99,5 +100,5 @@ def count_peaks(frames: Array, at_least: int, workers: int = 1) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def _fast_length(side: int) -> int:
-    """Return the greatest length up to this that has no prime factor over 11."""
-    return next(n for n in range(side, 0, -1) if pow(2 * 3 * 5 * 7 * 11, n.bit_length(), n) == 0)
+    """Return the greatest length up to this whose FFT is fast."""
+    return next(filter(has_small_factors, range(side, 0, -1)))

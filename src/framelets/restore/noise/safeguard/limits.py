@@ -11,7 +11,7 @@ _MIN_KNOWN_PEAK_SHARE, _MIN_PEAK_SHARE, _MAX_PEAK_SHARE = 0.0005, 0.005, 0.1
 # Correlations of adjacent samples, from which a residual counts as not white, up to very smooth.
 _NOT_WHITE, _COLOURED, _SMOOTH, _VERY_SMOOTH = 0.15, 0.3, 0.6, 0.8
 _MAX_DEMOSAICKED = 0.45  # The correlation that demosaicking gives a camera's noise.
-_MAX_UNRESOLVED = 0.5  # That of a texture whose grains are about one sample wide.
+_FINEST_TEXTURE = 0.5  # That of a texture whose grains are about one sample wide.
 _STRIPED = 0.2  # From this anisotropy on, a residual may be stripes or the jitter of scan lines.
 _MAX_FLAT_TILT = 1.4
 _MIN_WHITE_FLOOR, _MAX_LOW_FLOOR, _MIN_HIGH_FLOOR = 0.5, 0.78, 1.25
@@ -54,7 +54,7 @@ def fault_as_correlated(residual: Statistics, *, is_remainder: bool = False) -> 
         "skewed": abs(s.skewness) > _MAX_SKEWNESS,
         "two-valued": not _is_white(s) and s.kurtosis < _MIN_KURTOSIS,
         "gaps": is_dense and s.local_floor < _MIN_WHITE_FLOOR * min(s.floor, 1),
-        "above white noise": has_white_floor and not (is_striped or _is_unresolved(s)),
+        "above white noise": has_white_floor and not (is_striped or _is_too_fine_for_texture(s)),
         "never alone": s.purity < needed_purity,
         "smooth": is_dense and s.correlation > _VERY_SMOOTH and merges_with_subject,
     }
@@ -108,10 +108,13 @@ def _is_white(residual: Statistics) -> bool:
     return residual.correlation < _NOT_WHITE and residual.floor > _MIN_WHITE_FLOOR
 
 
-def _is_unresolved(residual: Statistics) -> bool:
-    """Tell whether what lies above the floor is too fine for a texture. If dense, it is little."""
-    s, above = residual, 1 - residual.floor**2
-    is_fine = 0 < s.correlation < _MAX_UNRESOLVED * above
+def _is_too_fine_for_texture(residual: Statistics) -> bool:
+    """Tell whether the power above the white floor is less correlated than any texture's.
+
+    In a dense subject that power must also be small, and the residual all of some blocks' detail.
+    """
+    s, share_above_floor = residual, 1 - residual.floor**2
+    is_fine = 0 < s.correlation < _FINEST_TEXTURE * share_above_floor
     is_little = s.floor > _MIN_WHITE_FLOOR and s.purity > _PURE
     return is_fine and (is_little or s.contrast > _MAX_DENSE_CONTRAST)
 

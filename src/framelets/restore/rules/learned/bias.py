@@ -17,7 +17,7 @@ from framelets.restore.rules.learned.layers import pointwise
 from framelets.restore.rules.learned.unet import UNet
 
 CELL = 8  # Pixels on a side.
-FEATURES = 21
+FEATURES = 21  # One for each of `cell_moments`.
 _MIN_VARIANCE = 0.01  # Over the typical one. A cell that has no residual gets no correction.
 
 
@@ -26,9 +26,10 @@ def cell_moments_definition(
 ) -> Array:
     """Return means (moment, frame, row, column) in the cells of three colours.
 
-    For each colour in turn they are of the denoised values, of the first three powers of the
-    residual over sigma, and of whether a sample is black or white. Last come the residuals'
-    products: of each colour with the next.
+    `noisy` and `clean` hold the colours (frame, row, column), and r is their difference over sigma.
+    Colour k has the moments from 6k on: the means of `clean`, r, r² and r³, and the shares of
+    `noisy` that are clipped at black and at white. Moment 18 + k is the mean of its r times the
+    next colour's.
     """
     residuals = [(x - y) / development.sigma for x, y in zip(noisy, clean, strict=True)]
     terms = []
