@@ -3,15 +3,10 @@
 #pragma once
 
 #include "kernels/interface.hpp"
+#include "kernels/shrinkage.hpp"
 #include "simd/vectors.hpp"
 
 namespace framelets::INSTRUCTION_SET {
-
-// The sample that an index past the end stands for. The mirror repeats the end samples.
-inline Index mirrored_index(Index at, Index length) {
-    const Index folded = at % (2 * length);
-    return std::min(folded, 2 * length - 1 - folded);
-}
 
 // The rows of one colour in a row of cells.
 template <class T>
@@ -32,7 +27,7 @@ ALWAYS_INLINE inline void moments_of(const CellRows<T>& own, const CellRows<T>& 
             if constexpr (IsWhole) return Part::load(row + first);
             Vector some{};
             for (Index i = 0; i < Part::lanes; ++i)
-                some[i] = row[mirrored_index(first + i, columns)];
+                some[i] = row[inside(first + i, columns, false)];
             return some;
         };
         for (Index i = 0; i < cell_side; ++i) {
@@ -63,7 +58,7 @@ void cell_moments(const Images<const T>& noisy, const Images<const T>& clean, T 
             CellRows<T> colours[3];
             for (Index k = 0; k < 3; ++k)
                 for (Index i = 0; i < cell_side; ++i) {
-                    const Index at = mirrored_index(row * cell_side + i, rows);
+                    const Index at = inside(row * cell_side + i, rows, false);
                     colours[k].noisy[i] = noisy[k].at(frame, at);
                     colours[k].clean[i] = clean[k].at(frame, at);
                 }
