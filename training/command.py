@@ -15,9 +15,11 @@ from training.loop.configurations import (
     CONFIGURATIONS,
     BiasNetwork,
     Configuration,
+    DeconvolutionNetwork,
     ImageRule,
     VolumeRule,
 )
+from training.loop.deconvolution import DeconvolutionTask
 from training.loop.estimator import EstimatorTask
 from training.loop.optimisation import Report, Task, train
 from training.loop.rules import ImageTask, VolumeTask
@@ -39,6 +41,8 @@ def _task_of(name: str, configuration: Configuration, run: Run) -> Task:
         return VolumeTask(configuration, run)
     if isinstance(configuration, BiasNetwork):
         return BiasTask(configuration, run)
+    if isinstance(configuration, DeconvolutionNetwork):
+        return DeconvolutionTask(name, configuration, run)
     return EstimatorTask(configuration, run)
 
 

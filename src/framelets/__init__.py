@@ -5,10 +5,11 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from framelets import _pickles
+from framelets._deconvolve import deconvolve
 from framelets._denoise import denoise
 from framelets.filters.bank import FilterBank
 from framelets.filters.fir import Filter
-from framelets.restore.deconvolution import deconvolve
+from framelets.restore.deconvolution.optics import microscope_psf
 from framelets.restore.inpainting import inpaint
 from framelets.restore.noise.public import Noise, estimate_noise
 from framelets.restore.noise.untrained.white import estimate_sigma
@@ -41,6 +42,7 @@ __all__ = [
     "estimate_noise",
     "estimate_sigma",
     "inpaint",
+    "microscope_psf",
 ]
 __version__ = "0.1.0"
 

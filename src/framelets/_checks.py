@@ -32,6 +32,13 @@ def factor(name: str, value: object) -> float:
     return float(value)
 
 
+def positive(name: str, value: object) -> float:
+    """Return `value`, which must be a finite number above 0."""
+    if isinstance(value, numbers.Real) and not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be finite and positive, not {value}")
+    return factor(name, value)
+
+
 def flag(name: str, value: object) -> bool:
     """Return `value`, which must be a boolean."""
     if not isinstance(value, bool | np.bool_):

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from framelets import _checks, _libraries
 from framelets._arrays import Array
 from framelets._libraries.labels import keeps_labels
+from framelets.chunked import is_lazy, restore_lazily
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.noise.mosaic import parse_mosaic
 from framelets.restore.noise.public import Noise, noise_request
@@ -107,8 +108,6 @@ def denoise(
         strength=_checks.factor("strength", strength),
         policy=BadPixelPolicy.of(nan_policy, outliers),
     )
-    if type(x).__module__.startswith("dask."):
-        from framelets.chunked import denoise_lazily  # Dask is an extra.
-
-        return denoise_lazily(x, job)
+    if is_lazy(x):
+        return restore_lazily(x, job)
     return _libraries.run(job, [_checks.samples(x, _checks.any_array)])[0]

@@ -1,4 +1,4 @@
-"""Denoising in overlapping chunks, with Dask."""
+"""Restoring in overlapping chunks: of an array in memory, of a file, or with Dask."""
 
 import dataclasses
 import itertools
@@ -12,13 +12,14 @@ import numpy as np
 
 from framelets import _checks
 from framelets._arrays import Array, DType, Shape, is_masked, stand_in
+from framelets.engine import progress
 from framelets.engine.threads import worker_count
 from framelets.restore.adapters.complex_parts import real_dtype
 from framelets.restore.adapters.tiles import Tile
 from framelets.restore.frames import Frames, Index
+from framelets.restore.job import Chunk, RestoreJob
 from framelets.restore.noise.kinds.base import Fit
-from framelets.restore.noise.measuring import NoiseRequest, fit_noise
-from framelets.restore.noise.mosaic import Mosaic
+from framelets.restore.noise.measuring import NoiseRequest
 from framelets.restore.noise.sampling import (
     Sample,
     has_content,
@@ -27,13 +28,9 @@ from framelets.restore.noise.sampling import (
     sample_layout,
     stack_tiles,
 )
-from framelets.restore.pipeline import Chunk, DenoiseJob
-from framelets.restore.rules import choose_rule
-from framelets.transforms.interface.construction import deepened
 
 Region = tuple[slice, ...]
 
-_CHUNK_SIDES = {1: 1 << 21, 2: 1536, 3: 128}
 _BATCH_SAMPLES = 1 << 21
 
 
@@ -48,47 +45,38 @@ def regions(shape: Shape, chunks: Shape) -> list[Region]:
 
 @dataclass(frozen=True)
 class Chunking:
-    """How to denoise an array a chunk at a time. It is small, and travels to the workers."""
+    """How to restore an array a chunk at a time. It is small, and travels to the workers."""
 
     shape: Shape
     chunks: Shape
     overlaps: Shape
-    job: DenoiseJob
+    job: RestoreJob
 
     @classmethod
-    def of(cls, shape: Shape, dtype: DType, job: DenoiseJob) -> "Chunking":
-        """Check a job against an array's shape and type, and choose the chunks. Nothing is read."""
+    def of(
+        cls, shape: Shape, dtype: DType, job: RestoreJob, wish: Shape | None = None
+    ) -> "Chunking":
+        """Check a job against an array's shape and type, and choose the chunks. Nothing is read.
+
+        `wish` has the sides of the array's own chunks.
+        """
         if dtype.kind == "c":
             job.check_complex()
         like = _checks.array("x", stand_in(shape, real_dtype(dtype)))
         frames = Frames(like, job.channel_axis, job.axes)
-        transform = choose_rule(job.method, job.transform, frames).transform
         noise = job.noise.adapted_to(frames.channel_count, frames.shape)
-        # Chunks that start on the coarsest grid get the coefficients that the whole would.
-        grid = max(band.scale for level in deepened(transform).bands(frames.ndim) for band in level)
-        overlap = grid * math.ceil((64 if frames.ndim < 3 else 16) / grid)
-        overlap *= 2 if frames.ndim == 1 else 1
-        # They must also start on a mosaic's pattern. The overlap has room for a period of 2.
-        mosaic = noise.model.mosaic if noise.model else noise.mosaic
-        if isinstance(mosaic, Mosaic) and (period := math.lcm(*mosaic.period, 2)) > 2:
-            grid, overlap = grid * period, overlap * period
-        side = max(_CHUNK_SIDES.get(frames.ndim, 32) // grid * grid, overlap)
-        chunks, room = list(shape), _BATCH_SAMPLES // frames.channel_count
-        for axis in [*frames.space, *reversed(frames.batch)]:
-            chunks[axis] = min(shape[axis], side if axis in frames.space else max(room, 1))
-            room //= chunks[axis]
-        overlaps = tuple(overlap * (axis in frames.space) for axis in range(len(chunks)))
         workers = 1 if job.workers is None else worker_count(job.workers)  # Dask has the threads.
         job = dataclasses.replace(job, noise=noise, axes=frames.named, workers=workers)
-        return cls(shape, tuple(chunks), overlaps, job)
-
-    def cut(self, chunks: Shape) -> "Chunking":
-        """Return the plan with chunks no larger than these, as far as the overlaps allow."""
-        sides = (
-            min(own, max(wish // overlap, 2) * overlap) if overlap else own
-            for own, wish, overlap in zip(self.chunks, chunks, self.overlaps, strict=True)
-        )
-        return dataclasses.replace(self, chunks=tuple(sides))
+        cut = job.chunks_for(frames, wish and tuple(wish[axis] for axis in frames.space))
+        chunks, overlaps = list(shape), [0] * len(shape)
+        room = _BATCH_SAMPLES // frames.channel_count
+        for axis, side, overlap in zip(frames.space, *cut, strict=True):
+            chunks[axis], overlaps[axis] = min(shape[axis], side), overlap
+            room //= chunks[axis]
+        for axis in reversed(frames.batch):
+            chunks[axis] = min(shape[axis], max(room, 1))
+            room //= chunks[axis]
+        return cls(shape, tuple(chunks), tuple(overlaps), job)
 
     def regions(self) -> list[Region]:
         """Return the chunks."""
@@ -102,7 +90,7 @@ class Chunking:
         """Return where a chunk lies in its padded region."""
         return Tile.around(region, self.overlaps, self.shape).core_in_padded
 
-    def denoise(self, padded: Array, region: Region, noise: Fit) -> Array:
+    def restore(self, padded: Array, region: Region, noise: Fit) -> Array:
         """Return a chunk's result, from the data in its padded region."""
         origin = tuple(part.start for part in self.padded(region))
         job = dataclasses.replace(
@@ -143,7 +131,7 @@ class Chunking:
 
     def fit_noise(self, sample: Sample) -> Fit:
         """Return the one noise model for all the chunks."""
-        fit = fit_noise(sample, self.job.noise, self.job.policy, 1)
+        fit = self.job.fit_noise(sample)
         self.job.check_rounding(list(sample.values.swapaxes(0, 1)), fit.model)
         return fit
 
@@ -151,14 +139,45 @@ class Chunking:
         return Frames(np.broadcast_to(0, self.shape), self.job.channel_axis, self.job.axes)
 
 
-def denoise_lazily(x: Any, job: DenoiseJob) -> Any:
+def is_lazy(x: object) -> bool:
+    """Tell whether an array is Dask's, without importing that."""
+    return type(x).__module__.startswith("dask.")
+
+
+def known_shape(x: Any) -> Shape:
+    """Return an array's shape, and refuse a Dask array that does not know it."""
+    if not all(map(math.isfinite, x.shape)):
+        raise ValueError("x must have known chunk sizes; call its compute_chunk_sizes() first")
+    return tuple(x.shape)
+
+
+def restore_in_chunks(x: Array, job: RestoreJob) -> tuple[Array, Fit]:
+    """Return the result for an array in memory, and its noise. One chunk is worked on at a time."""
+    job = dataclasses.replace(job, workers=worker_count(job.workers))
+    plan = Chunking.of(x.shape, x.dtype, job)
+    noise = plan.fit_noise(plan.read_sample(x.__getitem__))
+    if len(chunks := plan.regions()) == 1:
+        return plan.restore(x, chunks[0], noise), noise
+    with np.errstate(invalid="ignore", over="ignore"):
+        result = x.astype(job.dtype or x.dtype, order="C")  # It has any mask.
+    for region in chunks:
+        with progress.part(1 / len(chunks)):
+            np.asarray(result)[region] = plan.restore(x[plan.padded(region)], region, noise)
+    return result, noise
+
+
+def restore_lazily(x: Any, job: RestoreJob, advance: progress.Advance | None = None) -> Any:
     """Return a Dask array. Nothing is computed until it is, not even the noise."""
     import dask.array as da
     from dask.delayed import delayed
 
-    if not all(map(math.isfinite, x.shape)):
-        raise ValueError("x must have known chunk sizes; call its compute_chunk_sizes() first")
-    plan = Chunking.of(x.shape, x.dtype, job).cut(x.chunksize)
+    plan = Chunking.of(known_shape(x), x.dtype, job, x.chunksize)
+    share = 1 / len(plan.regions())
+
+    def restore(padded: Array, region: Region, noise: Fit) -> Array:
+        with progress.reported(advance, share):
+            return plan.restore(padded, region, noise)
+
     x = x.rechunk(plan.chunks)
     # Without optimising each slice apart, their graphs share the tasks that make x.
     tiles = [each.rechunk(-1).to_delayed(optimize_graph=False).item() for each in plan.samples(x)]
@@ -176,7 +195,7 @@ def denoise_lazily(x: Any, job: DenoiseJob) -> Any:
             for part, first, side in zip(padded, near, plan.chunks, strict=True)
         )
         task = delayed(_from_neighbours)(
-            blocks[near].tolist(), core_in_padded, plan.denoise, region, noise
+            blocks[near].tolist(), core_in_padded, restore, region, noise
         )
         shape = tuple(part.stop - part.start for part in region)
         results[index] = da.from_delayed(task, shape, meta=meta)
@@ -186,11 +205,11 @@ def denoise_lazily(x: Any, job: DenoiseJob) -> Any:
 def _from_neighbours(
     blocks: list[Array],
     core_in_padded: Region,
-    denoise: Callable[..., Array],
+    restore: Callable[..., Array],
     region: Region,
     noise: Fit,
 ) -> Array:
-    return denoise(_block(blocks, 0)[core_in_padded], region, noise)
+    return restore(_block(blocks, 0)[core_in_padded], region, noise)
 
 
 def _block(blocks: list[Any], axis: int) -> Array:

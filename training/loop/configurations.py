@@ -77,7 +77,22 @@ class BiasNetwork:
     batch: int = 24
 
 
-Configuration = ImageRule | VolumeRule | NoiseEstimator | BiasNetwork
+@dataclass(frozen=True)
+class DeconvolutionNetwork:
+    """A network between rounds of Richardson–Lucy, for images or for volumes."""
+
+    architecture: Architecture
+    optimisation: Optimisation
+    ndim: int
+    crop: tuple[int, int, int]
+    batch: int
+    shard_problems: int  # New ones, which are solved with the present weights,
+    shard_steps: int = 500  # so often.
+    shards_kept: int = 6
+    held_out: int = 60
+
+
+Configuration = ImageRule | VolumeRule | NoiseEstimator | BiasNetwork | DeconvolutionNetwork
 
 
 def _blocks(encoder: tuple[int, ...], decoder: tuple[int, ...], **others: int) -> dict[str, int]:
@@ -174,5 +189,22 @@ CONFIGURATIONS: dict[str, Configuration] = {
     "volume": VolumeRule(
         Architecture((24, 32, 32), _blocks((1, 1, 1), (2, 2), matching=2), matching_width=24),
         Optimisation(steps=21_000),
+    ),
+    "photons": DeconvolutionNetwork(
+        Architecture((32, 32, 32, 32), _blocks((1, 2, 2, 1), (2, 2, 1)), uses_pilot=False),
+        Optimisation(steps=22_000),
+        ndim=2,
+        crop=(1, 64, 64),
+        batch=14,
+        shard_problems=130,
+    ),
+    "photon_volume": DeconvolutionNetwork(
+        Architecture((32, 32, 32), _blocks((1, 2, 1), (2, 2)), uses_pilot=False),
+        Optimisation(steps=17_000),
+        ndim=3,
+        crop=(14, 32, 32),
+        batch=5,
+        shard_problems=55,
+        held_out=16,
     ),
 }

@@ -1,4 +1,4 @@
-"""Denoising a file into Zarr a chunk at a time, here or on a Dask cluster.
+"""Restoring a file into Zarr a chunk at a time, here or on a Dask cluster.
 
 Each task reads its own overlapping region and writes its own chunk. So no data waits in
 memory or passes between workers, and a task whose worker dies can simply run again.
@@ -31,13 +31,13 @@ def _read(source: Path, picture: Picture, region: Region) -> Array:
         return masked_samples(picture, region)
 
 
-def _denoise_chunk(
+def _restore_chunk(
     source: Path, picture: Picture, draft: Draft, plan: Chunking, noise: Fit, region: Region
 ) -> None:
     given = _read(source, picture, plan.padded(region))
     draft.put(
         region,
-        storable(picture, given[plan.core_in_padded(region)], plan.denoise(given, region, noise)),
+        storable(picture, given[plan.core_in_padded(region)], plan.restore(given, region, noise)),
     )
 
 
@@ -62,7 +62,7 @@ def stream(
     planned = picture.planned(plan.job.dtype)
     with _cluster(scheduler) as client, new_store(output, planned, plan.chunks, force) as draft:
         noise = measure_file(source, samples, plan)
-        work = functools.partial(_denoise_chunk, source, samples, draft, plan, noise)
+        work = functools.partial(_restore_chunk, source, samples, draft, plan, noise)
         regions = plan.regions()
         if client is None:
             threads.run_counted(work, regions, workers)

@@ -18,14 +18,20 @@ _current: ContextVar[_Part | None] = ContextVar("progress", default=None)
 
 
 @contextlib.contextmanager
-def reported(advance: Advance, size: float = 1.0) -> Iterator[None]:
-    """Call `advance` with the share of each part that is done within. They add up to `size`."""
-    token = _current.set(own := _Part(advance, size, []))
+def reported(advance: Advance | None, size: float = 1.0) -> Iterator[None]:
+    """Call `advance` with the share of each part that is done within. They add up to `size`.
+
+    With None, nothing within is reported.
+    """
+    if advance is not None and not callable(advance):
+        raise TypeError(f"progress must be a function of one number, not {advance!r}")
+    token = _current.set(own := None if advance is None else _Part(advance, size, []))
     try:
         yield
     finally:
         _current.reset(token)
-    advance(max(size - sum(own.inner), 0.0))
+    if own:
+        own.advance(max(size - sum(own.inner), 0.0))
 
 
 def part(share: float) -> contextlib.AbstractContextManager[None]:

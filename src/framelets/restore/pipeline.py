@@ -1,53 +1,37 @@
 """Denoising an array in memory, of any library: the order in which the adapters meet the steps."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from framelets._arrays import Array, DType, Shape, is_complex, is_jax, stand_in
-from framelets._libraries.job import Job
+from framelets._arrays import Array, Shape, is_complex, is_jax, stand_in
 from framelets.engine.threads import worker_count
 from framelets.restore.adapters import complex_parts
 from framelets.restore.adapters.dtypes import for_computing
-from framelets.restore.adapters.rounding import warn_of_rounding
 from framelets.restore.adapters.scheduling import denoise_frames
 from framelets.restore.bad_pixels.missing import inspect_values, put_back_missing
-from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.denoiser import Denoiser
-from framelets.restore.frames import Axes, Frames
+from framelets.restore.frames import Frames
+from framelets.restore.job import Chunks, RestoreJob
 from framelets.restore.noise.bands import band_noises
 from framelets.restore.noise.frame_levels import unlike_frames
-from framelets.restore.noise.measuring import NoiseRequest, model_for, model_of_frames
+from framelets.restore.noise.kinds.base import Fit
+from framelets.restore.noise.measuring import fit_noise, model_for, model_of_frames
 from framelets.restore.noise.model import NoiseModel
-from framelets.restore.noise.sampling import sample_tiles
+from framelets.restore.noise.mosaic import Mosaic
+from framelets.restore.noise.sampling import Sample, sample_tiles
 from framelets.restore.rules import choose_rule, method_name
 from framelets.restore.rules.base import Rule
-from framelets.transforms.interface.base import Transform
+from framelets.transforms.interface.construction import deepened
 
-
-class Chunk(NamedTuple):
-    """Where an array starts in a larger one, and that one's shape, along all their axes."""
-
-    origin: Shape
-    whole: Shape
+_CHUNK_SIDES = {1: 1 << 21, 2: 1536, 3: 128}
 
 
 @dataclass(frozen=True, kw_only=True)
-class DenoiseJob(Job):
+class DenoiseJob(RestoreJob):
     """The checked options of `denoise`, which can be called on an array in memory."""
-
-    noise: NoiseRequest
-    method: str = "auto"
-    transform: Transform | None = None
-    channel_axis: int | None = None
-    axes: Axes = None
-    workers: int | None = None
-    strength: float = 1.0
-    policy: BadPixelPolicy = field(default_factory=BadPixelPolicy)
-    dtype: DType | None = None  # The result's, if it differs. This is for NumPy's arrays alone.
-    chunk: Chunk | None = None
 
     def __call__(self, arrays: Sequence[Array]) -> list[Array]:
         """Denoise the one array."""
@@ -57,7 +41,7 @@ class DenoiseJob(Job):
         frames = Frames(x, self.channel_axis, self.axes)
         rule = choose_rule(self.method, self.transform, frames)
         has_values, missing = inspect_values(x, self.policy, self.noise.kind.is_automatic)
-        origin, shape = self._place_in_space(frames)
+        origin, shape = self.place_in_space(frames)
         # JAX must give the same with `jit` as without, so its values are read only to measure.
         is_read = has_values and not (is_jax(x) and (self.noise.model or self.noise.kind.known()))
         model = self._model(frames, shape, rule, has_values, workers)
@@ -103,23 +87,31 @@ class DenoiseJob(Job):
         if self.dtype is not None:
             raise ValueError(f"{self.dtype} cannot hold complex samples; leave the type as it is")
 
-    def check_rounding(self, tiles: list[Array], model: NoiseModel) -> None:
-        """Warn if the result's type is too coarse for data like these tiles."""
-        if self.strength and model.sigmas.any():
-            warn_of_rounding(tiles, tiles[0].dtype if self.dtype is None else self.dtype)
+    def chunks_for(self, frames: Frames, wish: Shape | None) -> Chunks:
+        """Return chunks no larger than those wished for, as far as the overlaps allow."""
+        transform = choose_rule(self.method, self.transform, frames).transform
+        # Chunks that start on the coarsest grid get the coefficients that the whole would.
+        grid = max(band.scale for level in deepened(transform).bands(frames.ndim) for band in level)
+        overlap = grid * math.ceil((64 if frames.ndim < 3 else 16) / grid)
+        overlap *= 2 if frames.ndim == 1 else 1
+        # They must also start on a mosaic's pattern. The overlap has room for a period of 2.
+        mosaic = self.noise.model.mosaic if self.noise.model else self.noise.mosaic
+        if isinstance(mosaic, Mosaic) and (period := math.lcm(*mosaic.period, 2)) > 2:
+            grid, overlap = grid * period, overlap * period
+        sides = [max(_CHUNK_SIDES.get(frames.ndim, 32) // grid * grid, overlap)] * frames.ndim
+        if wish:
+            sides = [min(sides[0], max(each // overlap, 2) * overlap) for each in wish]
+        return Chunks(tuple(sides), (overlap,) * frames.ndim)
+
+    def fit_noise(self, sample: Sample) -> Fit:
+        """Return the one noise model for all the chunks."""
+        return fit_noise(sample, self.noise, self.policy, 1)
 
     def _denoise_complex(self, x: Array) -> Array:
         self.check_complex()
         parts, channel_axis, axes = complex_parts.as_real_frames(x, self.channel_axis, self.axes)
         (result,) = replace(self, channel_axis=channel_axis, axes=axes)([parts])
         return complex_parts.join(result, x)
-
-    def _place_in_space(self, frames: Frames) -> tuple[Shape, Shape]:
-        """Return where the frames start in whole ones, and the shape of those."""
-        if self.chunk is None:
-            return (0,) * frames.ndim, frames.shape
-        origin, whole = (tuple(each[axis] for axis in frames.space) for each in self.chunk)
-        return origin, whole
 
     def _model(
         self, frames: Frames, shape: Shape, rule: Rule, has_values: bool, workers: int

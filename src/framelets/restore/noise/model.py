@@ -76,6 +76,10 @@ class NoiseModel:
         """
         return self.spectra is not None
 
+    def channel_sigmas(self) -> Array:
+        """Return each channel's typical sigma, after any variance-stabilising transform."""
+        return mixed_sigmas(np.linalg.inv(self.basis), self.sigmas)
+
     def variations(self) -> list[str]:
         """Return what sigma was measured to vary with: brightness, place, depth and frame."""
         found = {
@@ -156,6 +160,12 @@ def _warn_of_loss(cause: str, sizes: str) -> None:
         f"it was measured on {sizes}; measure the noise on data of the same size",
         stacklevel=2,
     )
+
+
+def mixed_sigmas(matrix: Array, sigmas: Array) -> Array:
+    """Return the sigmas of ``matrix @ noise``, for independent noises. No square overflows."""
+    unit = sigmas.max() or 1
+    return np.asarray(unit * np.sqrt(matrix**2 @ (sigmas / unit) ** 2))
 
 
 def spectrum_sigmas(spectra: Array) -> Array:

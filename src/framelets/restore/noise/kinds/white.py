@@ -7,7 +7,7 @@ import numpy as np
 from framelets._arrays import Array
 from framelets.restore.channels import OPPONENT, channel_basis, mix_channels
 from framelets.restore.noise.kinds.base import Fit, NoiseKind, Parameter
-from framelets.restore.noise.model import NoiseModel
+from framelets.restore.noise.model import NoiseModel, mixed_sigmas
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.untrained.white import white_noise_sigma
 
@@ -27,7 +27,7 @@ class White(NoiseKind):
             return fit_white(x)
         sigmas = np.broadcast_to(self.sigma, len(x))
         basis = channel_basis(x, sigmas)
-        return Fit(self, NoiseModel(basis=basis, sigmas=_propagate(basis, sigmas)))
+        return Fit(self, NoiseModel(basis=basis, sigmas=mixed_sigmas(basis, sigmas)))
 
     def model_without_data(self, channels: int) -> NoiseModel | None:
         """Take three channels with one sigma for colours, and any others one by one."""
@@ -63,11 +63,5 @@ def fit_white(x: Array, rough_sigmas: Array | None = None) -> Fit:
 
 def white_components(basis: Array, sigmas: Array) -> Fit:
     """Return white noise that has these sigmas in the components of a basis."""
-    kind = White.by_channel(sigma=_propagate(np.linalg.inv(basis), sigmas))
-    return Fit(kind, NoiseModel(basis=basis, sigmas=sigmas))
-
-
-def _propagate(matrix: Array, sigmas: Array) -> Array:
-    """Return the sigmas of ``matrix @ noise``, for independent noises. No square overflows."""
-    unit = sigmas.max() or 1
-    return np.asarray(unit * np.sqrt(matrix**2 @ (sigmas / unit) ** 2))
+    model = NoiseModel(basis=basis, sigmas=sigmas)
+    return Fit(White.by_channel(sigma=model.channel_sigmas()), model)

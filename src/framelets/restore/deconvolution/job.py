@@ -1,0 +1,201 @@
+"""Deconvolving an array in memory, or one chunk: the choice of a data term, and of its prior."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from framelets._arrays import Array, Shape, stand_in
+from framelets.engine import progress
+from framelets.engine.threads import worker_count
+from framelets.restore.adapters.dtypes import store, working_dtype
+from framelets.restore.bad_pixels.missing import find_missing, put_back_missing
+from framelets.restore.deconvolution import least_squares, rounds
+from framelets.restore.deconvolution.background import Background, find_background
+from framelets.restore.deconvolution.blur import Blur, core_reaches, reaches, scene_shape
+from framelets.restore.deconvolution.measuring import channel_variances, fit_blurred_noise
+from framelets.restore.deconvolution.observation import Observation
+from framelets.restore.deconvolution.richardson_lucy import RichardsonLucy
+from framelets.restore.deconvolution.variance import MIN_SIGMA, Variance
+from framelets.restore.frames import Frames
+from framelets.restore.job import Chunks, RestoreJob
+from framelets.restore.noise.kinds.base import Fit
+from framelets.restore.noise.kinds.rician import RicianStabiliser
+from framelets.restore.noise.sampling import Sample
+from framelets.restore.prior import PlugAndPlayPrior, contrast
+from framelets.restore.rules import choose_rule, method_name
+
+BOUNDARIES = ("auto", "open", "periodic")
+
+_TILE_SAMPLES = 6_300_000  # With its overlaps. A little over 24 planes of 512², or 96 of 256².
+_MIN_OVERLAP, _MAX_HAZE_OVERLAP = 12, 40
+_HAZE_LEFT_OUT = 0.1  # The share of a point's light that may come from past the overlap.
+_DARK_SHARE = 0.3  # With so much of the data on its background, it is a dark field.
+_MAX_NEGATIVE = 0.02  # The share of a PSF that may be negative, for Richardson–Lucy.
+_MIN_RELATIVE_SIGMA = 1e-6  # Of the range. Single precision resolves no less.
+_MAX_CLIPPED = 0.01  # The share of the flux that an integer type may cut off unremarked.
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeconvolveJob(RestoreJob):
+    """The checked options of `deconvolve`. `psfs` are as `checked_psfs` gives them."""
+
+    psfs: Sequence[Array]
+    boundary: str = "auto"
+
+    def __call__(self, arrays: Sequence[Array]) -> list[Array]:
+        """Deconvolve the one array. The noise must be a complete model."""
+        (x,), model = arrays, self.noise.model
+        assert model
+        missing, values = find_missing(x, self.policy), np.asarray(x)
+        frames = Frames(values, self.channel_axis, self.axes)
+        result = np.empty(x.shape, self.dtype or x.dtype)
+        indices, whole = list(frames.indices()), self.place_in_space(frames)[1]
+        may_wrap = [a == b for a, b in zip(frames.shape, whole, strict=True)]
+        for index in indices:
+            given, out = frames.channels[index], frames.arrange(result)[index]
+            gaps = None if missing is None else frames.arrange(missing)[index]
+            noises, floats = channel_variances(model, given, gaps), working_dtype(x.dtype)
+            seen = [
+                Observation.of(each, None if gaps is None else gaps[k], noises[k], floats)
+                for k, each in enumerate(given)
+            ]
+            for k, stabiliser in enumerate(model.stabilisers):
+                if isinstance(stabiliser, RicianStabiliser):
+                    seen[k], noises[k] = self._without_bias(seen[k], stabiliser)
+            with progress.part(1 / len(indices)):
+                scene = self._deconvolve(seen, noises, may_wrap)
+            for k, own in enumerate(seen):
+                if own.missing is not None:  # Padding comes back as it came.
+                    np.copyto(scene[k], given[k], "unsafe", own.missing & np.isfinite(given[k]))
+            _warn_of_clipping(scene, seen, out)
+            store(scene.astype(np.promote_types(floats, working_dtype(out.dtype)), copy=False), out)
+        return [put_back_missing(result, x, missing)]
+
+    def check_complex(self) -> None:
+        """Refuse complex data."""
+        raise TypeError("x must hold integers or floats; take its real and imaginary parts first")
+
+    def fit_noise(self, sample: Sample) -> Fit:
+        """Measure the noise, with the PSF's help."""
+        return fit_blurred_noise(sample, self.noise, self.psfs, self.policy, self._workers)
+
+    def chunks_for(self, frames: Frames, wish: Shape | None) -> Chunks:
+        """Return the largest tiles that bound the memory. Smaller ones would be slower and worse."""
+        choose_rule(self.method, self.transform, frames)
+        cores = np.max([core_reaches(psf) for psf in self.psfs], axis=0)
+        hazes = np.max([reaches(psf, _HAZE_LEFT_OUT) for psf in self.psfs], axis=0)
+        overlaps = _MIN_OVERLAP + np.maximum(cores, np.minimum(hazes, _MAX_HAZE_OVERLAP))
+        shape, counts = np.array(frames.shape), np.ones(frames.ndim, int)
+        while True:
+            sides = -(-shape // counts)
+            padded = np.minimum(sides + overlaps * np.minimum(counts - 1, 2), shape)
+            if math.prod(padded.tolist()) <= _TILE_SAMPLES or np.all(sides <= overlaps):
+                return Chunks(tuple(sides.tolist()), tuple(overlaps.tolist()))
+            axis = np.argmax(sides / overlaps)
+            counts[axis] += 1 + counts[axis] // 64
+
+    @property
+    def _workers(self) -> int:
+        return worker_count(self.workers)
+
+    def _deconvolve(
+        self, seen: list[Observation], noises: list[Variance], may_wrap: list[bool]
+    ) -> Array:
+        """Return the scene (channel, *space) of one frame."""
+        fits = [_Channel.of(*each) for each in zip(seen, self.psfs, noises, strict=True)]
+        wraps = [self.boundary == "periodic" and each for each in may_wrap]
+        frames = Frames(stand_in((1, *seen[0].data.shape), np.dtype(float)), 0, None)
+        if not any(each and each.needs_positivity for each in fits):
+            if self.boundary == "auto":
+                data = np.stack([each.data for each in seen])
+                wraps = [a and least_squares.ends_join(data, k) for k, a in enumerate(may_wrap, 1)]
+            return least_squares.deconvolve_jointly(
+                seen,
+                self.psfs,
+                noises,
+                wraps=wraps,
+                rule=choose_rule(self.method, self.transform, frames, iterated=True),
+                strength=self.strength,
+                workers=self._workers,
+            )
+        scene = np.stack([each.data for each in seen])
+        for out, channel in zip(scene, fits, strict=True):
+            with progress.part(1 / len(fits)):
+                if channel:
+                    out[...] = self._by_richardson_lucy(channel, frames, wraps)
+                    out *= channel.unit
+                    out += channel.origin
+        return scene
+
+    def _by_richardson_lucy(self, channel: "_Channel", frames: Frames, wraps: list[bool]) -> Array:
+        psf, data = channel.psf, channel.seen.data
+        blur = Blur(psf, data.shape, scene_shape(psf, data.shape, wraps), data.dtype, self._workers)
+        fit = RichardsonLucy(channel.seen, blur, channel.noise, channel.background)
+        rule = choose_rule(self.method, self.transform, frames)
+        if method_name(rule) == "learned":
+            light = rounds.with_network(fit, rounds.optical_axis(psf), strength=self.strength)
+        else:
+            light = rounds.with_rule(fit, rule, self.strength)
+        fit.restore_flux(light)
+        return np.asarray(light[blur.observed] + fit.background[blur.observed])
+
+    def _without_bias(
+        self, seen: Observation, stabiliser: RicianStabiliser
+    ) -> tuple[Observation, Variance]:
+        """Turn magnitudes into their unbiased signal, plus noise that is nearly Gaussian."""
+        even = stabiliser.stabilise(seen.data)[None]
+        rule = choose_rule(self.method, self.transform, Frames(even, 0, None), iterated=True)
+        pilot = PlugAndPlayPrior.of(even, self._workers)(even, np.ones(1), rule)
+        data = stabiliser.invert(pilot) + stabiliser.sigma * (even - pilot)
+        return seen._replace(data=data[0]), Variance(0.0, stabiliser.sigma)
+
+
+@dataclass(frozen=True)
+class _Channel:
+    """A channel as Richardson–Lucy takes it: (data − origin) / unit, in single precision."""
+
+    seen: Observation
+    psf: Array
+    noise: Variance
+    background: Background
+    origin: float
+    unit: float
+    needs_positivity: bool
+
+    @classmethod
+    def of(cls, seen: Observation, psf: Array, noise: Variance) -> "_Channel | None":
+        """Find the background of a channel, unless it is flat."""
+        origin, top = float(seen.data.min()), float(seen.data.max())
+        if origin == top:
+            return None
+        is_counted = bool(noise.gain) and noise.spectrum is None
+        noise, least = noise.as_white(psf), _MIN_RELATIVE_SIGMA * (top - origin)
+        if not noise.gain:
+            least = max(least, MIN_SIGMA * contrast(seen.data) / 4)
+        noise = noise._replace(read_noise=max(noise.read_noise, least))
+        unit = noise.sigma_at(float(seen.data.mean(dtype=float)))
+        seen = seen._replace(data=np.float32((seen.data - origin) / unit))
+        noise, valid = noise.in_units(origin, unit), None if seen.missing is None else ~seen.missing
+        background = find_background(seen.data, valid, psf, noise)
+        needs = is_counted or psf.ndim == 3 or background.flat_share > _DARK_SHARE
+        needs = needs and -psf[psf < 0].sum() < _MAX_NEGATIVE
+        return cls(seen, psf, noise, background, origin, unit, needs)
+
+
+def _warn_of_clipping(scene: Array, seen: list[Observation], out: Array) -> None:
+    """Warn if an integer type cannot hold the peaks that sharpening has made."""
+    if out.dtype.kind == "f" or scene.max() <= (top := np.iinfo(out.dtype).max):
+        return
+    light = sum(
+        float(each.data.sum(dtype=float) - each.data.min() * each.data.size) for each in seen
+    )
+    if (lost := float(np.maximum(scene - top, 0).sum(dtype=float))) > _MAX_CLIPPED * light:
+        warnings.warn(
+            f"sharpened peaks pass the greatest {out.dtype.name}, which cuts off "
+            f'{lost / light:.0%} of the light; use floats, by x.astype("float32") or '
+            "--dtype float32",
+            stacklevel=2,
+        )
