@@ -37,7 +37,7 @@ class Problem(NamedTuple):
 def _dense_volume(seed: Seed) -> Array:
     rng = np.random.default_rng(seed)
     x = pick(rng, _DENSE)(rng).clip(0)
-    return np.float16(x / (x.max() + 1e-9))
+    return (x / (x.max() + 1e-9)).astype(np.float16)
 
 
 class Problems:
@@ -97,9 +97,14 @@ class Problems:
             x = pick(rng, makers, shares)()
             brightness = (x**2).sum(dtype=float) / (x.sum(dtype=float) + 1e-20) + 1e-20
             scene += x * single((log_uniform(rng, 0.05, 3) if number else 1) / brightness)
+        if rng.random() < 0.3:  # A mottled ground, as of autofluorescence.
+            grains = (np.maximum(log_uniform(rng, 1, 30) / sizes, 1) for _ in range(2))
+            mottle = sum(rng.random() * emitters.random_field(rng, shape, each) for each in grains)
+            ground = np.quantile(scene[::2, ::2], 0.998) * log_uniform(rng, 0.02, 1.5)
+            scene += single(ground * np.exp(log_uniform(rng, 0.02, 0.3) * mottle))
         if rng.random() < 0.15:  # It has no detail near the limit of resolution.
             scene = ndimage.gaussian_filter(scene, log_uniform(rng, 1, 3) / sizes, mode="wrap")
-        if np.mean(scene > 0.01 * scene.max()) > 0.3 and rng.random() < 0.4:
+        if np.mean(scene > 0.01 * scene.max()) > 0.3 and rng.random() < 0.5:
             # A grain that no instrument resolves, as of single molecules of dye.
             grain = np.sqrt(scene.clip(0) * scene.mean()) * single(log_uniform(rng, 0.02, 0.3))
             scene = (scene + grain * rng.standard_normal(shape, np.float32)).clip(0)

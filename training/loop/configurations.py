@@ -192,15 +192,15 @@ CONFIGURATIONS: dict[str, Configuration] = {
     ),
     "photons": DeconvolutionNetwork(
         Architecture((32, 32, 32, 32), _blocks((1, 2, 2, 1), (2, 2, 1)), uses_pilot=False),
-        Optimisation(steps=22_000),
+        Optimisation(steps=21_000),
         ndim=2,
         crop=(1, 64, 64),
         batch=14,
-        shard_problems=130,
+        shard_problems=140,
     ),
     "photon_volume": DeconvolutionNetwork(
         Architecture((32, 32, 32), _blocks((1, 2, 1), (2, 2)), uses_pilot=False),
-        Optimisation(steps=17_000),
+        Optimisation(steps=16_000),
         ndim=3,
         crop=(14, 32, 32),
         batch=5,

@@ -31,16 +31,19 @@ from training.storage import Run, read_shard, write_shard
 
 _MIN_ERROR = 0.03  # Of the first error in the whole problem. An empty crop then counts little.
 _RELATIVE_WEIGHT, _FLUX_WEIGHT = 0.3, 0.1
+_SMOOTH_WEIGHT = 2.5  # More for a problem that later rounds cannot improve, as its gains are small.
+_MIN_GAIN, _SETTLED_SHARE = 1.02, 0.3  # Of the rounds after one that gained less, so many are kept.
 
 
 class Example(NamedTuple):
-    """One round's iterates, with the true light and the mean squared error of the round's start."""
+    """One round's iterates, the true light, the MSE of the round's start, and a weight."""
 
     iterates: Iterates
     truth: Array
     error: float
     psf_norm: float
     conditions: Array
+    weight: float = 1.0
 
 
 class Network(UNet):
@@ -87,7 +90,7 @@ class DeconvolutionTask:
             joined = torch.cat(features, 1), torch.cat(terms, 1), torch.cat(conditions)
             changes = self._network(*joined).split(1)
         losses = map(_loss, crops, changes, (terms[-1] for _, terms, _ in inputs))
-        return torch.stack(list(losses)).mean()
+        return torch.stack(list(losses)).mean() / 2
 
     def validate(self, weights: Weights) -> dict[str, float]:
         """Return the mean gain in dB over the data, on problems that are not trained on."""
@@ -104,7 +107,7 @@ class DeconvolutionTask:
         return self._network.exported(weights)
 
     def _examples(self, step: int) -> list[Example]:
-        """Return the examples of the latest shards. Their files let a run resume to the same bits."""
+        """Return the examples of the latest shards. Their files let a run resume exactly."""
         newest, kept = (step - 1) // self._settings.shard_steps, self._settings.shards_kept
         numbers = range(max(newest + 1 - kept, 0), newest + 1)
         paths = {k: self._run.folder / f"{self._name}-{k}.pickle" for k in range(newest + 1)}
@@ -119,8 +122,15 @@ class DeconvolutionTask:
     def _make_shard(self, number: int) -> list[Example]:
         examples: list[Example] = []
         for k in range(math.ceil(self._settings.shard_problems * self._run.share)):
-            problem = self._problems.draw(np.random.default_rng((self._run.seed, 31, number, k)))
-            self._solve(problem, self.weights, examples)
+            rng, rounds = np.random.default_rng((self._run.seed, 31, number, k)), list[Example]()
+            self._solve(self._problems.draw(rng), self.weights, rounds)
+            errors = [each.error + 1e-12 for each in rounds]
+            weight = 1 + _SMOOTH_WEIGHT * min(errors[-1] / errors[1], 1) ** 2
+            examples += [
+                each._replace(weight=weight)
+                for n, each in enumerate(rounds)
+                if n < 3 or errors[n - 1] > _MIN_GAIN * errors[n] or rng.random() < _SETTLED_SHARE
+            ]
         return examples
 
     def _solve(self, problem: Problem, weights: Weights, examples: list[Example]) -> Array:
@@ -145,7 +155,7 @@ class DeconvolutionTask:
             room = max(side - most, 0)
             start = np.clip(rng.integers(-room // 3, room + room // 3 + 1), 0, room)
             at.append(slice(start, start + most))
-        flips = tuple(1 + np.flatnonzero(rng.random(2) < 0.5))
+        flips = tuple((1 + np.flatnonzero(rng.random(2) < 0.5)).tolist())
         truth, *images = (np.flip(x[*at], flips).copy() for x in (example.truth, *example.iterates))
         return example._replace(iterates=Iterates(*images), truth=truth)
 
@@ -159,7 +169,7 @@ def _loss(example: Example, change: Tensor, noise: Tensor) -> Tensor:
     error = change - torch.from_numpy(example.truth - example.iterates.start)
     least = _MIN_ERROR * example.error + 1e-8
     flux = nn.functional.avg_pool2d(error, 8, 4)
-    return (
+    return example.weight * (
         torch.log(error.square().mean() + least)
         + _RELATIVE_WEIGHT * torch.log((error / noise).square().mean() + 0.01)
         + _FLUX_WEIGHT * torch.log(flux.square().mean() + least / 16)

@@ -57,7 +57,8 @@ def _camera(rng: Rng) -> Array:
         0
     )
     path -= path.mean(axis=0)
-    psf = np.histogram2d(*(path * size / abs(path).max()).T, 25, [(-12.5, 12.5)] * 2)[0]
+    rows, columns = (path * size / abs(path).max()).T
+    psf = np.histogram2d(rows, columns, 25, [(-12.5, 12.5)] * 2)[0]
     return ndimage.gaussian_filter(psf, rng.uniform(0.3, 0.8))
 
 

@@ -11,11 +11,12 @@ import typer
 from framelets import __version__
 from framelets.cli.banks import design, inspect
 from framelets.cli.coefficients import forward, inverse
+from framelets.cli.deconvolve import deconvolve
 from framelets.cli.demo import demo
 from framelets.cli.denoise import denoise
+from framelets.cli.inpaint import inpaint
 from framelets.cli.noise import noise
 from framelets.cli.options import EXPECTED_ERRORS, complain, printable
-from framelets.cli.restore import deconvolve, inpaint
 from framelets.cli.show import show
 from framelets.cli.waiting import showing
 

@@ -4,14 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 from framelets import _checks
 from framelets._arrays import Array
 from framelets.chunked import Chunking
 from framelets.cli.batch import jobs, run_all
-from framelets.cli.layout import Axes, ChannelAxis, alphas_in, layout_of, restore_file, time_hint
+from framelets.cli.layout import Axes, ChannelAxis, layout_of, restore_file, time_hint
 from framelets.cli.noise import (
     Gain,
     MosaicName,
@@ -26,30 +25,29 @@ from framelets.cli.noise import (
     summary,
 )
 from framelets.cli.options import (
+    DtypeName,
     Force,
     ImageNumber,
     MaxSamples,
     MethodName,
+    Scheduler,
     TransformName,
     Workers,
+    dtype_named,
     printable,
     transform_named,
 )
-from framelets.cli.streaming import stream
+from framelets.cli.streaming import can_stream, stream
 from framelets.engine import progress
 from framelets.engine.threads import worker_count
-from framelets.files import zarr_store
 from framelets.files.format import MAX_SAMPLES, Request
-from framelets.files.images import format_for, open_picture
-from framelets.files.lazy import Lazy
+from framelets.files.images import open_picture
 from framelets.files.picture import Picture
 from framelets.restore.noise.kinds.base import Fit
 from framelets.restore.noise.measuring import NoiseRequest
 from framelets.restore.noise.public import measure_array
 from framelets.restore.pipeline import DenoiseJob
 from framelets.restore.rules import METHODS
-
-_DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 
 
 def denoise(
@@ -77,23 +75,12 @@ def denoise(
     strength: Annotated[float, typer.Option(help="Scales the noise that is removed.")] = 1.0,
     outliers: Outliers = False,
     nan_policy: NanPolicy = "omit",
-    dtype: Annotated[
-        str | None,
-        typer.Option(
-            help="The result's type, such as float32. Values are not rescaled.",
-            show_default="the input's",
-        ),
-    ] = None,
+    dtype: DtypeName = None,
     image: ImageNumber = None,
     axes: Axes = None,
     channel_axis: ChannelAxis = None,
     workers: Workers = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ADDRESS", help="Stream to Zarr on this Dask cluster, which shares the files."
-        ),
-    ] = None,
+    scheduler: Scheduler = None,
     max_samples: MaxSamples = MAX_SAMPLES,
     force: Force = False,
 ) -> None:
@@ -105,7 +92,7 @@ def denoise(
         transform=None if transform is None else transform_named(transform),
         strength=_checks.factor("--strength", strength),
         policy=bad_pixel_policy(nan_policy, outliers),
-        dtype=None if dtype is None else np.dtype(_checks.choice("--dtype", dtype, _DTYPES)),
+        dtype=dtype_named(dtype),
     )
     request, threads = Request(max_samples, image), worker_count(workers)
 
@@ -113,16 +100,10 @@ def denoise(
         picture = open_picture(source, request)
         layout = layout_of(picture, axes, channel_axis)
         job, shape = replace(options, **layout), picture.data.shape
-        is_to_zarr = format_for(target, picture.planned(job.dtype), force) in zarr_store.FORMATS
-        if is_to_zarr and isinstance(picture.data, Lazy) and not alphas_in(picture, layout):
+        if can_stream(picture, layout, target, job.dtype, force, scheduler):
             plan = Chunking.of(shape, picture.data.dtype, job)
             fit = stream(
                 source, picture, plan, target, force=force, workers=threads, scheduler=scheduler
-            )
-        elif scheduler:
-            raise ValueError(
-                "--scheduler needs a .zarr output, and a Zarr or TIFF input without alpha, "
-                "or an uncompressed NIfTI, FITS or MRC one"
             )
         else:
             job = replace(job, workers=threads)

@@ -145,6 +145,13 @@ def bad_pixel_policy(nan_policy: str, outliers: bool) -> BadPixelPolicy:
 
 def known_noise(name: str, sigma: str | None, mosaic: str, **photons: float | None) -> NoiseRequest:
     """Return what --noise, --sigma, --mosaic and the options of photon noise say."""
+    pattern = False if mosaic.lower() in ("none", "false") else mosaic
+    model, sigmas = noise_arguments(name, sigma, **photons)
+    return noise_request(model, sigmas, parse_mosaic(pattern, "--mosaic", '"none"'))
+
+
+def noise_arguments(name: str, sigma: str | None, **photons: float | None) -> tuple[fl.Noise, Any]:
+    """Return the arguments `noise` and `sigma` that the options stand for."""
     try:
         sigmas = None if sigma is None else np.squeeze([float(each) for each in sigma.split(",")])
     except ValueError:
@@ -168,5 +175,4 @@ def known_noise(name: str, sigma: str | None, mosaic: str, **photons: float | No
             f"--noise must be one of {', '.join(map(repr, KINDS))}, a .json model or a .npy power "
             f"spectrum, not {name!r}"
         )
-    pattern = False if mosaic.lower() in ("none", "false") else mosaic
-    return noise_request(model, sigmas, parse_mosaic(pattern, "--mosaic", '"none"'))
+    return model, sigmas

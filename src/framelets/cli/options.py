@@ -1,12 +1,20 @@
 """Options that several commands share."""
 
+import dataclasses
 import re
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 import framelets as fl
+from framelets import _checks
+from framelets._arrays import DType
+from framelets.files.axes import in_order
+from framelets.files.format import Request
+from framelets.files.images import read_shown
+from framelets.files.picture import Picture
 from framelets.filters.catalogue import LISTED, NAMES
 from framelets.restore.rules import METHODS
 
@@ -34,6 +42,38 @@ ImageNumber = Annotated[
 Workers = Annotated[
     int | None, typer.Option(help="The most threads to use.", show_default="one a core")
 ]
+DtypeName = Annotated[
+    str | None,
+    typer.Option(
+        help="The result's type, such as float32. Values are not rescaled.",
+        show_default="the input's",
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Stream to Zarr on this Dask cluster, which shares the files."
+    ),
+]
+
+_DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
+
+
+def dtype_named(name: str | None) -> DType | None:
+    """Return the type that `--dtype` names."""
+    return None if name is None else np.dtype(_checks.choice("--dtype", name, _DTYPES))
+
+
+def read_grey(path: Path, most: int) -> Picture:
+    """Read a mask or a PSF. Drawing programs save them in colour, often with alpha."""
+    picture = in_order(read_shown(path, Request(most)), "S")
+    if "S" not in picture.axes or path.suffix.lower() == ".npy":
+        return picture
+    grey = picture.data[..., : picture.colour_count].mean(axis=-1)
+    grey = grey * (picture.data[..., picture.alphas[0]] != 0) if picture.alphas else grey
+    return dataclasses.replace(
+        picture, data=grey, axes=picture.axes[:-1], colours="grey", extras=()
+    )
 
 
 def is_bank(name: str) -> bool:

@@ -12,12 +12,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from framelets._arrays import Array
+from framelets._arrays import Array, DType
 from framelets.chunked import Chunking, Region
-from framelets.cli.layout import masked_samples, storable
+from framelets.cli.layout import alphas_in, masked_samples, storable
 from framelets.engine import progress, threads
-from framelets.files import tones
-from framelets.files.images import blaming, new_store
+from framelets.files import tones, zarr_store
+from framelets.files.images import blaming, format_for, new_store
+from framelets.files.lazy import Lazy
 from framelets.files.picture import Picture
 from framelets.files.zarr_store import Draft
 from framelets.restore.noise.kinds.base import Fit
@@ -44,6 +45,26 @@ def _restore_chunk(
 def measure_file(source: Path, picture: Picture, plan: Chunking) -> Fit:
     """Measure the noise of a lazy picture, reading only the sample that this takes."""
     return plan.fit_noise(plan.read_sample(functools.partial(_read, source, picture)))
+
+
+def can_stream(
+    picture: Picture,
+    layout: dict[str, Any],
+    target: Path,
+    dtype: DType | None,
+    force: bool,
+    scheduler: str | None,
+) -> bool:
+    """Check the output, and tell whether the input can go there a chunk at a time."""
+    is_to_zarr = format_for(target, picture.planned(dtype), force) in zarr_store.FORMATS
+    if is_to_zarr and isinstance(picture.data, Lazy) and not alphas_in(picture, layout):
+        return True
+    if scheduler:
+        raise ValueError(
+            "--scheduler needs a .zarr output, and a Zarr or TIFF input without alpha, "
+            "or an uncompressed NIfTI, FITS or MRC one"
+        )
+    return False
 
 
 def stream(

@@ -35,6 +35,16 @@ class Scale(NamedTuple):
     origin: float = 0.0
 
 
+class Optics(NamedTuple):
+    """What a file says of the microscope that took one channel. Wavelengths are in micrometres."""
+
+    kind: str | None = None  # "widefield", "confocal", or the file's own word for another.
+    na: float | None = None
+    immersion_index: float | None = None
+    emission: float | None = None
+    excitation: float | None = None
+
+
 @dataclass
 class Picture:
     """Samples, what they mean, and the metadata that should outlive denoising.
@@ -57,6 +67,7 @@ class Picture:
 
     scales: dict[str, Scale] = field(default_factory=dict)
     channel_names: list[str] = field(default_factory=list)
+    optics: list[Optics] = field(default_factory=list)  # By channel. It is only read, not written.
     levels: list[Shape] = field(default_factory=list)  # The shapes of a pyramid's coarser levels.
     icc_profile: bytes | None = None
     cicp: tuple[int, int] | None = None  # Primaries and transfer, as ITU-T H.273 numbers them.

@@ -140,7 +140,7 @@ def _noise_of(filled: Array, holes: Array, request: NoiseRequest, workers: int) 
 def _filled(
     guess: Array, holes: Array, model: NoiseModel, rules: list[Rule], workers: int
 ) -> Array:
-    """Improve the smooth fill of a frame (channel, *space), whose noise is white once stabilised."""
+    """Improve the smooth fill of (channel, *space), whose noise is white once stabilised."""
     sigmas = model.channel_sigmas()
     if not (contrast(guess[~holes]) and (holes.any() or sigmas.any())):
         return guess

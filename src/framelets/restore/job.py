@@ -51,7 +51,7 @@ class RestoreJob(Job):
 
     @abstractmethod
     def chunks_for(self, frames: Frames, wish: Shape | None) -> Chunks:
-        """Check the method against whole frames, and cut them. The data's own chunks are a `wish`."""
+        """Check the method against whole frames, and cut them. `wish` is the data's own cut."""
 
     @abstractmethod
     def fit_noise(self, sample: Sample) -> Fit:

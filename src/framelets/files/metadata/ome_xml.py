@@ -1,17 +1,22 @@
 """OME-XML. A document is edited as text, so that all else in it stays as it was."""
 
+import math
 import re
 from typing import Any
 from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 from framelets._arrays import DType
 from framelets.files.metadata import units
-from framelets.files.picture import Picture
+from framelets.files.picture import Optics, Picture
+from framelets.restore.deconvolution.optics import IMMERSION_INDICES
 
 _STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 _TYPES = {"float32": "float", "float64": "double"}
 _BASICS = {"Image", "Description", "Pixels", "Channel", "LightPath", "TiffData", "UUID"}
 _CHANNEL_BASICS = {"ID", "Name", "SamplesPerPixel"}
+_MODES = {"WideField": "widefield", "Other": None}
+_MODES |= dict.fromkeys(("LaserScanningConfocalMicroscopy", "SpinningDiskConfocal"), "confocal")
 _PIXELS = r"<(?:\w+:)?Pixels\s[^>]*>"
 
 
@@ -27,6 +32,7 @@ def describe(xml: str, index: int, picture: Picture) -> list[str]:
     channels = pixels.findall("{*}Channel")
     if any(names := [each.get("Name", "") for each in channels]):
         picture.channel_names = names
+    picture.optics = [_optics(root, image, each) for each in channels or [pixels]]
     if not re.fullmatch(r"(Image:?\d+)?", title := image.get("Name", "")):
         picture.texts["Title"] = title
     if description := image.findtext("{*}Description"):
@@ -35,6 +41,40 @@ def describe(xml: str, index: int, picture: Picture) -> list[str]:
     if any(set(each.attrib) - _CHANNEL_BASICS for each in channels):
         others.add("Channel")
     return [f"OME metadata ({', '.join(sorted(others))})"] if others else []
+
+
+def _optics(root: Element, image: Element, channel: Element) -> Optics:
+    """Return a channel's optics. A value that makes no sense counts as not stated."""
+    settings = image.find("{*}ObjectiveSettings")
+    used = {} if settings is None else settings.attrib
+    objectives = [each.attrib for each in root.findall("{*}Instrument/{*}Objective")]
+    objectives = [each for each in objectives if each.get("ID") == used.get("ID", each.get("ID"))]
+    objective = objectives[0] if len(objectives) == 1 else {}
+    medium = used.get("Medium", objective.get("Immersion", "")).lower().removesuffix("dipping")
+
+    def wavelength(name: str) -> float | None:
+        given = _positive(channel.get(name)) or 0
+        scale = units.converted(
+            units.scale_of("X", given, channel.get(f"{name}Unit", "nm")), "X", "µm"
+        )
+        return scale.step if scale else None
+
+    mode = channel.get("AcquisitionMode", "Other")
+    return Optics(
+        _MODES.get(mode, mode),
+        _positive(objective.get("LensNA")),
+        _positive(used.get("RefractiveIndex")) or IMMERSION_INDICES.get(medium),
+        wavelength("EmissionWavelength"),
+        wavelength("ExcitationWavelength"),
+    )
+
+
+def _positive(text: str | None) -> float | None:
+    try:
+        value = float(text or 0)
+    except ValueError:
+        return None
+    return value if 0 < value < math.inf else None
 
 
 def standing_alone(xml: str) -> str:

@@ -16,6 +16,7 @@ from framelets.restore.deconvolution.variance import Variance
 _MIN_BIN_SAMPLES = 16
 _MIN_CELL_BINS, _MIN_CELL_SIDE = 32, 3
 _DIP_FACTOR = 4  # A dark feature may be so many times deeper in the scene than in the data.
+_ROOM, _BRIGHT = 5, 40  # In the sigmas of a bin's mean.
 _MAX_HAZE = 0.9
 
 
@@ -69,7 +70,10 @@ def find_background(data: Array, valid: Array | None, psf: Array, noise: Varianc
     haze = min(haze_share(psf), _MAX_HAZE)
     # Haze comes from afar, so it goes by the light of the whole frame, of which it hides a part.
     light = np.maximum(np.maximum(mean, np.mean(means)) - low.min(), 0)
-    levels = low + scatter / 2 - _DIP_FACTOR * dips - haze / (1 - haze) ** 2 * light
+    # Only bright objects ring. Away from them the bound leaves room for a faint texture.
+    heights = ndimage.maximum_filter(cells[..., -1], 3, mode="nearest") - low
+    room = _ROOM * np.exp(-heights / np.maximum(_BRIGHT * scatter, 1e-30))
+    levels = low + (0.5 - room) * scatter - _DIP_FACTOR * dips - haze / (1 - haze) ** 2 * light
     # An offset that lies over the data itself is wrong.
     levels = np.maximum(levels, min(noise.offset, (low + 2 * scatter).min()))
     is_flat = cells < (levels + 2 * np.sqrt(noise.at(levels)))[..., None]
@@ -78,7 +82,7 @@ def find_background(data: Array, valid: Array | None, psf: Array, noise: Varianc
 
 
 def _bin_sides(widths: Array, shape: Shape) -> Shape:
-    """Return the sides of bins about as large as the PSF's core, in which the noise averages out."""
+    """Return the sides of bins that average the noise out, about as large as the PSF's core."""
     sides = 2 * widths
     sides *= max(_MIN_BIN_SAMPLES / sides.prod(), 1) ** (1 / len(shape))
     return tuple(np.clip(sides.round(), 1, shape).astype(int).tolist())

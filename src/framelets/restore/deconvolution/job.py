@@ -83,7 +83,7 @@ class DeconvolveJob(RestoreJob):
         return fit_blurred_noise(sample, self.noise, self.psfs, self.policy, self._workers)
 
     def chunks_for(self, frames: Frames, wish: Shape | None) -> Chunks:
-        """Return the largest tiles that bound the memory. Smaller ones would be slower and worse."""
+        """Return the largest tiles that bound the memory. Smaller ones would be worse."""
         choose_rule(self.method, self.transform, frames)
         cores = np.max([core_reaches(psf) for psf in self.psfs], axis=0)
         hazes = np.max([reaches(psf, _HAZE_LEFT_OUT) for psf in self.psfs], axis=0)
@@ -177,7 +177,7 @@ class _Channel:
             least = max(least, MIN_SIGMA * contrast(seen.data) / 4)
         noise = noise._replace(read_noise=max(noise.read_noise, least))
         unit = noise.sigma_at(float(seen.data.mean(dtype=float)))
-        seen = seen._replace(data=np.float32((seen.data - origin) / unit))
+        seen = seen._replace(data=((seen.data - origin) / unit).astype(np.float32))
         noise, valid = noise.in_units(origin, unit), None if seen.missing is None else ~seen.missing
         background = find_background(seen.data, valid, psf, noise)
         needs = is_counted or psf.ndim == 3 or background.flat_share > _DARK_SHARE

@@ -5,6 +5,7 @@ See Zhang, Zuo, Gu and Zhang, "Learning deep CNN denoiser prior for image restor
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +18,20 @@ from framelets.restore.deconvolution.variance import MIN_SIGMA, Variance, power_
 from framelets.restore.prior import PlugAndPlayPrior, contrast
 from framelets.restore.rules.base import Rule
 
-_FIRST_THRESHOLD = 0.25  # The first threshold, in units of the data's contrast.
-_LAST_THRESHOLD = 2.0  # The last, in units of the noise.
-# The number of steps and the weight of the prior, for an untrained rule and for a trained one.
-_SCHEDULE, _LEARNED_SCHEDULE = (20, 0.34), (12, 0.22)
+
+class _Schedule(NamedTuple):
+    steps: int
+    prior_weight: float
+    first_threshold: float  # In units of the data's contrast.
+    last_threshold: float  # In units of the noise.
+
+
+_SCHEDULE, _LEARNED_SCHEDULE = _Schedule(20, 0.34, 0.25, 2), _Schedule(12, 0.22, 0.5, 1)
 _GRADIENT_STEPS = 8
 _SEAM = 8  # Samples of the scene that are never seen, and keep its two outsides apart.
 # The spectrum of the errors after the data step: the peak power of the noise that the step
 # amplifies, the flat power of the errors that it inherits from the prior, and the side of the grid.
-_AMPLIFIED_POWER, _FLOOR_POWER, _SPECTRUM_SIDE = 1.9, 0.45, 128
+_AMPLIFIED_POWER, _FLOOR_POWER, _SPECTRUM_SIDE = 1.9, 0.05, 128
 _MIN_POWER = 0.03  # Of correlated noise at any frequency, over its mean.
 
 
@@ -54,12 +60,12 @@ def deconvolve_jointly(
         _DataTerm(own._replace(data=x), Blur(psf, shape, padded, x.dtype, workers), noise, start)
         for own, x, psf, noise, start in zip(seen, observed, psfs, noises, guess, strict=True)
     ]
-    steps, prior_weight = _LEARNED_SCHEDULE if rule.is_trained else _SCHEDULE
+    steps, prior_weight, first, last_factor = _LEARNED_SCHEDULE if rule.is_trained else _SCHEDULE
     errors = _ErrorSpectrum(psfs, noises) if rule.is_trained else None
     # The padding is split between the ends, so that its seam is outermost.
     shifts, axes = np.subtract(padded, shape) // 2, range(1, frame.ndim)
-    last = _LAST_THRESHOLD * sigmas
-    for threshold in np.geomspace(np.maximum(_FIRST_THRESHOLD, last), last, steps):
+    last = last_factor * sigmas
+    for threshold in np.geomspace(np.maximum(first, last), last, steps):
         with progress.part(1 / steps):
             weights = prior_weight * (sigmas / threshold) ** 2
             fitted = np.stack(list(map(_DataTerm.fit, terms, guess, weights.tolist())))

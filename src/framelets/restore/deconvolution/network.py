@@ -118,7 +118,7 @@ def refine(iterates: Iterates, psf: Array, vector: Array, workers: int) -> Array
 
     def read(block: slice) -> None:
         first, count = max(block.start - 3, 0), block.stop - block.start
-        near = Iterates(*(np.float32(each[:, first : block.stop + 3]) for each in iterates))
+        near = Iterates(*(each[:, first : block.stop + 3] for each in iterates))
         core = slice(block.start - first, block.start - first + count)
         features, terms[:, :, block] = (
             x[:, :, core] for x in network_inputs(near, norm, is_volume)

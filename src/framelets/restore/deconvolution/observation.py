@@ -1,4 +1,4 @@
-"""Which samples a deconvolution fits: not the missing ones, and the saturated ones only as bounds."""
+"""Which samples are fitted: not the missing ones, and the saturated ones only as bounds."""
 
 from typing import NamedTuple
 
@@ -37,7 +37,8 @@ class Observation(NamedTuple):
         sigma = noise.sigma_at(high)
         is_noisy = sigma > MIN_SIGMA * (high - low) / 10
         # Noise spreads values out, so they are rarer at the top than under it, unless it clips.
-        below = np.count_nonzero(data > high - 2 * sigma) - (at_top := np.count_nonzero(saturated))
+        at_top = int(np.count_nonzero(saturated))
+        below = int(np.count_nonzero(data > high - 2 * sigma)) - at_top
         is_clipped = is_limit or (is_noisy and at_top >= max(_MIN_SATURATED, below))
         if is_noisy and (padding := _dark_padding(data, missing, low, noise)) is not None:
             missing = missing | padding

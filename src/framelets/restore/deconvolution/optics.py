@@ -10,10 +10,10 @@ import numpy as np
 import scipy
 
 from framelets import _checks
-from framelets._arrays import Array
+from framelets._arrays import Array, Shape
 
 KINDS = ("widefield", "confocal")
-IMMERSION_INDICES = {"air": 1.0, "water": 1.333, "oil": 1.515}
+IMMERSION_INDICES = {"air": 1.0, "water": 1.333, "glycerol": 1.456, "oil": 1.515}
 
 _MAX_APERTURES = {"air": 0.99, "water": 1.27}  # Of the objectives that are made for each medium.
 _AIRY_RADIUS = 0.61  # In units of wavelength / NA, as are the next two.
@@ -21,6 +21,7 @@ _RADIAL_STEP, _MAX_RADIUS = 1 / 16, 600
 _MAX_DEFOCUS = 2000  # In waves, across the pupil.
 _MAX_SAMPLES = 1 << 28
 _MAX_PINHOLE = 50
+_MAX_REACH = 80  # Pixels from the centre of a PSF whose shape is chosen here.
 
 Profile = Callable[[Array], Array]  # From radii (*shape) to intensities (plane, *shape).
 
@@ -136,6 +137,36 @@ def microscope_psf(
     return np.asarray(psf / psf.sum()).reshape(sides)
 
 
+def fitting_shape(
+    sides: Shape,
+    spacing: Sequence[float],
+    *,
+    na: float,
+    wavelength: float,
+    kind: str,
+    immersion_index: float,
+    pinhole: float = 1.0,
+    **others: float,
+) -> Shape:
+    """Return a shape for `microscope_psf` that holds what matters to data of these sides."""
+    sine = min(na / _checks.positive("immersion_index", immersion_index), 0.95)
+    cosine, is_confocal = math.sqrt(1 - sine**2), kind == "confocal"
+    radius = (
+        _AIRY_RADIUS
+        * wavelength
+        / na
+        * (3 + _checks.positive("pinhole", pinhole) if is_confocal else 10)
+    )
+    planes = []
+    if len(sides) == 3:
+        length = wavelength / (immersion_index * (1 - cosine))  # To the first zero on the axis.
+        height = length * (3 + pinhole if is_confocal else 8)
+        planes = [min(math.ceil(height / spacing[0]), sides[0] - 1, _MAX_REACH // 2)]
+        radius = max(radius, 0 if is_confocal else planes[0] * spacing[0] * sine / cosine)
+    across = [min(math.ceil(radius / step), _MAX_REACH) for step in spacing[-2:]]
+    return tuple(2 * reach + 1 for reach in [*planes, *across])
+
+
 def usual_immersion(na: float) -> str:
     """Name the medium that an objective of this numerical aperture most often has."""
     return next((name for name, most in _MAX_APERTURES.items() if na <= most), "oil")
@@ -195,8 +226,8 @@ def _best_focus(pupils: list[_Pupil]) -> float:
 
 
 def _spline(radii: Array, intensity: Array) -> Profile:
-    flat_at_axis = (1, np.zeros(len(intensity))), "not-a-knot"
-    profile: Profile = scipy.interpolate.CubicSpline(radii, intensity, 1, flat_at_axis)
+    """Interpolate. The slope is 0 on the axis, and the other end lies past all that is used."""
+    profile: Profile = scipy.interpolate.CubicSpline(radii, intensity, 1, "clamped")
     return profile
 
 

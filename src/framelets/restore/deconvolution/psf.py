@@ -16,6 +16,7 @@ _MIN_FLAT_SHARE, _FLATNESS = 0.25, 0.02
 _MIN_PEDESTAL_SHARE = 0.01  # Of the array's sum.
 _SIGNIFICANT = 3.5  # In sigmas.
 _SMOOTHING_WIDTHS = (0.7, 1.5, 3.0)
+_FAINT = 0.1  # Of the peak. Fainter parts do not count for the centre.
 _MIN_SYMMETRY = 0.9  # The correlation of a PSF with its mirror image, if it has a clear centre.
 _MAX_CORE_SAMPLES = 1 << 21
 
@@ -25,7 +26,7 @@ def checked_psfs(psf: Any, frames: Frames) -> list[Array]:
     kernels = _by_channel(psf, frames)
     names = ["psf"] if len(kernels) == 1 else [f"psf of channel {k}" for k in range(len(kernels))]
     checked = [_checked(name, each, frames) for name, each in zip(names, kernels, strict=True)]
-    return checked * (frames.channel_count // len(checked))
+    return checked if len(checked) > 1 else [checked[0] for _ in range(frames.channel_count)]
 
 
 def _by_channel(psf: Any, frames: Frames) -> list[Array]:
@@ -72,37 +73,53 @@ def _checked(name: str, kernel: Array, frames: Frames) -> Array:
 
 
 def _without_background(name: str, kernel: Array) -> Array:
-    """Subtract a flat pedestal, if there is one, and zero what is then only noise."""
+    """Subtract a flat pedestal, if there is one, and remove the noise that came with it."""
     if kernel.shape[-1] < _MIN_SIDE or kernel.size < _MIN_SAMPLES or np.mean(kernel == 0) > 0.2:
         return kernel
     unit = float(abs(kernel).max())
     x, sigma = kernel / unit, _noise_sigma(kernel / unit)
+    level = _flat_level(x, sigma)
+    if level is None or (abs(level) + sigma) * x.size < _MIN_PEDESTAL_SHARE * abs(x).sum():
+        return kernel
+    noise = f", and its noise of sigma {sigma * unit:.3g} was removed" * bool(sigma)
+    warnings.warn(
+        f"the {name} stands on a background of {level * unit:.4g}, which was subtracted{noise}",
+        stacklevel=2,
+    )
+    return _without_noise(x - level, sigma)
+
+
+def _flat_level(x: Array, sigma: float) -> float | None:
+    """Return the level of a flat ground that a peak stands on, or None if there is none."""
     smooth = scipy.ndimage.uniform_filter(x, 3)
     level, scatter = float(np.quantile(smooth, _MIN_FLAT_SHARE / 2)), sigma / 3 ** (x.ndim / 2)
     for _ in range(4):
         height = float(smooth.max()) - level
         tolerance = 2.5 * scatter + _FLATNESS * min(abs(level), height)
         if np.mean(is_flat := abs(smooth - level) <= tolerance) < _MIN_FLAT_SHARE:
-            return kernel
+            return None
         level = float(x[is_flat].mean())
-    has_peak = height > max(2 * _SIGNIFICANT * scatter, 1e-6)
-    if not has_peak or (abs(level) + sigma) * x.size < _MIN_PEDESTAL_SHARE * abs(x).sum():
-        return kernel
+    if height <= max(2 * _SIGNIFICANT * scatter, 1e-6):
+        return None
+    # A faint halo, such as a wide-field cone, passes for flat. The darkest parts are free of it.
+    darkest = np.quantile(scipy.ndimage.uniform_filter(x, 7), 0.05)
+    return min(level, float(darkest) + 2.5 * sigma / 7 ** (x.ndim / 2))
 
-    x, is_signal = x - level, np.zeros(x.shape, bool)
-    for width in _SMOOTHING_WIDTHS:  # A faint halo shows only in the mean over many samples.
-        smooth = scipy.ndimage.gaussian_filter(np.where(is_signal, 0, x), width, mode="constant")
-        is_signal |= smooth > _SIGNIFICANT * sigma / (2 * math.sqrt(math.pi) * width) ** (
-            x.ndim / 2
-        )
-        regions = scipy.ndimage.label(is_signal, np.ones((3,) * x.ndim))[0]
-        is_signal &= regions == regions.flat[np.argmax(np.where(is_signal, x, -np.inf))]
-    noise = f", and its noise of {sigma * unit:.3g} was cut away outside the peak" * bool(sigma)
-    warnings.warn(
-        f"the {name} stands on a background of {level * unit:.4g}, which was subtracted{noise}",
-        stacklevel=2,
-    )
-    return np.where(is_signal, np.maximum(x, 0), 0)
+
+def _without_noise(x: Array, sigma: float) -> Array:
+    """Keep the core as it is, smooth the halo until it is significant, and zero the rest."""
+    ndimage, peak = scipy.ndimage, np.argmax(scipy.ndimage.uniform_filter(x, 3))
+    result, is_found = np.zeros(x.shape), np.zeros(x.shape, bool)
+    for width in _SMOOTHING_WIDTHS:
+        shares = ndimage.gaussian_filter(1.0 - is_found, width, mode="constant") + 1e-9
+        means = ndimage.gaussian_filter(np.where(is_found, 0, x), width, mode="constant") / shares
+        samples = np.maximum(shares * (2 * math.sqrt(math.pi) * width) ** x.ndim, 1)
+        is_new = means > _SIGNIFICANT * sigma / np.sqrt(samples)
+        regions = ndimage.label(is_found | is_new, np.ones((3,) * x.ndim))[0]
+        is_new &= ~is_found & (regions == regions.flat[peak])
+        result[is_new] = means[is_new] if is_found.any() else np.maximum(x[is_new], 0)
+        is_found |= is_new
+    return result
 
 
 def _noise_sigma(x: Array) -> float:
@@ -114,24 +131,23 @@ def _noise_sigma(x: Array) -> float:
 
 
 def _warn_if_off_centre(name: str, kernel: Array) -> None:
-    """Warn if the PSF lies round the corners, or is symmetric about another point than its centre."""
-    sides, weights = np.array(kernel.shape), (kernel / (abs(kernel).max() or 1)).clip(0) ** 4
-    if not weights.any():
+    """Warn if the PSF lies round the corners, or is symmetric about a point off its centre."""
+    sides, weights = np.array(kernel.shape), np.maximum(kernel - _FAINT * kernel.max(), 0)
+    if kernel.max() <= 0:
         return
+    weights /= weights.max()
     peak = np.array(np.unravel_index(np.argmax(weights), kernel.shape))
     around = np.roll(weights, sides // 2 - peak, range(kernel.ndim))
-    is_at_end = (sides > 2) & (np.minimum(peak, sides - 1 - peak) <= sides // 8)
-    if kernel.size > 3 and _spread(around) < _spread(weights) / 2 and is_at_end.any():
+    if _spread(around) < _spread(weights) / 3:
         warnings.warn(
-            f"the {name} has its peak in the corner, as for an FFT, but its centre must be at "
+            f"the {name} lies round the corners, as for an FFT, but its centre must be at "
             "side // 2, so the result is ruined; pass np.fft.fftshift(psf)",
             stacklevel=2,
         )
         return
     # The centre of symmetry is half the place of the greatest self-convolution.
-    squares = np.sqrt(weights)
-    box = scipy.ndimage.find_objects((squares > 1e-3).astype(np.int8))[0]
-    if (core := squares[box]).size > _MAX_CORE_SAMPLES:
+    box = scipy.ndimage.find_objects((weights > 0).astype(np.int8))[0]
+    if (core := weights[box]).size > _MAX_CORE_SAMPLES:
         return
     grid = tuple(2 * side for side in core.shape)
     axes = range(core.ndim)
@@ -149,6 +165,7 @@ def _warn_if_off_centre(name: str, kernel: Array) -> None:
 
 def _spread(weights: Array) -> float:
     """Return the mean squared distance from the centre of mass."""
-    places = np.indices(weights.shape, sparse=True)
-    means = [np.sum(each * weights) / weights.sum() for each in places]
-    return sum(float(np.sum((a - b) ** 2 * weights)) for a, b in zip(places, means, strict=True))
+    places: Array = np.argwhere(weights > 0)
+    masses = weights[tuple(places.T)]
+    offsets = places - np.average(places, axis=0, weights=masses)
+    return float(np.average(np.sum(offsets**2, axis=1), weights=masses))

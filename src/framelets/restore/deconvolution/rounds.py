@@ -1,5 +1,6 @@
 """Rounds of Richardson–Lucy steps, with a prior between them that decides how far to trust them."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -16,6 +17,7 @@ from framelets.restore.rules.base import Rule
 _LEARNED_STEPS = {2: (4, 8, 14, 24, 32, 32), 3: (6, 12, 20, 28)}
 _RULE_STEPS = (4, 6, 8, 12, 16, 20)
 _FIRST_SIGMA = 1.5  # A factor on the noise in the first round, which falls to 1 in the last.
+_MIN_STRENGTH = 0.1
 _MIN_KEPT = 0.03  # Of the light, from one round to the next: a step cannot bring back a zero.
 
 Refiner = Callable[[Iterates, Array, Array, int], Array]
@@ -30,6 +32,8 @@ def with_network(
     """
     blur, light = fit.blur, fit.first_estimate()
     schedule, inside = _LEARNED_STEPS[light.ndim], light[blur.observed]
+    # The network soon takes all for detail if it is told of too little noise.
+    factor = max(strength, math.sqrt(max(strength, _MIN_STRENGTH)))
     psf = np.moveaxis(blur.psf, axis, 0)
 
     def as_slices(x: Array) -> Array:
@@ -45,7 +49,7 @@ def with_network(
                 halfway,
                 inside,
                 blurred,
-                max(strength, 1e-3) * fit.sigmas(blurred),
+                factor * fit.sigmas(blurred),
                 fit.rates[blur.observed],
             )
             vector = conditions(psf, steps, number == 0)

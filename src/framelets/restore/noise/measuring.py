@@ -132,12 +132,12 @@ def fit_noise(sample: Sample, request: NoiseRequest, policy: BadPixelPolicy, wor
     """
     if request.model:
         return Fit(request.kind, request.model)
-    fit = _fit_sample(sample, request, policy, workers)
+    fit = fit_one_model(sample, request, policy, workers)
     if request.kind.is_automatic and sample.frame_numbers is not None:
         level, tiles = commonest_level(sample, policy, fit.model)
         if level and level.unlike:
             alike = sample.of_tiles(tiles)
-            fit = _fit_sample(alike, request, policy, workers)
+            fit = fit_one_model(alike, request, policy, workers)
             # The level is in the units of the model, which is now another.
             again = commonest_level(alike, policy, fit.model)[0]
             level = again and replace(again, unlike=level.unlike)
@@ -146,8 +146,10 @@ def fit_noise(sample: Sample, request: NoiseRequest, policy: BadPixelPolicy, wor
     return fit
 
 
-def _fit_sample(sample: Sample, request: NoiseRequest, policy: BadPixelPolicy, workers: int) -> Fit:
-    """Split any mosaic, stand in for the bad pixels, and measure."""
+def fit_one_model(
+    sample: Sample, request: NoiseRequest, policy: BadPixelPolicy, workers: int
+) -> Fit:
+    """Split any mosaic, stand in for the bad pixels, and measure all the frames as one."""
     missing, mosaic = find_missing(sample.values, policy), request.mosaic
     sample = sample.with_values(np.asarray(sample.values))
     if isinstance(mosaic, str):
