@@ -29,6 +29,12 @@ def psnr(clean, other):
     return 10 * np.log10(255**2 / (np.mean((np.asarray(other, float) - clean) ** 2) + 1e-300))
 
 
+def gaussian_psf(*widths, reach):
+    axes = np.ix_(*[np.arange(-reach, reach + 1) / width for width in widths])
+    psf = np.exp(-sum(each**2 for each in axes) / 2)
+    return psf / psf.sum()
+
+
 def stripe_angle(picture):
     """Return the direction of a real picture's stripes, from the moments of its gradient."""
     power = np.abs(np.fft.fft2(picture)) ** 2

@@ -2,15 +2,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import psnr
+from helpers import gaussian_psf, psnr
 from PIL import Image
 from scipy import ndimage
 from skimage import data, restoration
 
 import framelets as fl
 
-BELL = np.exp(-(np.arange(-6, 7) ** 2) / (2 * 1.6**2))
-GAUSSIAN = np.outer(BELL, BELL) / BELL.sum() ** 2
+GAUSSIAN = gaussian_psf(1.6, 1.6, reach=6)
 SLANT = np.triu(np.ones((4, 7))) / 22
 
 
@@ -94,7 +93,6 @@ def test_no_ringing_comes_in_from_the_borders(psf, camera, scene, rng):
         (lambda: fl.inpaint(np.eye(8), np.ones((8, 8))), "known samples"),
         (lambda: fl.inpaint(np.array([np.inf, np.nan, 1])), "infinite"),
         (lambda: fl.deconvolve(np.eye(8), np.ones(3)), "2 axes"),
-        (lambda: fl.deconvolve(np.eye(8), np.ones((9, 3))), "fit inside"),
         (lambda: fl.deconvolve(np.eye(8), [[1, -1]]), "positive sum"),
         (lambda: fl.deconvolve(np.eye(8), [[1]], -1), "negative"),
         (lambda: fl.deconvolve(np.ones((8, 8, 3)), [[1]]), "channel_axis"),

@@ -9,6 +9,7 @@ import pytest
 import torch
 
 from framelets._npy import read_network
+from framelets.restore.deconvolution import rounds
 from framelets.restore.noise.trained.estimator import PACKAGED
 from framelets.restore.rules.learned.weights import FOLDER
 from training import command
@@ -81,6 +82,15 @@ def test_the_bias_network(run):
     early, late = trained_twice("bias", tiny("bias", 8, 0.02, batch=4), run)
     assert late["shots gain"] != early["shots gain"]
     assert_like_the_shipped(run.folder / "bias.npz", FOLDER / "bias.npz")
+
+
+@pytest.mark.parametrize("name", ["photons", "photon_volume"])
+def test_a_network_for_deconvolution(name, run, monkeypatch):
+    monkeypatch.setitem(rounds._LEARNED_STEPS, CONFIGURATIONS[name].ndim, (4, 4))
+    configuration = tiny(name, 4, 0.02, batch=1, shard_steps=2)
+    early, late = trained_twice(name, configuration, run)
+    assert late["gain"] != early["gain"]
+    assert_like_the_shipped(run.folder / f"{name}.npz", FOLDER / f"{name}.npz")
 
 
 def test_a_run_is_recorded_and_is_not_resumed_with_other_options(run):

@@ -7,6 +7,7 @@ import pytest
 import torch
 
 import framelets as fl
+from framelets.restore.deconvolution import network as deconvolution
 from framelets.restore.noise.bands import BandNoise, band_factors
 from framelets.restore.rules.learned import rule
 from framelets.restore.rules.learned.noise_summary import TRANSFORM, VOLUME_TRANSFORM, NoiseSummary
@@ -14,6 +15,7 @@ from framelets.restore.rules.learned.volumes.rule import LearnedVolumes
 from framelets.restore.rules.learned.weights import FOLDER, architecture_of, weights_of
 from framelets.transforms.interface.construction import deepened
 from training.loop.configurations import CONFIGURATIONS
+from training.loop.deconvolution import Network
 from training.models.image_network import ImageNetwork
 from training.models.volume_network import VolumeInputs, VolumeNetwork
 
@@ -26,7 +28,7 @@ def trained(name):
     return network
 
 
-@pytest.mark.parametrize("name", [*NETWORKS, "volume", "bias"])
+@pytest.mark.parametrize("name", [*NETWORKS, "volume", "bias", "photons", "photon_volume"])
 def test_the_weights_state_the_architecture_that_is_configured(name):
     assert architecture_of(name) == CONFIGURATIONS[name].architecture
 
@@ -101,3 +103,16 @@ def test_the_weights_are_small_and_are_read_as_numpy_reads_them():
             np.testing.assert_equal(
                 weights_of(name), {k: arrays[k] for k in arrays if arrays[k].ndim}
             )
+
+
+@pytest.mark.parametrize("shape", [(1, 300, 250), (5, 40, 22)])
+def test_deconvolution_equals_the_model_that_was_trained(shape, rng):
+    psf = np.full((3,) * (2 + (is_volume := shape[0] > 1)), 0.1)
+    name, vector = deconvolution.NETWORKS[psf.ndim], deconvolution.conditions(psf, 8, False)
+    model = Network(architecture_of(name), is_volume)
+    model.layers.load_state_dict({k: torch.tensor(v) for k, v in weights_of(name).items()})
+    iterates = deconvolution.Iterates(*np.float32(rng.uniform(1, 2, (7, *shape))))
+    inputs = deconvolution.network_inputs(iterates, float(np.linalg.norm(psf)), is_volume)
+    change = model(*map(torch.from_numpy, (*inputs, vector[None]))).detach().numpy()
+    expected = np.maximum(iterates.start + change, 0)
+    np.testing.assert_allclose(deconvolution.refine(iterates, psf, vector, 2), expected, atol=1e-3)

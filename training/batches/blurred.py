@@ -78,8 +78,7 @@ class Problems:
         seen, noise = _exposed(rng, mean)
 
         padded = scene_shape(told, shape, [outside < 0.05] * self._ndim)
-        valid = None if seen.missing is None else ~seen.missing
-        background = find_background(seen.data, valid, told, noise)
+        background = find_background(seen.data, seen.missing, told, noise)
         fit = RichardsonLucy(seen, Blur(told, shape, padded, mean.dtype, 1), noise, background)
         return Problem(fit, np.maximum(truth - fit.background[observed], 0))
 

@@ -4,7 +4,6 @@ A round starts from the network's last result, so the examples are made anew as 
 """
 
 import functools
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,7 +94,7 @@ class DeconvolutionTask:
     def validate(self, weights: Weights) -> dict[str, float]:
         """Return the mean gain in dB over the data, on problems that are not trained on."""
         gains = []
-        for k in range(math.ceil(self._settings.held_out * self._run.share)):
+        for k in range(max(int(self._settings.held_out * self._run.share), 1)):
             problem = self._problems.draw(np.random.default_rng((self._run.seed, 32, k)))
             results = problem.fit.excess, self._solve(problem, weights, [])
             before, after = (np.mean((each - problem.truth) ** 2) + 1e-9 for each in results)
@@ -121,7 +120,7 @@ class DeconvolutionTask:
 
     def _make_shard(self, number: int) -> list[Example]:
         examples: list[Example] = []
-        for k in range(math.ceil(self._settings.shard_problems * self._run.share)):
+        for k in range(max(int(self._settings.shard_problems * self._run.share), 1)):
             rng, rounds = np.random.default_rng((self._run.seed, 31, number, k)), list[Example]()
             self._solve(self._problems.draw(rng), self.weights, rounds)
             errors = [each.error + 1e-12 for each in rounds]

@@ -16,19 +16,15 @@ from framelets.restore.deconvolution.variance import Variance
 _MIN_BIN_SAMPLES = 16
 _MIN_CELL_BINS, _MIN_CELL_SIDE = 32, 3
 _DIP_FACTOR = 4  # A dark feature may be so many times deeper in the scene than in the data.
-_ROOM, _BRIGHT = 5, 40  # In the sigmas of a bin's mean.
+_ROOM, _BRIGHT = 2.5, 40  # In the sigmas of a bin's mean.
 _MAX_HAZE = 0.9
 
 
 class Background(NamedTuple):
-    """The bound on a coarse grid, the samples in each of its cells, and how close it is.
-
-    `flat_share` is the share of the data that lies within the noise of the bound.
-    """
+    """The bound on a coarse grid, and the sides in samples of one of its cells."""
 
     levels: Array
     cell: Shape
-    flat_share: float
 
     def on_grid(self, shape: Shape, padded: Shape) -> Array:
         """Interpolate it over a periodic scene, whose corner of this `shape` is the data."""
@@ -43,7 +39,7 @@ class Background(NamedTuple):
         return values
 
 
-def find_background(data: Array, valid: Array | None, psf: Array, noise: Variance) -> Background:
+def find_background(data: Array, missing: Array | None, psf: Array, noise: Variance) -> Background:
     """Bound the scene of one channel (*space) from below, by the darkest parts of its data.
 
     The bound is within the noise of a flat sky. It lies far under a texture, whose dark details
@@ -54,9 +50,8 @@ def find_background(data: Array, valid: Array | None, psf: Array, noise: Varianc
     widths = core_widths(psf)
     sides = _bin_sides(widths, data.shape)
     means = _split(data, sides).mean(tuple(range(1, 2 * data.ndim, 2)), dtype=float)
-    if valid is not None:  # What is missing is not dark.
-        is_known = _split(valid, sides).mean(tuple(range(1, 2 * data.ndim, 2))) > 0.5
-        means[~is_known] = means.max()
+    if missing is not None:  # What is missing is not dark.
+        means[_split(missing, sides).mean(tuple(range(1, 2 * data.ndim, 2))) >= 0.5] = means.max()
     count = max(math.ceil(_MIN_CELL_BINS ** (1 / data.ndim)), _MIN_CELL_SIDE)
     bins = tuple(min(count, side) for side in means.shape)
     cells = _split(means, bins).transpose(np.argsort(np.arange(2 * data.ndim) % 2, kind="stable"))
@@ -76,9 +71,8 @@ def find_background(data: Array, valid: Array | None, psf: Array, noise: Varianc
     levels = low + (0.5 - room) * scatter - _DIP_FACTOR * dips - haze / (1 - haze) ** 2 * light
     # An offset that lies over the data itself is wrong.
     levels = np.maximum(levels, min(noise.offset, (low + 2 * scatter).min()))
-    is_flat = cells < (levels + 2 * np.sqrt(noise.at(levels)))[..., None]
     cell = tuple(a * b for a, b in zip(sides, bins, strict=True))
-    return Background(levels.astype(data.dtype), cell, float(is_flat.mean()))
+    return Background(levels.astype(data.dtype), cell)
 
 
 def _bin_sides(widths: Array, shape: Shape) -> Shape:

@@ -7,34 +7,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from framelets._arrays import Array, Shape, stand_in
+from framelets._arrays import Array, Shape
 from framelets.engine import progress
 from framelets.engine.threads import worker_count
 from framelets.restore.adapters.dtypes import store, working_dtype
 from framelets.restore.bad_pixels.missing import find_missing, put_back_missing
 from framelets.restore.deconvolution import least_squares, rounds
-from framelets.restore.deconvolution.background import Background, find_background
-from framelets.restore.deconvolution.blur import Blur, core_reaches, reaches, scene_shape
+from framelets.restore.deconvolution.blur import core_reaches, reaches
 from framelets.restore.deconvolution.measuring import channel_variances, fit_blurred_noise
 from framelets.restore.deconvolution.observation import Observation
-from framelets.restore.deconvolution.richardson_lucy import RichardsonLucy
-from framelets.restore.deconvolution.variance import MIN_SIGMA, Variance
+from framelets.restore.deconvolution.variance import Variance
 from framelets.restore.frames import Frames
 from framelets.restore.job import Chunks, RestoreJob
 from framelets.restore.noise.kinds.base import Fit
 from framelets.restore.noise.kinds.rician import RicianStabiliser
 from framelets.restore.noise.sampling import Sample
-from framelets.restore.prior import PlugAndPlayPrior, contrast
-from framelets.restore.rules import choose_rule, method_name
+from framelets.restore.prior import PlugAndPlayPrior
+from framelets.restore.rules import choose_rule
 
 BOUNDARIES = ("auto", "open", "periodic")
 
 _TILE_SAMPLES = 6_300_000  # With its overlaps. A little over 24 planes of 512², or 96 of 256².
 _MIN_OVERLAP, _MAX_HAZE_OVERLAP = 12, 40
 _HAZE_LEFT_OUT = 0.1  # The share of a point's light that may come from past the overlap.
-_DARK_SHARE = 0.3  # With so much of the data on its background, it is a dark field.
+_POINTS = 60  # The peak of points of light is so many times the mean departure from the median.
+_MAX_SAMPLES = 1 << 16
 _MAX_NEGATIVE = 0.02  # The share of a PSF that may be negative, for Richardson–Lucy.
-_MIN_RELATIVE_SIGMA = 1e-6  # Of the range. Single precision resolves no less.
 _MAX_CLIPPED = 0.01  # The share of the flux that an integer type may cut off unremarked.
 
 
@@ -105,42 +103,28 @@ class DeconvolveJob(RestoreJob):
         self, seen: list[Observation], noises: list[Variance], may_wrap: list[bool]
     ) -> Array:
         """Return the scene (channel, *space) of one frame."""
-        fits = [_Channel.of(*each) for each in zip(seen, self.psfs, noises, strict=True)]
         wraps = [self.boundary == "periodic" and each for each in may_wrap]
-        frames = Frames(stand_in((1, *seen[0].data.shape), np.dtype(float)), 0, None)
-        if not any(each and each.needs_positivity for each in fits):
-            if self.boundary == "auto":
-                data = np.stack([each.data for each in seen])
-                wraps = [a and least_squares.ends_join(data, k) for k, a in enumerate(may_wrap, 1)]
-            return least_squares.deconvolve_jointly(
-                seen,
-                self.psfs,
-                noises,
-                wraps=wraps,
-                rule=choose_rule(self.method, self.transform, frames, iterated=True),
-                strength=self.strength,
-                workers=self._workers,
-            )
         scene = np.stack([each.data for each in seen])
-        for out, channel in zip(scene, fits, strict=True):
-            with progress.part(1 / len(fits)):
-                if channel:
-                    out[...] = self._by_richardson_lucy(channel, frames, wraps)
-                    out *= channel.unit
-                    out += channel.origin
-        return scene
-
-    def _by_richardson_lucy(self, channel: "_Channel", frames: Frames, wraps: list[bool]) -> Array:
-        psf, data = channel.psf, channel.seen.data
-        blur = Blur(psf, data.shape, scene_shape(psf, data.shape, wraps), data.dtype, self._workers)
-        fit = RichardsonLucy(channel.seen, blur, channel.noise, channel.background)
-        rule = choose_rule(self.method, self.transform, frames)
-        if method_name(rule) == "learned":
-            light = rounds.with_network(fit, rounds.optical_axis(psf), strength=self.strength)
-        else:
-            light = rounds.with_rule(fit, rule, self.strength)
-        fit.restore_flux(light)
-        return np.asarray(light[blur.observed] + fit.background[blur.observed])
+        frames = Frames(scene, 0, None)
+        if any(map(_suits_richardson_lucy, scene, self.psfs, noises)):
+            rule = choose_rule(self.method, self.transform, frames)
+            for k, each in enumerate(zip(seen, self.psfs, noises, strict=True)):
+                with progress.part(1 / len(scene)):
+                    scene[k] = rounds.deconvolve_channel(
+                        *each, wraps=wraps, rule=rule, strength=self.strength, workers=self._workers
+                    )
+            return scene
+        if self.boundary == "auto":
+            wraps = [a and least_squares.ends_join(scene, k) for k, a in enumerate(may_wrap, 1)]
+        return least_squares.deconvolve_jointly(
+            seen,
+            self.psfs,
+            noises,
+            wraps=wraps,
+            rule=choose_rule(self.method, self.transform, frames, iterated=True),
+            strength=self.strength,
+            workers=self._workers,
+        )
 
     def _without_bias(
         self, seen: Observation, stabiliser: RicianStabiliser
@@ -153,36 +137,18 @@ class DeconvolveJob(RestoreJob):
         return seen._replace(data=data[0]), Variance(0.0, stabiliser.sigma)
 
 
-@dataclass(frozen=True)
-class _Channel:
-    """A channel as Richardson–Lucy takes it: (data − origin) / unit, in single precision."""
+def _suits_richardson_lucy(x: Array, psf: Array, noise: Variance) -> bool:
+    """Tell whether a channel gains more from a lower bound than from the denoiser as its prior.
 
-    seen: Observation
-    psf: Array
-    noise: Variance
-    background: Background
-    origin: float
-    unit: float
-    needs_positivity: bool
-
-    @classmethod
-    def of(cls, seen: Observation, psf: Array, noise: Variance) -> "_Channel | None":
-        """Find the background of a channel, unless it is flat."""
-        origin, top = float(seen.data.min()), float(seen.data.max())
-        if origin == top:
-            return None
-        is_counted = bool(noise.gain) and noise.spectrum is None
-        noise, least = noise.as_white(psf), _MIN_RELATIVE_SIGMA * (top - origin)
-        if not noise.gain:
-            least = max(least, MIN_SIGMA * contrast(seen.data) / 4)
-        noise = noise._replace(read_noise=max(noise.read_noise, least))
-        unit = noise.sigma_at(float(seen.data.mean(dtype=float)))
-        seen = seen._replace(data=((seen.data - origin) / unit).astype(np.float32))
-        noise, valid = noise.in_units(origin, unit), None if seen.missing is None else ~seen.missing
-        background = find_background(seen.data, valid, psf, noise)
-        needs = is_counted or psf.ndim == 3 or background.flat_share > _DARK_SHARE
-        needs = needs and -psf[psf < 0].sum() < _MAX_NEGATIVE
-        return cls(seen, psf, noise, background, origin, unit, needs)
+    Counted photons do. So do volumes and points of light, whatever their noise.
+    """
+    if -psf[psf < 0].sum() > _MAX_NEGATIVE:
+        return False
+    subset = x.ravel()[:: x.size // _MAX_SAMPLES | 1]
+    ground = float(np.median(subset))
+    is_points = float(x.max()) - ground > _POINTS * np.mean(abs(subset - ground), dtype=float) > 0
+    is_counted = bool(noise.gain) and noise.spectrum is None
+    return bool(is_points or x.ndim == 3 or is_counted)
 
 
 def _warn_of_clipping(scene: Array, seen: list[Observation], out: Array) -> None:

@@ -26,12 +26,12 @@ class _Schedule(NamedTuple):
     last_threshold: float  # In units of the noise.
 
 
-_SCHEDULE, _LEARNED_SCHEDULE = _Schedule(20, 0.34, 0.25, 2), _Schedule(12, 0.22, 0.5, 1)
+_SCHEDULE, _LEARNED_SCHEDULE = _Schedule(20, 0.34, 0.25, 2), _Schedule(12, 0.245, 0.5, 0.7)
 _GRADIENT_STEPS = 8
 _SEAM = 8  # Samples of the scene that are never seen, and keep its two outsides apart.
 # The spectrum of the errors after the data step: the peak power of the noise that the step
 # amplifies, the flat power of the errors that it inherits from the prior, and the side of the grid.
-_AMPLIFIED_POWER, _FLOOR_POWER, _SPECTRUM_SIDE = 1.9, 0.05, 128
+_AMPLIFIED_POWER, _FLOOR_POWER, _SPECTRUM_SIDE = 2.0, 0.03, 128
 _MIN_POWER = 0.03  # Of correlated noise at any frequency, over its mean.
 
 
@@ -52,7 +52,8 @@ def deconvolve_jointly(
     # In units of the contrast and about the mean, single precision is enough.
     mean = frame.mean(axis=tuple(range(1, frame.ndim)), keepdims=True)
     observed, shape = (frame - mean) / scale, frame.shape[1:]
-    sigmas = np.array([a.sigma_at(b) for a, b in zip(noises, mean.ravel().tolist(), strict=True)])
+    means = mean.ravel().tolist()
+    sigmas = np.array(list(map(Variance.sigma_at, noises, means)))
     sigmas = np.maximum(strength * sigmas / scale, MIN_SIGMA)
     padded = tuple(map(max, zip(*(scene_shape(p, shape, wraps, _SEAM) for p in psfs), strict=True)))
     guess, prior = extend(observed, padded, "symmetric"), PlugAndPlayPrior.of(observed, workers)

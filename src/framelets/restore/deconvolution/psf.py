@@ -60,16 +60,20 @@ def _checked(name: str, kernel: Array, frames: Frames) -> Array:
             f"{name} must have {len(space)} axes, as the data has in space{more}, "
             f"but has shape {given}"
         )
-    if kernel.dtype.kind == "c" or not np.isfinite(kernel).all():
+    if kernel.dtype.kind == "c" or not np.isfinite(kernel).all() or not _has_light(kernel):
         raise ValueError(f"{name} must be real and finite, with a positive sum")
     kernel = _without_background(name, kernel.astype(float))
     _warn_if_off_centre(name, kernel)
     if kernel.ndim > len(space):  # A single plane of a stack gets the PSF's plane of focus.
         sides = zip(named, kernel.shape, strict=True)
         kernel = kernel[tuple(slice(None) if axis in space else n // 2 for axis, n in sides)]
-    if not kernel.sum() > 1e-6 * abs(kernel).sum():
-        raise ValueError(f"{name} must be real and finite, with a positive sum")
+    if not _has_light(kernel):
+        raise ValueError(f"{name} has no light above its background in the planes that are used")
     return np.asarray(kernel / kernel.sum()).transpose(np.argsort(np.argsort(frames.space)))
+
+
+def _has_light(kernel: Array) -> bool:
+    return bool(kernel.sum(dtype=float) > 1e-6 * abs(kernel).sum(dtype=float))
 
 
 def _without_background(name: str, kernel: Array) -> Array:

@@ -19,7 +19,7 @@ _MAX_SHIFT = 3  # In sigmas. The exact shift, variance / gain, is slow on a brig
 _MIN_SENSITIVITY = 0.1  # Of the greatest. Parts of the scene that are hardly seen move slowly.
 _STEP_SIZE = 0.85  # Of the greatest that is stable, were the steps linear.
 _MAX_LOG_STEP = 1.0
-_FLUX_ITERATIONS = 6
+_FLUX_ITERATIONS, _FLUX_TOLERANCE = 12, 1e-4
 _SIGNIFICANT = 4  # In sigmas.
 _TINY = 1e-9  # In sigmas. It keeps clear of subnormal numbers, which are slow.
 
@@ -132,9 +132,11 @@ class RichardsonLucy:
         lacking = self.residual(self.blur(light), self.excess).sum(dtype=float)
         # The least change that gives the data its sum is a constant, but for the bound at 0.
         weights = self.blur.adjoint(self._valid.astype(light.dtype))
+        wanted = lacking + np.sum(weights * light, dtype=float)
         for _ in range(_FLUX_ITERATIONS):
             if not (room := weights.sum(where=(light > 0) | (lacking > 0), dtype=float)):
                 break
-            light += (lacking / room).astype(light.dtype)
-            lacking = np.sum(np.minimum(light, 0) * weights, dtype=float)
-            np.maximum(light, 0, out=light)
+            np.maximum(light + np.float32(lacking / room), 0, out=light)
+            lacking = wanted - np.sum(weights * light, dtype=float)
+            if abs(lacking) < _FLUX_TOLERANCE * wanted:
+                break

@@ -1,26 +1,63 @@
 """Rounds of Richardson–Lucy steps, with a prior between them that decides how far to trust them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from framelets._arrays import Array
 from framelets.engine import progress
-from framelets.restore.deconvolution.blur import core_widths
+from framelets.restore.deconvolution.background import find_background
+from framelets.restore.deconvolution.blur import Blur, core_widths, scene_shape
 from framelets.restore.deconvolution.network import Iterates, conditions, refine
+from framelets.restore.deconvolution.observation import Observation
 from framelets.restore.deconvolution.richardson_lucy import RichardsonLucy
-from framelets.restore.prior import PlugAndPlayPrior
+from framelets.restore.deconvolution.variance import MIN_SIGMA, Variance
+from framelets.restore.prior import PlugAndPlayPrior, contrast
+from framelets.restore.rules import method_name
 from framelets.restore.rules.base import Rule
 
 # The steps in each round, by the number of dimensions. The networks were trained for these.
 _LEARNED_STEPS = {2: (4, 8, 14, 24, 32, 32), 3: (6, 12, 20, 28)}
 _RULE_STEPS = (4, 6, 8, 12, 16, 20)
 _FIRST_SIGMA = 1.5  # A factor on the noise in the first round, which falls to 1 in the last.
+_MIN_RELATIVE_SIGMA = 1e-6  # Of the range. Single precision resolves no less.
 _MIN_STRENGTH = 0.1
 _MIN_KEPT = 0.03  # Of the light, from one round to the next: a step cannot bring back a zero.
 
 Refiner = Callable[[Iterates, Array, Array, int], Array]
+
+
+def deconvolve_channel(
+    seen: Observation,
+    psf: Array,
+    noise: Variance,
+    *,
+    wraps: Sequence[bool],
+    rule: Rule,
+    strength: float,
+    workers: int,
+) -> Array:
+    """Return the scene of one channel (*space). The work is in single precision."""
+    origin, top, shape = float(seen.data.min()), float(seen.data.max()), seen.data.shape
+    if origin == top:
+        return seen.data
+    least = _MIN_RELATIVE_SIGMA * (top - origin)
+    least = least if noise.gain else max(least, MIN_SIGMA * contrast(seen.data) / 4)
+    noise = noise.as_white(psf)
+    noise = noise._replace(read_noise=max(noise.read_noise, least))
+    unit = noise.sigma_at(float(seen.data.mean(dtype=float)))
+    data, noise = ((seen.data - origin) / unit).astype(np.float32), noise.in_units(origin, unit)
+    background = find_background(data, seen.missing, psf, noise)
+    blur = Blur(psf, shape, scene_shape(psf, shape, wraps), data.dtype, workers)
+    fit = RichardsonLucy(seen._replace(data=data), blur, noise, background)
+    if method_name(rule) == "learned":
+        light = with_network(fit, _optical_axis(psf), strength=strength)
+    else:
+        light = _with_rule(fit, rule, strength)
+    fit.restore_flux(light)
+    scene = np.add(light[blur.observed], fit.background[blur.observed], dtype=seen.data.dtype)
+    return np.asarray(scene * unit + origin)
 
 
 def with_network(
@@ -58,7 +95,7 @@ def with_network(
     return light
 
 
-def with_rule(fit: RichardsonLucy, rule: Rule, strength: float) -> Array:
+def _with_rule(fit: RichardsonLucy, rule: Rule, strength: float) -> Array:
     """Return the light over the whole scene, fitted to what a rule finds real in the residual.
 
     The steps stop by themselves once the residual is noise. After Starck and Murtagh, "Image
@@ -76,7 +113,7 @@ def with_rule(fit: RichardsonLucy, rule: Rule, strength: float) -> Array:
     return light
 
 
-def optical_axis(psf: Array) -> int:
+def _optical_axis(psf: Array) -> int:
     """Return the optical axis: the first, unless the PSF is plainly round across another."""
     if psf.ndim != 3:
         return 0

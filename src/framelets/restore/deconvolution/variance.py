@@ -9,7 +9,7 @@ from framelets._arrays import Array, Shape
 from framelets.restore.deconvolution.blur import wrapped
 
 MIN_SIGMA = 1e-3  # Of the contrast: rounding, and errors in the PSF, are noise too.
-_SPECTRUM_SIDE = 32
+_SPECTRUM_SIDE = 64
 
 
 class Variance(NamedTuple):
