@@ -31,7 +31,6 @@ from training.storage import Run, read_shard, write_shard
 _MIN_ERROR = 0.03  # Of the first error in the whole problem. An empty crop then counts little.
 _RELATIVE_WEIGHT, _FLUX_WEIGHT = 0.3, 0.1
 _SMOOTH_WEIGHT = 2.5  # More for a problem that later rounds cannot improve, as its gains are small.
-_MIN_GAIN, _SETTLED_SHARE = 1.02, 0.3  # Of the rounds after one that gained less, so many are kept.
 
 
 class Example(NamedTuple):
@@ -125,11 +124,7 @@ class DeconvolutionTask:
             self._solve(self._problems.draw(rng), self.weights, rounds)
             errors = [each.error + 1e-12 for each in rounds]
             weight = 1 + _SMOOTH_WEIGHT * min(errors[-1] / errors[1], 1) ** 2
-            examples += [
-                each._replace(weight=weight)
-                for n, each in enumerate(rounds)
-                if n < 3 or errors[n - 1] > _MIN_GAIN * errors[n] or rng.random() < _SETTLED_SHARE
-            ]
+            examples += [each._replace(weight=weight) for each in rounds]
         return examples
 
     def _solve(self, problem: Problem, weights: Weights, examples: list[Example]) -> Array:
@@ -145,7 +140,7 @@ class DeconvolutionTask:
                 change = functional_call(self._network, named, self._inputs(examples[-1]))
             return np.maximum(iterates.start + change.numpy(), 0)
 
-        return with_network(problem.fit, 0, refine)[problem.fit.blur.observed]
+        return with_network(problem.fit, 1, refine)[0][problem.fit.blur.observed]
 
     def _crop(self, rng: Rng, example: Example) -> Example:
         """Cut out a part, and mirror it. Half of the cuts along each axis are at the data's end."""

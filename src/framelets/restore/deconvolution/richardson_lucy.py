@@ -20,6 +20,7 @@ _MIN_SENSITIVITY = 0.1  # Of the greatest. Parts of the scene that are hardly se
 _STEP_SIZE = 0.85  # Of the greatest that is stable, were the steps linear.
 _MAX_LOG_STEP = 1.0
 _FLUX_ITERATIONS, _FLUX_TOLERANCE = 12, 1e-4
+_MAX_IMBALANCE = 0.03  # Of the light.
 _SIGNIFICANT = 4  # In sigmas.
 _TINY = 1e-9  # In sigmas. It keeps clear of subnormal numbers, which are slow.
 
@@ -140,3 +141,16 @@ class RichardsonLucy:
             lacking = wanted - np.sum(weights * light, dtype=float)
             if abs(lacking) < _FLUX_TOLERANCE * wanted:
                 break
+
+    def balance_borders(self, light: Array) -> None:
+        """Scale the light near the borders, in place, so that as much leaves the data as enters.
+
+        The data hardly tells which side of a border light comes from, and in a thin stack that
+        would move the sum by a few percent. A greater imbalance is real, and most of it stays.
+        """
+        inside = light[self.blur.observed]
+        leaving = inside * (1 - self.blur.adjoint(np.ones_like(inside))[self.blur.observed]).clip(0)
+        total, lost = (float(each.sum(dtype=float)) for each in (inside, leaving))
+        lacking = float(self.blur(light).sum(dtype=float)) - total
+        if most := min(_MAX_IMBALANCE * total, lost):
+            inside += max(min(lacking, most), -most) / lost * leaving

@@ -5,25 +5,33 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from framelets._arrays import Array
+from framelets._arrays import Array, Shape
 from framelets.engine import progress
+from framelets.engine.blocks import cuts
+from framelets.engine.extension import crop, extend
 from framelets.restore.deconvolution.background import find_background
 from framelets.restore.deconvolution.blur import Blur, core_widths, scene_shape
 from framelets.restore.deconvolution.network import Iterates, conditions, refine
 from framelets.restore.deconvolution.observation import Observation
 from framelets.restore.deconvolution.richardson_lucy import RichardsonLucy
 from framelets.restore.deconvolution.variance import MIN_SIGMA, Variance
+from framelets.restore.noise.kinds.poisson import Anscombe
 from framelets.restore.prior import PlugAndPlayPrior, contrast
 from framelets.restore.rules import method_name
 from framelets.restore.rules.base import Rule
 
 # The steps in each round, by the number of dimensions. The networks were trained for these.
 _LEARNED_STEPS = {2: (4, 8, 14, 24, 32, 32), 3: (6, 12, 20, 28)}
+_MIN_KEPT = 0.03  # Of the light, from one round to the next: a step cannot bring back a zero.
+# The rounds end when the network takes less than this share of their change, in every block.
+_MIN_TAKEN, _BLOCK_SIDES = {2: 0.03, 3: 0.1}, {2: 48, 3: 128}
+_MIRRORED_SHARE = 0.3
+_BLEND_STEPS, _BLEND_SHARE = 16, 0.5
+_BLEND_PROGRESS = 0.25
 _RULE_STEPS = (4, 6, 8, 12, 16, 20)
 _FIRST_SIGMA = 1.5  # A factor on the noise in the first round, which falls to 1 in the last.
 _MIN_RELATIVE_SIGMA = 1e-6  # Of the range. Single precision resolves no less.
 _MIN_STRENGTH = 0.1
-_MIN_KEPT = 0.03  # Of the light, from one round to the next: a step cannot bring back a zero.
 
 Refiner = Callable[[Iterates, Array, Array, int], Array]
 
@@ -39,7 +47,7 @@ def deconvolve_channel(
     workers: int,
 ) -> Array:
     """Return the scene of one channel (*space). The work is in single precision."""
-    origin, top, shape = float(seen.data.min()), float(seen.data.max()), seen.data.shape
+    origin, top, dtype = float(seen.data.min()), float(seen.data.max()), seen.data.dtype
     if origin == top:
         return seen.data
     least = _MIN_RELATIVE_SIGMA * (top - origin)
@@ -47,52 +55,94 @@ def deconvolve_channel(
     noise = noise.as_white(psf)
     noise = noise._replace(read_noise=max(noise.read_noise, least))
     unit = noise.sigma_at(float(seen.data.mean(dtype=float)))
-    data, noise = ((seen.data - origin) / unit).astype(np.float32), noise.in_units(origin, unit)
-    background = find_background(data, seen.missing, psf, noise)
-    blur = Blur(psf, shape, scene_shape(psf, shape, wraps), data.dtype, workers)
-    fit = RichardsonLucy(seen._replace(data=data), blur, noise, background)
+    noise = noise.in_units(origin, unit)
+    seen = seen._replace(data=((seen.data - origin) / unit).astype(np.float32))
+
+    order = np.roll(range(psf.ndim), -_optical_axis(psf))
+    data, missing, saturated = (x if x is None else x.transpose(order).copy() for x in seen)
+    assert data is not None
+    psf, wraps = psf.transpose(order), [wraps[axis] for axis in order]
+    background = find_background(data, missing, psf, noise)
+    blur = Blur(psf, data.shape, scene_shape(psf, data.shape, wraps), data.dtype, workers)
+    fit = RichardsonLucy(Observation(data, missing, saturated), blur, noise, background)
     if method_name(rule) == "learned":
-        light = with_network(fit, _optical_axis(psf), strength=strength)
+        # The network soon takes all for detail if it is told of too little noise.
+        factor = max(strength, math.sqrt(max(strength, _MIN_STRENGTH)))
+        with progress.part(1 - _BLEND_PROGRESS):
+            light, has_settled = with_network(fit, factor)
+        if has_settled:
+            _blend_with_denoiser(fit, light, noise, rule, factor)
     else:
         light = _with_rule(fit, rule, strength)
     fit.restore_flux(light)
-    scene = np.add(light[blur.observed], fit.background[blur.observed], dtype=seen.data.dtype)
-    return np.asarray(scene * unit + origin)
+    if light.ndim == 3:
+        fit.balance_borders(light)
+    scene = np.add(light[blur.observed], fit.background[blur.observed], dtype=dtype)
+    return np.asarray(scene * unit + origin).transpose(np.argsort(order))
 
 
 def with_network(
-    fit: RichardsonLucy, axis: int, refiner: Refiner = refine, strength: float = 1.0
-) -> Array:
-    """Return the light over the whole scene of an image or a volume.
+    fit: RichardsonLucy, strength: float = 1.0, refiner: Refiner = refine
+) -> tuple[Array, bool]:
+    """Return the light over the whole scene, and whether noise had ended the sharpening.
 
-    A volume's slices lie across `axis`, which is 0 for an image. Training gives a `refiner`.
+    The data is an image, or a volume with its optical axis first. Training gives a `refiner`.
     """
     blur, light = fit.blur, fit.first_estimate()
     schedule, inside = _LEARNED_STEPS[light.ndim], light[blur.observed]
-    # The network soon takes all for detail if it is told of too little noise.
-    factor = max(strength, math.sqrt(max(strength, _MIN_STRENGTH)))
-    psf = np.moveaxis(blur.psf, axis, 0)
-
-    def as_slices(x: Array) -> Array:
-        return np.moveaxis(x, axis, 0) if x.ndim == 3 else x[None]
-
     for number, steps in enumerate(schedule):
         with progress.part(steps / sum(schedule)):
+            if number:
+                _lend_to_outside(light, blur.shape)
             start = inside.copy()
             early, halfway, blurred = fit.run(light, steps)
-            parts = (
-                start,
-                early,
-                halfway,
-                inside,
-                blurred,
-                factor * fit.sigmas(blurred),
-                fit.rates[blur.observed],
-            )
-            vector = conditions(psf, steps, number == 0)
-            refined = refiner(Iterates(*map(as_slices, parts)), psf, vector, blur.workers)
-            np.maximum(refined, _MIN_KEPT * as_slices(start), out=as_slices(inside))
-    return light
+            sigmas, rates = strength * fit.sigmas(blurred), fit.rates[blur.observed]
+            parts = start, early, halfway, inside, blurred, sigmas, rates
+            iterates = Iterates(*(x if x.ndim == 3 else x[None] for x in parts))
+            vector = conditions(blur.psf, steps, number == 0)
+            refined = refiner(iterates, blur.psf, vector, blur.workers).reshape(start.shape)
+            taken = _share_taken(start, inside, refined)
+            np.maximum(refined, _MIN_KEPT * start, out=inside)
+        if number and taken < _MIN_TAKEN[light.ndim]:
+            return light, True
+    return light, False
+
+
+def _lend_to_outside(light: Array, shape: Shape) -> None:
+    """Mix the mirror image of the observed corner into the rest of the scene, in place.
+
+    No prior sharpens the outside, so it would lose its light to the samples just inside.
+    """
+    light += _MIRRORED_SHARE * (extend(crop(light, shape), light.shape, "symmetric") - light)
+
+
+def _share_taken(start: Array, end: Array, refined: Array) -> float:
+    """Return the energy of the network's change over that of the round's, where it is greatest."""
+
+    def by_block(change: Array) -> Array:
+        energies = np.square(change, out=change)
+        for axis in reversed(range(change.ndim)):
+            edges = [each.start for each in cuts(change.shape[axis], _BLOCK_SIDES[change.ndim])]
+            energies = np.add.reduceat(energies, edges, axis)
+        return energies
+
+    taken, offered = by_block(refined - start), by_block(end - start)
+    return float(np.max(taken / (offered + offered.mean() / 2 + 1e-30)))
+
+
+def _blend_with_denoiser(
+    fit: RichardsonLucy, light: Array, noise: Variance, rule: Rule, strength: float
+) -> None:
+    """Move the light, in place, until its blurred image lies halfway to the denoised data.
+
+    The denoiser follows edges and membranes further than the network does, and errs elsewhere.
+    """
+    data, transform = fit.seen.data, Anscombe(noise.gain, noise.read_noise, noise.offset)
+    with progress.part(_BLEND_PROGRESS / 2):
+        even = transform.stabilise(data)[None]
+        even = PlugAndPlayPrior.of(even, fit.blur.workers)(even, np.array([strength]), rule)[0]
+    denoised, blurred = fit.excess + (transform.invert(even) - data), fit.blur(light)
+    fit.run(light, _BLEND_STEPS, blurred + _BLEND_SHARE * (denoised - blurred))
 
 
 def _with_rule(fit: RichardsonLucy, rule: Rule, strength: float) -> Array:
@@ -101,8 +151,7 @@ def _with_rule(fit: RichardsonLucy, rule: Rule, strength: float) -> Array:
     The steps stop by themselves once the residual is noise. After Starck and Murtagh, "Image
     restoration with noise suppression using the wavelet transform", Astron. Astrophys. 288, 1994.
     """
-    light = fit.first_estimate()
-    prior = PlugAndPlayPrior(np.eye(1), light.dtype, fit.blur.workers)
+    light, prior = fit.first_estimate(), PlugAndPlayPrior.of(fit.excess[None], fit.blur.workers)
     factors = strength * np.geomspace([_FIRST_SIGMA], 1, len(_RULE_STEPS))
     for steps, factor in zip(_RULE_STEPS, factors, strict=True):
         with progress.part(1 / len(_RULE_STEPS)):
@@ -114,7 +163,7 @@ def _with_rule(fit: RichardsonLucy, rule: Rule, strength: float) -> Array:
 
 
 def _optical_axis(psf: Array) -> int:
-    """Return the optical axis: the first, unless the PSF is plainly round across another."""
+    """Return a volume's optical axis: the first, unless the PSF is plainly round across another."""
     if psf.ndim != 3:
         return 0
     logs = np.log(core_widths(psf))
