@@ -11,6 +11,7 @@ from helpers import psnr
 
 import framelets as fl
 from framelets import chunked
+from framelets.restore import pipeline
 from framelets.cli import streaming
 
 
@@ -56,7 +57,7 @@ def test_volumes_channels_and_frames_in_chunks():
 
 @pytest.mark.parametrize("source", ["a.zarr", "a.tif"])
 def test_the_command_streams(run, source, monkeypatch):
-    monkeypatch.setitem(chunked._CHUNK_SIDES, 3, 32)
+    monkeypatch.setitem(pipeline._CHUNK_SIDES, 3, 32)
     clean, noisy = volume((70, 40, 50))
     zarr.create_array("a.zarr", data=noisy, chunks=(9, 40, 17))
     tifffile.imwrite("a.tif", noisy, compression="zlib")

@@ -84,11 +84,11 @@ def test_two_stars_at_the_rayleigh_distance(distance, sky, rng):
 
 
 @pytest.mark.parametrize(
-    ("specimen", "kind", "peak"), [("fibres", "confocal", 50), ("cells", "widefield", 1000)]
+    ("specimen", "kind", "peak"), [("fibres", "confocal", 50), ("beads", "widefield", 1000)]
 )
 def test_stacks_beat_richardson_lucy_at_its_best(specimen, kind, peak):
     psf = stacks.psf_of(kind)
-    truth, counts = stacks.take_stack(specimen, psf, (20, 56, 56), peak, seed=1)
+    truth, counts = stacks.take_stack(specimen, psf, (24, 64, 64), peak)
     peer = stacks.best_iteration(counts, psf, truth, 200)[1]
     assert gain(truth, fl.deconvolve(counts, psf), peer) > 1
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from framelets._arrays import Array, Shape
+from framelets._arrays import Array, DType, Shape
 from framelets.engine import progress
 from framelets.engine.threads import worker_count
 from framelets.restore.adapters.dtypes import store, working_dtype
@@ -28,9 +28,10 @@ from framelets.restore.rules import choose_rule
 BOUNDARIES = ("auto", "open", "periodic")
 
 _TILE_SAMPLES = 6_300_000  # With its overlaps. A little over 24 planes of 512², or 96 of 256².
-_MIN_OVERLAP, _MAX_HAZE_OVERLAP = 12, 40
+_MIN_OVERLAP, _MAX_HAZE_OVERLAP = 12, 24
 _HAZE_LEFT_OUT = 0.1  # The share of a point's light that may come from past the overlap.
-_POINTS = 60  # The peak of points of light is so many times the mean departure from the median.
+_MIN_RISE = 1.4  # Of sigma, from dark to bright. With less, photon noise is as good as white.
+_POINTS = 30  # The peak of points of light is so many times the mean departure from the median.
 _MAX_SAMPLES = 1 << 16
 _MAX_NEGATIVE = 0.02  # The share of a PSF that may be negative, for Richardson–Lucy.
 _MAX_CLIPPED = 0.01  # The share of the flux that an integer type may cut off unremarked.
@@ -64,11 +65,10 @@ class DeconvolveJob(RestoreJob):
                 if isinstance(stabiliser, RicianStabiliser):
                     seen[k], noises[k] = self._without_bias(seen[k], stabiliser)
             with progress.part(1 / len(indices)):
-                scene = self._deconvolve(seen, noises, may_wrap)
+                scene = self._deconvolve(seen, noises, may_wrap, out.dtype)
             for k, own in enumerate(seen):
                 if own.missing is not None:  # Padding comes back as it came.
                     np.copyto(scene[k], given[k], "unsafe", own.missing & np.isfinite(given[k]))
-            _warn_of_clipping(scene, seen, out)
             store(scene.astype(np.promote_types(floats, working_dtype(out.dtype)), copy=False), out)
         return [put_back_missing(result, x, missing)]
 
@@ -100,9 +100,9 @@ class DeconvolveJob(RestoreJob):
         return worker_count(self.workers)
 
     def _deconvolve(
-        self, seen: list[Observation], noises: list[Variance], may_wrap: list[bool]
+        self, seen: list[Observation], noises: list[Variance], may_wrap: list[bool], dtype: DType
     ) -> Array:
-        """Return the scene (channel, *space) of one frame."""
+        """Return the scene (channel, *space) of one frame, which will be stored as `dtype`."""
         wraps = [self.boundary == "periodic" and each for each in may_wrap]
         scene = np.stack([each.data for each in seen])
         frames = Frames(scene, 0, None)
@@ -113,6 +113,7 @@ class DeconvolveJob(RestoreJob):
                     scene[k] = rounds.deconvolve_channel(
                         *each, wraps=wraps, rule=rule, strength=self.strength, workers=self._workers
                     )
+            _warn_of_clipping(scene, seen, dtype)
             return scene
         if self.boundary == "auto":
             wraps = [a and least_squares.ends_join(scene, k) for k, a in enumerate(may_wrap, 1)]
@@ -145,22 +146,23 @@ def _suits_richardson_lucy(x: Array, psf: Array, noise: Variance) -> bool:
     if -psf[psf < 0].sum() > _MAX_NEGATIVE:
         return False
     subset = x.ravel()[:: x.size // _MAX_SAMPLES | 1]
-    ground = float(np.median(subset))
-    is_points = float(x.max()) - ground > _POINTS * np.mean(abs(subset - ground), dtype=float) > 0
-    is_counted = bool(noise.gain) and noise.spectrum is None
-    return bool(is_points or x.ndim == 3 or is_counted)
+    low, ground, high = np.quantile(subset, [0.001, 0.5, 0.99]).tolist()
+    top, typical = float(x.max()), float(np.mean(abs(subset - ground), dtype=float))
+    is_points = top - ground > max(_POINTS * typical, 2 * (high - ground))
+    is_counted = noise.spectrum is None and noise.sigma_at(top) > _MIN_RISE * noise.sigma_at(low)
+    return is_points or is_counted or x.ndim == 3
 
 
-def _warn_of_clipping(scene: Array, seen: list[Observation], out: Array) -> None:
+def _warn_of_clipping(scene: Array, seen: list[Observation], dtype: DType) -> None:
     """Warn if an integer type cannot hold the peaks that sharpening has made."""
-    if out.dtype.kind == "f" or scene.max() <= (top := np.iinfo(out.dtype).max):
+    if dtype.kind == "f" or scene.max() <= (top := np.iinfo(dtype).max):
         return
     light = sum(
         float(each.data.sum(dtype=float) - each.data.min() * each.data.size) for each in seen
     )
     if (lost := float(np.maximum(scene - top, 0).sum(dtype=float))) > _MAX_CLIPPED * light:
         warnings.warn(
-            f"sharpened peaks pass the greatest {out.dtype.name}, which cuts off "
+            f"sharpened peaks pass the greatest {dtype.name}, which cuts off "
             f'{lost / light:.0%} of the light; use floats, by x.astype("float32") or '
             "--dtype float32",
             stacklevel=2,

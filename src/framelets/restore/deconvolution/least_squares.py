@@ -24,14 +24,16 @@ class _Schedule(NamedTuple):
     prior_weight: float
     first_threshold: float  # In units of the data's contrast.
     last_threshold: float  # In units of the noise.
+    min_sigma: float
 
 
-_SCHEDULE, _LEARNED_SCHEDULE = _Schedule(20, 0.34, 0.25, 2), _Schedule(12, 0.245, 0.5, 0.7)
+_SCHEDULE = _Schedule(20, 0.34, 0.25, 2, MIN_SIGMA)
+_LEARNED_SCHEDULE = _Schedule(12, 0.245, 0.2, 1, 2 * MIN_SIGMA)
 _GRADIENT_STEPS = 8
 _SEAM = 8  # Samples of the scene that are never seen, and keep its two outsides apart.
 # The spectrum of the errors after the data step: the peak power of the noise that the step
 # amplifies, the flat power of the errors that it inherits from the prior, and the side of the grid.
-_AMPLIFIED_POWER, _FLOOR_POWER, _SPECTRUM_SIDE = 2.0, 0.03, 128
+_AMPLIFIED_POWER, _FLOOR_POWER, _SPECTRUM_SIDE = 2.0, 0.04, 128
 _MIN_POWER = 0.03  # Of correlated noise at any frequency, over its mean.
 
 
@@ -54,14 +56,15 @@ def deconvolve_jointly(
     observed, shape = (frame - mean) / scale, frame.shape[1:]
     means = mean.ravel().tolist()
     sigmas = np.array(list(map(Variance.sigma_at, noises, means)))
-    sigmas = np.maximum(strength * sigmas / scale, MIN_SIGMA)
+    schedule = _LEARNED_SCHEDULE if rule.is_trained else _SCHEDULE
+    steps, prior_weight, first, last_factor, min_sigma = schedule
+    sigmas = np.maximum(strength * sigmas / scale, min_sigma)
     padded = tuple(map(max, zip(*(scene_shape(p, shape, wraps, _SEAM) for p in psfs), strict=True)))
     guess, prior = extend(observed, padded, "symmetric"), PlugAndPlayPrior.of(observed, workers)
     terms = [
         _DataTerm(own._replace(data=x), Blur(psf, shape, padded, x.dtype, workers), noise, start)
         for own, x, psf, noise, start in zip(seen, observed, psfs, noises, guess, strict=True)
     ]
-    steps, prior_weight, first, last_factor = _LEARNED_SCHEDULE if rule.is_trained else _SCHEDULE
     errors = _ErrorSpectrum(psfs, noises) if rule.is_trained else None
     # The padding is split between the ends, so that its seam is outermost.
     shifts, axes = np.subtract(padded, shape) // 2, range(1, frame.ndim)
@@ -81,7 +84,7 @@ def ends_join(x: Array, axis: int) -> bool:
     if x.shape[axis] < 16 or x.size < 16 * x.shape[axis]:
         return False
     seam = np.moveaxis(x.take(range(-5, 5), axis), axis, 0).reshape(10, -1).astype(float)
-    roughness = np.linalg.norm(np.diff(seam, 3, axis=0), axis=1)
+    roughness = np.linalg.norm(np.diff(seam / (abs(seam).max() or 1), 3, axis=0), axis=1)
     return bool(roughness[2:5].max() < 1.3 * roughness[[0, 1, 5, 6]].max())
 
 

@@ -146,11 +146,11 @@ class RichardsonLucy:
         """Scale the light near the borders, in place, so that as much leaves the data as enters.
 
         The data hardly tells which side of a border light comes from, and in a thin stack that
-        would move the sum by a few percent. A greater imbalance is real, and most of it stays.
+        would move the sum by a few percent. A greater imbalance is real, and stays.
         """
         inside = light[self.blur.observed]
         leaving = inside * (1 - self.blur.adjoint(np.ones_like(inside))[self.blur.observed]).clip(0)
         total, lost = (float(each.sum(dtype=float)) for each in (inside, leaving))
         lacking = float(self.blur(light).sum(dtype=float)) - total
-        if most := min(_MAX_IMBALANCE * total, lost):
-            inside += max(min(lacking, most), -most) / lost * leaving
+        if abs(lacking) < min(_MAX_IMBALANCE * total, lost):
+            inside += lacking / lost * leaving
