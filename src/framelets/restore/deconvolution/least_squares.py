@@ -28,7 +28,7 @@ class _Schedule(NamedTuple):
 
 
 _SCHEDULE = _Schedule(20, 0.34, 0.25, 2, MIN_SIGMA)
-_LEARNED_SCHEDULE = _Schedule(12, 0.245, 0.2, 1, 2 * MIN_SIGMA)
+_LEARNED_SCHEDULE = _Schedule(13, 0.265, 0.25, 0.8, 2 * MIN_SIGMA)
 _GRADIENT_STEPS = 8
 _SEAM = 8  # Samples of the scene that are never seen, and keep its two outsides apart.
 # The spectrum of the errors after the data step: the peak power of the noise that the step
