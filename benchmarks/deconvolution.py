@@ -96,6 +96,7 @@ def speed() -> None:
 def picture(path: str) -> None:
     """Draw the manual's stacks: a plane of each above a section along the optical axis."""
     import matplotlib.pyplot as plt
+    from matplotlib.colors import PowerNorm
 
     figure = plt.figure(figsize=(11, 9), layout="constrained")
     rows = figure.subplots(4, 4, height_ratios=(1, 0.5) * 2)
@@ -108,7 +109,7 @@ def picture(path: str) -> None:
         shown |= {"deconvolve": fl.deconvolve(counts, psf), "truth": truth}
         for (title, x), plane, section in zip(shown.items(), planes, sections, strict=True):
             top = np.quantile(counts if x is counts else truth, 0.9995)
-            style = {"cmap": "gray", "norm": plt.matplotlib.colors.PowerNorm(0.7, 0, top)}
+            style = {"cmap": "gray", "norm": PowerNorm(0.7, 0, top)}
             plane.imshow(x[14:18].max(axis=0) if kind == "confocal" else x[16], **style)
             section.imshow(x[:, 80], aspect=stacks.SPACING[0] / stacks.SPACING[2], **style)
             psnr = 10 * np.log10(truth.max() ** 2 / (np.mean((x - truth) ** 2) or 1))

@@ -11,8 +11,8 @@ from helpers import psnr
 
 import framelets as fl
 from framelets import chunked
-from framelets.restore import pipeline
 from framelets.cli import streaming
+from framelets.restore import pipeline
 
 
 def volume(shape):

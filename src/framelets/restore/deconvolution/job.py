@@ -14,6 +14,7 @@ from framelets.restore.adapters.dtypes import store, working_dtype
 from framelets.restore.bad_pixels.missing import find_missing, put_back_missing
 from framelets.restore.deconvolution import least_squares, rounds
 from framelets.restore.deconvolution.blur import core_reaches, reaches
+from framelets.restore.deconvolution.choice import suits_richardson_lucy
 from framelets.restore.deconvolution.measuring import channel_variances, fit_blurred_noise
 from framelets.restore.deconvolution.observation import Observation
 from framelets.restore.deconvolution.variance import Variance
@@ -30,10 +31,6 @@ BOUNDARIES = ("auto", "open", "periodic")
 _TILE_SAMPLES = 6_300_000  # With its overlaps. A little over 24 planes of 512², or 96 of 256².
 _MIN_OVERLAP, _MAX_HAZE_OVERLAP = 12, 24
 _HAZE_LEFT_OUT = 0.1  # The share of a point's light that may come from past the overlap.
-_MIN_RISE = 1.4  # Of sigma, from dark to bright. With less, photon noise is as good as white.
-_POINTS = 30  # The peak of points of light is so many times the mean departure from the median.
-_MAX_SAMPLES = 1 << 16
-_MAX_NEGATIVE = 0.02  # The share of a PSF that may be negative, for Richardson–Lucy.
 _MAX_CLIPPED = 0.01  # The share of the flux that an integer type may cut off unremarked.
 
 
@@ -106,7 +103,7 @@ class DeconvolveJob(RestoreJob):
         wraps = [self.boundary == "periodic" and each for each in may_wrap]
         scene = np.stack([each.data for each in seen])
         frames = Frames(scene, 0, None)
-        if any(map(_suits_richardson_lucy, scene, self.psfs, noises)):
+        if any(map(suits_richardson_lucy, scene, self.psfs, noises)):
             rule = choose_rule(self.method, self.transform, frames)
             for k, each in enumerate(zip(seen, self.psfs, noises, strict=True)):
                 with progress.part(1 / len(scene)):
@@ -136,21 +133,6 @@ class DeconvolveJob(RestoreJob):
         pilot = PlugAndPlayPrior.of(even, self._workers)(even, np.ones(1), rule)
         data = stabiliser.invert(pilot) + stabiliser.sigma * (even - pilot)
         return seen._replace(data=data[0]), Variance(0.0, stabiliser.sigma)
-
-
-def _suits_richardson_lucy(x: Array, psf: Array, noise: Variance) -> bool:
-    """Tell whether a channel gains more from a lower bound than from the denoiser as its prior.
-
-    Counted photons do. So do volumes and points of light, whatever their noise.
-    """
-    if -psf[psf < 0].sum() > _MAX_NEGATIVE:
-        return False
-    subset = x.ravel()[:: x.size // _MAX_SAMPLES | 1]
-    low, ground, high = np.quantile(subset, [0.001, 0.5, 0.99]).tolist()
-    top, typical = float(x.max()), float(np.mean(abs(subset - ground), dtype=float))
-    is_points = top - ground > max(_POINTS * typical, 2 * (high - ground))
-    is_counted = noise.spectrum is None and noise.sigma_at(top) > _MIN_RISE * noise.sigma_at(low)
-    return is_points or is_counted or x.ndim == 3
 
 
 def _warn_of_clipping(scene: Array, seen: list[Observation], dtype: DType) -> None:

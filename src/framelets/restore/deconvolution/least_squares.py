@@ -29,6 +29,7 @@ class _Schedule(NamedTuple):
 
 _SCHEDULE = _Schedule(20, 0.34, 0.25, 2, MIN_SIGMA)
 _LEARNED_SCHEDULE = _Schedule(13, 0.265, 0.25, 0.8, 2 * MIN_SIGMA)
+_MIN_FIRST_THRESHOLD = 5  # In units of the noise. The prior must have its say at first.
 _GRADIENT_STEPS = 8
 _SEAM = 8  # Samples of the scene that are never seen, and keep its two outsides apart.
 # The spectrum of the errors after the data step: the peak power of the noise that the step
@@ -54,8 +55,9 @@ def deconvolve_jointly(
     # In units of the contrast and about the mean, single precision is enough.
     mean = frame.mean(axis=tuple(range(1, frame.ndim)), keepdims=True)
     observed, shape = (frame - mean) / scale, frame.shape[1:]
-    means = mean.ravel().tolist()
-    sigmas = np.array(list(map(Variance.sigma_at, noises, means)))
+    # Noise that is taken for less than it is turns into detail, so the bright parts count.
+    bright = [a + b.std(dtype=float) * scale for a, b in zip(mean.ravel(), observed, strict=True)]
+    sigmas = np.array(list(map(Variance.sigma_at, noises, bright)))
     schedule = _LEARNED_SCHEDULE if rule.is_trained else _SCHEDULE
     steps, prior_weight, first, last_factor, min_sigma = schedule
     sigmas = np.maximum(strength * sigmas / scale, min_sigma)
@@ -68,15 +70,18 @@ def deconvolve_jointly(
     errors = _ErrorSpectrum(psfs, noises) if rule.is_trained else None
     # The padding is split between the ends, so that its seam is outermost.
     shifts, axes = np.subtract(padded, shape) // 2, range(1, frame.ndim)
-    last = last_factor * sigmas
-    for threshold in np.geomspace(np.maximum(first, last), last, steps):
+    first_threshold = np.maximum(first, _MIN_FIRST_THRESHOLD * sigmas)
+    for threshold in np.geomspace(first_threshold, last_factor * sigmas, steps):
         with progress.part(1 / steps):
             weights = prior_weight * (sigmas / threshold) ** 2
             fitted = np.stack(list(map(_DataTerm.fit, terms, guess, weights.tolist())))
             spectrum = errors.after_step(weights.mean()) if errors else None
             guess = prior(np.roll(fitted, shifts, axes), threshold, rule, spectrum)
             guess = np.roll(guess, -shifts, axes)
-    return np.asarray(crop(guess, shape) * scale + mean)
+    offsets = np.reshape([each.offset if each.gain else -np.inf for each in noises], mean.shape)
+    # An offset that lies over the data itself is wrong.
+    least = np.where(offsets < mean, offsets, -np.inf).astype(frame.dtype)
+    return np.asarray(np.maximum(crop(guess, shape) * scale + mean, least))
 
 
 def ends_join(x: Array, axis: int) -> bool:

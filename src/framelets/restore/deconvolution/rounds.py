@@ -24,7 +24,7 @@ from framelets.restore.rules.base import Rule
 _LEARNED_STEPS = {2: (4, 8, 14, 24, 32, 32), 3: (6, 12, 20, 28)}
 _MIN_KEPT = 0.03  # Of the light, from one round to the next: a step cannot bring back a zero.
 # The rounds end when the network takes less than this share of their change, in every block.
-_MIN_TAKEN, _BLOCK_SIDES = {2: 0.03, 3: 0.1}, {2: 48, 3: 128}
+_MIN_TAKEN, _BLOCK_SIDES = {2: 0.008, 3: 0.1}, {2: 48, 3: 128}
 _MIRRORED_SHARE = 0.3
 _BLEND_STEPS, _BLEND_SHARE = 16, 0.5
 _BLEND_PROGRESS = 0.25
