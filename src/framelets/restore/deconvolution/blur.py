@@ -9,8 +9,10 @@ import scipy
 from framelets._arrays import Array, DType, Shape
 from framelets.engine import buffers, threads
 from framelets.engine.blocks import BLOCK_SIZE, cuts
+from framelets.engine.extension import crop
 
 _NEGLIGIBLE_LIGHT = 1e-5  # The share of the PSF's light that may lie past its reach.
+_MIN_HAZE = 0.3
 _CORE_WIDTHS = 4.5  # So many widths hold a PSF's core. Light from further away is haze.
 
 
@@ -40,6 +42,11 @@ def haze_share(psf: Array) -> float:
     return max(1 - float(psf[core].sum()), 0.0)
 
 
+def is_hazy(psf: Array) -> bool:
+    """Tell whether much of a PSF's light is haze, as that of a wide-field stack is."""
+    return haze_share(psf) > _MIN_HAZE
+
+
 def reaches(psf: Array, share: float = _NEGLIGIBLE_LIGHT) -> list[int]:
     """Return the distance from the centre, along each axis, past which this `share` of light is."""
     found = []
@@ -59,13 +66,15 @@ def scene_shape(psf: Array, shape: Shape, wraps: Sequence[bool], spare: int = 0)
     An axis that does not wrap gains a margin, which is the outside of both its ends. A far part
     of the one end's outside may be a near part of the other's, as only haze comes from there.
     """
-    sides = zip(shape, reaches(psf), core_reaches(psf), wraps, strict=True)
-    return tuple(
-        side
-        if periodic
-        else scipy.fft.next_fast_len(side + reach + min(reach, core) + spare, real=True)
-        for side, reach, core, periodic in sides
-    )
+    padded, cores = [], core_reaches(psf)
+    if psf.ndim == 3 and is_hazy(psf):  # A far plane sends as much light as a near one.
+        cores[0] = len(psf)
+    for side, reach, core, periodic in zip(shape, reaches(psf), cores, wraps, strict=True):
+        margin = reach + min(reach, core) + spare
+        if side > 8 * margin:  # The FFT's length most often gives this back, or is much less.
+            margin -= margin // 8
+        padded.append(side if periodic else scipy.fft.next_fast_len(side + margin, real=True))
+    return tuple(padded)
 
 
 class Blur:
@@ -79,8 +88,8 @@ class Blur:
         The shapes of the data and of the scene.
     observed
         The index of the data's place in the scene.
-    response
-        The optical transfer function, on the grid of `transform`.
+    response, adjoint_response
+        The optical transfer function and its conjugate, on the grid of `transform`.
     """
 
     def __init__(self, psf: Array, shape: Shape, padded: Shape, dtype: DType, workers: int) -> None:
@@ -88,59 +97,67 @@ class Blur:
         self.dtype, self.workers = dtype, workers
         self.observed = tuple(map(slice, shape))
         self.response = self.transform(wrapped(psf, padded).astype(dtype))
+        self.adjoint_response = self.response.conj()
 
     def __call__(self, scene: Array) -> Array:
         """Return the data that a scene gives."""
-        return self.invert(self.transform(scene, self.response), self.shape)
+        return self._filter(scene, self.response, self.shape)
 
     def adjoint(self, data: Array) -> Array:
         """Spread data back over the scene."""
-        return self.invert(self.transform(data, self.response, is_conjugate=True), self.padded)
+        return self._filter(data, self.adjoint_response, self.padded)
 
     def by_slabs(self, work: Callable[[slice], None], length: int) -> None:
         """Call `work` on threads, for slices of the first axis that fit in the cache."""
         threads.run(work, cuts(length, BLOCK_SIZE // math.prod(self.padded[1:])), self.workers)
 
-    def transform(self, x: Array, factor: Array | None = None, is_conjugate: bool = False) -> Array:
-        """Return the real FFT of a corner of the scene, times a `factor` or its conjugate."""
-
-        def scaled(part: Array, at: tuple[slice, ...]) -> Array:
-            if factor is not None:
-                part *= factor[at].conj() if is_conjugate else factor[at]
-            return part
-
-        if x.size <= BLOCK_SIZE or x.ndim == 1:
-            return scaled(scipy.fft.rfftn(x, self.padded), ())
-        half = (*self.padded[:-1], self.padded[-1] // 2 + 1)
-        spectrum = buffers.empty(half, np.result_type(self.dtype, np.complex64))
-
-        def within_planes(slab: slice) -> None:
-            spectrum[slab] = scipy.fft.rfftn(x[slab], self.padded[1:], range(1, x.ndim))
-
-        def across_planes(at: tuple[slice, slice]) -> None:
-            spectrum[at] = scaled(scipy.fft.fft(spectrum[at][: len(x)], half[0], 0), at)
-
-        self.by_slabs(within_planes, len(x))
-        threads.run(across_planes, _columns(half), self.workers)
-        return spectrum
+    def transform(self, x: Array) -> Array:
+        """Return the real FFT of the scene that has `x` in its corner, and is else zero."""
+        return np.asarray(scipy.fft.rfftn(x, self.padded))
 
     def invert(self, spectrum: Array, shape: Shape) -> Array:
-        """Return a corner of the scene that has this real FFT, which is overwritten."""
-        corner = tuple(map(slice, shape))
-        if math.prod(shape) <= BLOCK_SIZE or spectrum.ndim == 1:
-            return np.asarray(scipy.fft.irfftn(spectrum, self.padded, overwrite_x=True)[corner])
-        x = buffers.empty(shape, self.dtype)
+        """Return a corner of the scene that has this real FFT."""
+        return crop(scipy.fft.irfftn(spectrum, self.padded), shape)
 
-        def across_planes(at: tuple[slice, slice]) -> None:
-            spectrum[at][corner[0]] = scipy.fft.ifft(spectrum[at], axis=0)[corner[0]]
+    def _filter(self, x: Array, response: Array, shape: Shape) -> Array:
+        """Transform, multiply and invert: on threads, in the cache, and on no line of zeros."""
+        if x.size <= BLOCK_SIZE or x.ndim == 1:
+            return self.invert(self.transform(x) * response, shape)
+        spectrum, result = (
+            buffers.empty(response.shape, response.dtype),
+            buffers.empty(shape, x.dtype),
+        )
+        inner = range(1, x.ndim - 1)
 
-        def within_planes(slab: slice) -> None:
-            planes = scipy.fft.irfftn(spectrum[slab], self.padded[1:], range(1, x.ndim))
-            x[slab] = planes[:, *corner[1:]]
+        def transform_planes(slab: slice) -> None:
+            planes = spectrum[slab]
+            for axis in inner:
+                np.moveaxis(planes, axis, 0)[x.shape[axis] :] = 0
+            planes[:, *map(slice, x.shape[1:-1])] = scipy.fft.rfft(x[slab], self.padded[-1])
+            _in_place(scipy.fft.fftn, planes, inner)
 
-        threads.run(across_planes, _columns(spectrum.shape), self.workers)
-        self.by_slabs(within_planes, len(x))
-        return x
+        def filter_columns(at: tuple[slice, slice]) -> None:
+            columns = spectrum[at]
+            columns[len(x) :] = 0
+            _in_place(scipy.fft.fftn, columns, [0])
+            columns *= response[at]
+            _in_place(scipy.fft.ifftn, columns, [0])
+
+        def invert_planes(slab: slice) -> None:
+            _in_place(scipy.fft.ifftn, spectrum[slab], inner)
+            rows = spectrum[slab][:, *map(slice, shape[1:-1])]
+            result[slab] = scipy.fft.irfft(rows, self.padded[-1])[..., : shape[-1]]
+
+        self.by_slabs(transform_planes, len(x))
+        threads.run(filter_columns, _columns(spectrum.shape), self.workers)
+        self.by_slabs(invert_planes, len(result))
+        return result
+
+
+def _in_place(fft: Callable[..., Array], x: Array, axes: Sequence[int]) -> None:
+    """Transform a complex array. SciPy may overwrite it, but does not promise to."""
+    if not np.may_share_memory(result := fft(x, axes=axes, overwrite_x=True), x):
+        x[...] = result
 
 
 def _columns(shape: Shape) -> list[tuple[slice, slice]]:

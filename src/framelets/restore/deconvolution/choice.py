@@ -3,7 +3,7 @@
 import numpy as np
 
 from framelets._arrays import Array
-from framelets.restore.deconvolution.blur import haze_share
+from framelets.restore.deconvolution.blur import is_hazy
 from framelets.restore.deconvolution.variance import Variance
 
 _MAX_SAMPLES = 1 << 16
@@ -12,7 +12,6 @@ _MIN_RISE = 1.4  # Of sigma, from dark to bright. With less, photon noise is as 
 _SKEW = 2  # The ratio of the ranges on the two sides of the median, if the data is lopsided.
 _POINTS = 30  # The peak of points of light is so many times the mean departure from the median.
 _FLAT = 2  # In sigmas: that departure, if the data is mostly a flat sky.
-_MIN_HAZE = 0.3
 
 
 def suits_richardson_lucy(x: Array, psf: Array, noise: Variance) -> bool:
@@ -31,7 +30,7 @@ def suits_richardson_lucy(x: Array, psf: Array, noise: Variance) -> bool:
         departure < _FLAT * noise.sigma_at(median),
     )
     if x.ndim == 3:  # There it is also many times as fast.
-        return bool(noise.gain) or is_dark or is_flat or haze_share(psf) > _MIN_HAZE
+        return bool(noise.gain) or is_dark or is_flat or is_hazy(psf)
     is_points = top - median > max(_POINTS * departure, _SKEW * (high - median))
     is_counted = noise.spectrum is None and noise.sigma_at(top) > _MIN_RISE * noise.sigma_at(low)
     return is_points or (is_dark and is_flat) or is_counted

@@ -152,13 +152,13 @@ class _DataTerm:
                 break
             self._scene += size / curvature * direction
             residual, previous = residual - size / curvature * change, size
-        return blur.invert(self._scene.copy(), blur.padded)
+        return blur.invert(self._scene, blur.padded)
 
     def _adjoint(self, data: Array) -> Array:
         """Return the FFT of the known samples, spread back over the scene. `data` is changed."""
         if self._seen.missing is not None:
             data[self._seen.missing] = 0
-        return self._blur.transform(data, self._blur.response, is_conjugate=True)
+        return np.asarray(self._blur.transform(data) * self._blur.adjoint_response)
 
     def _product(self, a: Array, b: Array) -> float:
         """Return the inner product of two scenes, from their real FFTs, up to a factor."""

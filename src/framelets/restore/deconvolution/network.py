@@ -20,8 +20,9 @@ FEATURES, TERMS, CONDITIONS = 11, 9, 8
 
 _FAINT = 0.2  # In sigmas. Light is compared with this added, so that darkness has no contrast.
 _BLOCK_SIZE = 1 << 16
+_SIGN_BIT = np.uint32(1 << 31)
 # The early change and the start's detail are small beside the noise of the later iterates.
-_TERM_SCALES = np.array([3, 1, 1, 1, 4, 1, 2, 1], np.float32)[:, None, None, None]
+_TERM_SCALES = (3, 1, 1, 1, 4, 1, 2, 1)
 
 
 class Iterates(NamedTuple):
@@ -85,7 +86,8 @@ def network_inputs(iterates: Iterates, psf_norm: float, is_volume: bool) -> tupl
     np.multiply(np.sqrt((smooth + faint) / blurred * psf_norm), sigmas, out=terms[8])
 
     features = np.empty((FEATURES, *start.shape), start.dtype)
-    _compress(terms[:8] / terms[8] * _TERM_SCALES, features[:8])
+    for term, scale, feature in zip(terms, _TERM_SCALES, features, strict=False):
+        _compress(term / terms[8] * scale, feature)
     features[8] = np.log((start + faint) / sigmas) / 2
     features[9] = np.log(blurred / sigmas) / 2
     features[10] = np.log(rates)
@@ -103,7 +105,10 @@ def _smoothed(x: Array) -> Array:
 
 def _compress(x: Array, out: Array) -> None:
     """Grow as a logarithm of either sign, so that a star of any brightness stays in range."""
-    np.copysign(np.log(abs(x) + 1), x, out=out)
+    np.abs(x, out=out)
+    out += 1
+    np.log(out, out=out)
+    out.view(np.uint32)[...] |= x.view(np.uint32) & _SIGN_BIT  # np.copysign is far slower.
 
 
 def refine(iterates: Iterates, psf: Array, vector: Array, workers: int) -> Array:
@@ -125,8 +130,8 @@ def refine(iterates: Iterates, psf: Array, vector: Array, workers: int) -> Array
         )
         if count % 2 or columns % 2:
             features = np.pad(features, ((0, 0), (0, 0), (0, count % 2), (0, columns % 2)))
-        features = features.reshape(FEATURES, slices, -1, 2, cells[2], 2)
-        inputs[:, _halved(block)] = features.transpose(1, 2, 4, 0, 3, 5)
+        pairs = _as_pairs(features).reshape(FEATURES, slices, -1, 2, cells[2])
+        _as_pairs(inputs)[:, _halved(block), ..., 0] = pairs.transpose(1, 2, 4, 0, 3)
 
     threads.run(read, blocks, workers)
     bias = network.noise_bias("noise0")
@@ -137,8 +142,9 @@ def refine(iterates: Iterates, psf: Array, vector: Array, workers: int) -> Array
 
     def write(block: slice) -> None:
         outputs = pointwise(features[:, _halved(block)], network.layer("head"), np.zeros(1), 1)
-        outputs = outputs.reshape(slices, -1, cells[2], TERMS + 1, 2, 2).transpose(3, 0, 1, 4, 2, 5)
-        weights = outputs.reshape(TERMS + 1, slices, -1, 2 * cells[2])
+        pairs = _as_pairs(outputs).reshape(slices, -1, cells[2], TERMS + 1, 2)
+        weights = np.ascontiguousarray(pairs.transpose(3, 0, 1, 4, 2)).view(np.float32)
+        weights = weights.reshape(TERMS + 1, slices, -1, 2 * cells[2])
         weights = weights[:, :, : block.stop - block.start, :columns]
         change = np.einsum("k...,k...->...", weights[:TERMS], terms[:, :, block])
         change /= 1 + np.exp(-weights[TERMS].clip(-40, 40))
@@ -146,6 +152,11 @@ def refine(iterates: Iterates, psf: Array, vector: Array, workers: int) -> Array
 
     threads.run(write, blocks, workers)
     return result
+
+
+def _as_pairs(x: Array) -> Array:
+    """View each two samples of a row as one item, which is far faster to move."""
+    return x.view(np.uint64)
 
 
 def _halved(rows: slice) -> slice:

@@ -10,7 +10,7 @@ from framelets.engine import progress
 from framelets.engine.blocks import cuts
 from framelets.engine.extension import crop, extend
 from framelets.restore.deconvolution.background import find_background
-from framelets.restore.deconvolution.blur import Blur, core_widths, scene_shape
+from framelets.restore.deconvolution.blur import Blur, core_widths, is_hazy, scene_shape
 from framelets.restore.deconvolution.network import Iterates, conditions, refine
 from framelets.restore.deconvolution.observation import Observation
 from framelets.restore.deconvolution.richardson_lucy import RichardsonLucy
@@ -20,13 +20,13 @@ from framelets.restore.prior import PlugAndPlayPrior, contrast
 from framelets.restore.rules import method_name
 from framelets.restore.rules.base import Rule
 
-# The steps in each round, by the number of dimensions. The networks were trained for these.
-_LEARNED_STEPS = {2: (4, 8, 14, 24, 32, 32), 3: (6, 12, 20, 28)}
+# The steps in each round, by the number of dimensions. The networks know about these.
+_LEARNED_STEPS = {2: (4, 8, 14, 24, 32, 32), 3: (6, 12, 20, 24)}
 _MIN_KEPT = 0.03  # Of the light, from one round to the next: a step cannot bring back a zero.
 # The rounds end when the network takes less than this share of their change, in every block.
-_MIN_TAKEN, _BLOCK_SIDES = {2: 0.008, 3: 0.1}, {2: 48, 3: 128}
+_MIN_TAKEN, _BLOCK_SIDES = {2: 0.008, 3: 0.35}, {2: 48, 3: 128}
 _MIRRORED_SHARE = 0.3
-_BLEND_STEPS, _BLEND_SHARE = 16, 0.5
+_BLEND_STEPS, _BLEND_SHARE = 12, 0.55
 _BLEND_PROGRESS = 0.25
 _RULE_STEPS = (4, 6, 8, 12, 16, 20)
 _FIRST_SIGMA = 1.5  # A factor on the noise in the first round, which falls to 1 in the last.
@@ -84,12 +84,14 @@ def deconvolve_channel(
 def with_network(
     fit: RichardsonLucy, strength: float = 1.0, refiner: Refiner = refine
 ) -> tuple[Array, bool]:
-    """Return the light over the whole scene, and whether noise had ended the sharpening.
+    """Return the light over the whole scene, and whether noise ended the rounds early.
 
     The data is an image, or a volume with its optical axis first. Training gives a `refiner`.
     """
     blur, light = fit.blur, fit.first_estimate()
     schedule, inside = _LEARNED_STEPS[light.ndim], light[blur.observed]
+    if light.ndim == 3 and not is_hazy(blur.psf):  # Only a missing cone takes so long to fill.
+        schedule = schedule[:-1]
     for number, steps in enumerate(schedule):
         with progress.part(steps / sum(schedule)):
             if number:
@@ -103,7 +105,7 @@ def with_network(
             refined = refiner(iterates, blur.psf, vector, blur.workers).reshape(start.shape)
             taken = _share_taken(start, inside, refined)
             np.maximum(refined, _MIN_KEPT * start, out=inside)
-        if number and taken < _MIN_TAKEN[light.ndim]:
+        if 0 < number < len(schedule) - 1 and taken < _MIN_TAKEN[light.ndim]:
             return light, True
     return light, False
 
