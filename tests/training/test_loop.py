@@ -86,7 +86,7 @@ def test_the_bias_network(run):
 
 @pytest.mark.parametrize("name", ["photons", "photon_volume"])
 def test_a_network_for_deconvolution(name, run, monkeypatch):
-    monkeypatch.setitem(rounds._LEARNED_STEPS, CONFIGURATIONS[name].ndim, (4, 4))
+    monkeypatch.setitem(rounds._LEARNED_STEPS, CONFIGURATIONS[name].ndim, (4, 4, 4))
     configuration = tiny(name, 4, 0.02, batch=1, shard_steps=2)
     early, late = trained_twice(name, configuration, run)
     assert late["gain"] != early["gain"]
