@@ -13,7 +13,7 @@ from ome_zarr_models import open_ome_zarr
 from PIL import Image
 
 import framelets as fl
-from framelets import chunked
+from framelets.restore import pipeline
 
 VERSIONS = pytest.mark.parametrize("version", [2, 3])
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
@@ -86,7 +86,7 @@ def test_ome_zarr(run, version, rng):
 def test_ome_zarr_keeps_its_labels_and_has_its_levels_remade(
     run, warned, rng, version, monkeypatch
 ):
-    monkeypatch.setitem(chunked._CHUNK_SIDES, 2, 16)
+    monkeypatch.setitem(pipeline._CHUNK_SIDES, 2, 16)
     x = rng.normal(900, 50, (2, 150, 40)).astype(np.uint16)
     window = {"min": 0, "max": 9, "start": 0, "end": 9}
     omero = {
