@@ -17,12 +17,14 @@ from training.loop.configurations import (
     Configuration,
     DeconvolutionNetwork,
     ImageRule,
+    SignalRule,
     VolumeRule,
 )
 from training.loop.deconvolution import DeconvolutionTask
 from training.loop.estimator import EstimatorTask
 from training.loop.optimisation import Report, Task, train
 from training.loop.rules import ImageTask, VolumeTask
+from training.loop.signals import SignalTask
 from training.storage import Origin, Run
 
 
@@ -39,6 +41,8 @@ def _task_of(name: str, configuration: Configuration, run: Run) -> Task:
         return ImageTask(name, configuration, run)
     if isinstance(configuration, VolumeRule):
         return VolumeTask(configuration, run)
+    if isinstance(configuration, SignalRule):
+        return SignalTask(configuration, run)
     if isinstance(configuration, BiasNetwork):
         return BiasTask(configuration, run)
     if isinstance(configuration, DeconvolutionNetwork):

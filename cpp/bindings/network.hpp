@@ -100,6 +100,17 @@ void bind_network(nb::module_& module) {
         },
         "source"_a.noconvert(), "layer"_a.noconvert(), "adds"_a, "target"_a.noconvert(), "rows"_a);
     module.def(
+        "convolve_rows",
+        [](Array<const T, 4> source, Array<const T, 2> layer, bool adds, Array<T, 4> target) {
+            const auto from = map_view(source);
+            const auto to = map_view(target);
+            require(to.shape == from.shape && to.shape[2] > 0, "the feature maps do not match");
+            const T* weights = layer_data(layer, 3 * to.shape[3], to.shape[3]);
+            nb::gil_scoped_release released;
+            kernels<T>().network.convolve_rows(from, weights, adds, to);
+        },
+        "source"_a.noconvert(), "layer"_a.noconvert(), "adds"_a, "target"_a.noconvert());
+    module.def(
         "mix_points",
         [](Array<const T, 4> source, Array<const T, 2> layer, bool adds, Array<T, 4> target) {
             const auto from = view(source);

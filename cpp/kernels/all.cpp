@@ -7,6 +7,7 @@
 #include "kernels/network/moments.hpp"
 #include "kernels/network/motion.hpp"
 #include "kernels/network/pixels.hpp"
+#include "kernels/network/rows.hpp"
 #include "kernels/shrinkage.hpp"
 #include "kernels/strip/work.hpp"
 #include "kernels/windows.hpp"
@@ -15,7 +16,7 @@ namespace framelets::INSTRUCTION_SET {
 
 template <class T>
 constexpr NetworkKernels<T> network_kernels{
-    convolve<T>,    mix_points<T>, read_pixels<T>,    write_pixels<T>, read_bands<T>,
+    convolve<T>, convolve_rows<T>,   mix_points<T>, read_pixels<T>,    write_pixels<T>, read_bands<T>,
     write_bands<T>, merge_rows<T>, compare_blocks<T>, blend_blocks<T>, cell_moments<T>};
 
 template <class T, class Simd = Wide<T>>

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from framelets import _checks, _libraries
@@ -10,6 +11,7 @@ from framelets._arrays import Array
 from framelets._libraries.labels import keeps_labels
 from framelets.chunked import is_lazy, restore_lazily
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
+from framelets.restore.channel_hint import hint_at_channels
 from framelets.restore.noise.mosaic import parse_mosaic
 from framelets.restore.noise.public import Noise, noise_request
 from framelets.restore.pipeline import DenoiseJob
@@ -60,13 +62,13 @@ def denoise(
         "auto" detects Bayer, quad Bayer and X-Trans patterns in an image of one channel, and False
         assumes none.
     method : {"auto", "learned", "quick", "bivariate", "gsm", "soft", "hard"}, default "auto"
-        The shrinkage rule. "learned" is the best, and is trained; it is for images, volumes and
-        films, and for its default transform. The faster "quick" is for images. "auto" takes
+        The shrinkage rule. "learned" is the best, and is trained; it is for signals, images, volumes
+        and films, and for its default transform. The faster "quick" is for images. "auto" takes
         "learned" where it fits and "bivariate" elsewhere, and may improve between releases.
     transform : Transform, optional
         All of its levels are shrunk, and the data is mirrored at its ends whatever its
         boundary. The default is ``TPCTF(6)``, with its compact filters where they measure
-        as well: for images, under all methods but "gsm". The trained rules know no other, so
+        as well: for images and signals, under most methods. The trained rules know no other, so
         with any other transform, even ``TPCTF(6, levels=5)``, the method "auto" means
         "bivariate", which on images is about 1 dB worse.
     strength : float, default 1
@@ -77,7 +79,9 @@ def denoise(
     outliers : bool, default False
         Whether to replace hot and dead pixels, and salt and pepper. Stars would go too.
     channel_axis : int, optional
-        The axis of colours or channels. Channels that look alike are denoised together.
+        The axis of colours or channels. Channels that look alike are denoised together: eight or
+        more, such as a spectral cube's or a diffusion series', by their low rank. If it is left
+        out and the last axis looks like channels, a warning says so.
     axes : int or sequence of int, optional
         The axes along which samples are neighbours, by default all but `channel_axis`.
         The others count separate frames, which with no options share an estimate unless their
@@ -110,4 +114,8 @@ def denoise(
     )
     if is_lazy(x):
         return restore_lazily(x, job)
-    return _libraries.run(job, [_checks.samples(x, _checks.any_array)])[0]
+    x = _checks.samples(x, _checks.any_array)
+    (result,) = _libraries.run(job, [x])
+    if channel_axis is None and axes is None and isinstance(x, np.ndarray):
+        hint_at_channels(x)
+    return result

@@ -54,6 +54,16 @@ class VolumeRule:
 
 
 @dataclass(frozen=True)
+class SignalRule:
+    """The network of the trained rule for signals."""
+
+    architecture: Architecture
+    optimisation: Optimisation
+    batch_samples: int = 1 << 15
+    held_out: int = 40  # Signals of each kind to validate on.
+
+
+@dataclass(frozen=True)
 class NoiseEstimator:
     """The estimator of noise."""
 
@@ -92,7 +102,9 @@ class DeconvolutionNetwork:
     held_out: int = 60
 
 
-Configuration = ImageRule | VolumeRule | NoiseEstimator | BiasNetwork | DeconvolutionNetwork
+Configuration = (
+    ImageRule | VolumeRule | SignalRule | NoiseEstimator | BiasNetwork | DeconvolutionNetwork
+)
 
 
 def _blocks(encoder: tuple[int, ...], decoder: tuple[int, ...], **others: int) -> dict[str, int]:
@@ -189,6 +201,14 @@ CONFIGURATIONS: dict[str, Configuration] = {
     "volume": VolumeRule(
         Architecture((24, 32, 32), _blocks((1, 1, 1), (2, 2), matching=2), matching_width=24),
         Optimisation(steps=21_000),
+    ),
+    "signal": SignalRule(
+        Architecture(
+            (24, 24, 32, 32, 48, 48, 32, 32),
+            _blocks((1,) * 8, (1, 1, 1, 2, 2, 2, 1)),
+            uses_pilot=False,
+        ),
+        Optimisation(steps=80_000),
     ),
     "photons": DeconvolutionNetwork(
         Architecture((32, 32, 32, 32), _blocks((1, 2, 2, 1), (2, 2, 1)), uses_pilot=False),

@@ -4,6 +4,7 @@
 
 #include "kernels/network/convolution.hpp"
 #include "kernels/network/gains.hpp"
+#include "kernels/network/rows.hpp"
 
 using namespace framelets;
 using namespace framelets::training;
@@ -93,12 +94,27 @@ struct Row {
     void to_points() { transpose(line(0), pitch, channels, pitch, points.data(), channels); }
 };
 
+// With `base` the target is that plus the convolution. With `mask` it is the convolution where the
+// mask is positive. With neither it is its ReLU.
+auto finishing(const float* base, const float* mask, const float* target) {
+    return [=](float* to, const Vector& sum) {
+        if (base) return Floats::store(to, Floats::load(base + (to - target)) + sum);
+        Floats::store(to, (mask ? Floats::load(mask + (to - target)) : sum) > 0 ? sum : Vector{});
+    };
+}
+
+void add_points(const float* points, Index count, Index width, float* total) {
+    for (Index k = 0; k < width; k += lanes) {
+        Vector sum = Floats::load(total + k);
+        for (Index i = 0; i < count; ++i) sum += Floats::load(points + i * width + k);
+        Floats::store(total + k, sum);
+    }
+}
+
 }  // namespace
 
 extern "C" {
 
-// With `base` the target is that plus the convolution. With `mask` it is the convolution where the
-// mask is positive. With neither it is its ReLU.
 void convolve(const Index* shape, Index width, const float* source, const float* weights,
               const float* bias, const float* base, const float* mask, float* target) {
     const Convolution<float> job{feature_map(source, shape, width),
@@ -106,10 +122,26 @@ void convolve(const Index* shape, Index width, const float* source, const float*
                                  bias,
                                  feature_map(target, shape, width),
                                  {0, squares(shape)}};
-    convolve_squares<Floats>(job, [=](float* to, const Vector& sum) {
-        if (base) return Floats::store(to, Floats::load(base + (to - target)) + sum);
-        Floats::store(to, (mask ? Floats::load(mask + (to - target)) : sum) > 0 ? sum : Vector{});
-    });
+    convolve_squares<Floats>(job, finishing(base, mask, target));
+}
+
+void convolve_along_rows(const Index* shape, Index width, const float* source, const float* weights,
+                         const float* bias, const float* base, const float* mask, float* target) {
+    for (Index row = 0, size = shape[2] * width; row < shape[0] * shape[1]; ++row)
+        convolve_row<Floats>(source + row * size, shape[2], width, weights, bias,
+                             target + row * size, finishing(base, mask, target));
+}
+
+void row_convolution_gradient(const Index* shape, Index width, const float* source,
+                              const float* given, float* layer) {
+    for (Index row = 0; row < shape[0] * shape[1]; ++row)
+        for_runs(shape[2], [&](Range points, Range taps) {
+            const Index first = (row * shape[2] + points.start) * width;
+            const Strided<float> near{source + first + (taps.start - 1) * width,
+                                      taps.size() * width, points.size(), 1, width};
+            add_product(near, given + first, width, layer + (1 + taps.start * width) * width);
+            add_points(given + first, points.size(), width, layer);
+        });
 }
 
 void convolution_gradient(const Index* shape, Index width, const float* source, const float* given,
@@ -151,11 +183,7 @@ void mixing_gradient(Index points, Index inputs, Index outputs, const float* sou
         const float* g = given + first * outputs;
         add_product({source + first * inputs, inputs, count, 1, inputs}, g, outputs,
                     layer + outputs);
-        for (Index k = 0; k < outputs; k += lanes) {
-            Vector sum = Floats::load(layer + k);
-            for (Index i = 0; i < count; ++i) sum += Floats::load(g + i * outputs + k);
-            Floats::store(layer + k, sum);
-        }
+        add_points(g, count, outputs, layer);
     }
 }
 

@@ -66,16 +66,22 @@ def _convolved(
     base: Tensor | None = None,
     mask: Tensor | None = None,
 ) -> Tensor:
-    """Convolve over 3 × 3 points. Then add `base`, or keep where `mask` > 0, or apply a ReLU."""
-    result, points = torch.empty_like(x), _POINTS @ taps.reshape(9, -1)
-    _call("convolve", x.shape, x.shape[3], x, points, bias, base, mask, result)
+    """Convolve by 3 × 3 or 1 × 3 taps. Then add `base`, keep where `mask` > 0, or apply a ReLU."""
+    result, taps = torch.empty_like(x), taps.reshape(-1, x.shape[3] ** 2)
+    name, weights = (
+        ("convolve", _POINTS @ taps) if len(taps) == 9 else ("convolve_along_rows", taps)
+    )
+    _call(name, x.shape, x.shape[3], x, weights, bias, base, mask, result)
     return result
 
 
-def _convolution_gradient(x: Tensor, upstream: Tensor) -> Tensor:
+def _convolution_gradient(x: Tensor, upstream: Tensor, matrix: Tensor) -> Tensor:
     """Return the gradient of a convolution's matrix, from its input and its output's gradient."""
-    width = x.shape[3]
-    points, layer = torch.zeros(len(_POINTS), width * width), torch.zeros(1 + 9 * width, width)
+    width, layer = x.shape[3], torch.zeros_like(matrix)
+    if len(layer) == 1 + 3 * width:
+        _call("row_convolution_gradient", x.shape, width, x, upstream, layer)
+        return layer
+    points = torch.zeros(len(_POINTS), width * width)
     _call("convolution_gradient", x.shape, width, x, upstream, points, layer)
     torch.mm(_POINTS.T, points, out=layer[1:].view(9, -1))
     return layer
@@ -111,12 +117,12 @@ class ResidualBlock(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, upstream: Tensor) -> Gradients:
         (x, inner, *layers), upstream = ctx.saved_tensors, upstream.contiguous()
-        first, second = (each[1:].view(9, -1, x.shape[3]).flip(0).mT for each in layers)
+        first, second = (each[1:].view(-1, x.shape[3], x.shape[3]).flip(0).mT for each in layers)
         of_inner = _convolved(upstream, second, mask=inner)
         of_inner = _shifted(of_inner, -1) if ctx.shifts_channels else of_inner
-        of_second = _convolution_gradient(inner, upstream)
+        of_second = _convolution_gradient(inner, upstream, layers[1])
         of_x = _convolved(of_inner, first, base=upstream)
-        return of_x, _convolution_gradient(x, of_inner), of_second, None
+        return of_x, _convolution_gradient(x, of_inner, layers[0]), of_second, None
 
 
 def _pointwise(

@@ -14,15 +14,15 @@ from framelets.restore.rules.learned.weights import Architecture
 from training.models.layers import Pointwise, ResidualBlock
 
 
-def _space_to_depth(x: Tensor) -> Tensor:
-    """Put the channels of each 2 × 2 points side by side."""
-    if x.shape[1] % 2 or x.shape[2] % 2:
-        x = nn.functional.pad(x, (0, 0, 0, x.shape[2] % 2, 0, x.shape[1] % 2))
-    return x.unflatten(2, (-1, 2)).unflatten(1, (-1, 2)).transpose(2, 3).flatten(3)
+def _space_to_depth(x: Tensor, height: int) -> Tensor:
+    """Put the channels of each `height` × 2 points side by side."""
+    if x.shape[1] % height or x.shape[2] % 2:
+        x = nn.functional.pad(x, (0, 0, 0, x.shape[2] % 2, 0, x.shape[1] % height))
+    return x.unflatten(2, (-1, 2)).unflatten(1, (-1, height)).transpose(2, 3).flatten(3)
 
 
-def _depth_to_space(x: Tensor, rows: int, columns: int) -> Tensor:
-    x = x.unflatten(3, (2, 2, -1)).transpose(2, 3).flatten(3, 4).flatten(1, 2)
+def _depth_to_space(x: Tensor, rows: int, columns: int, width: int) -> Tensor:
+    x = x.unflatten(3, (-1, 2, width)).transpose(2, 3).flatten(3, 4).flatten(1, 2)
     return x if x.shape[1:3] == (rows, columns) else x[:, :rows, :columns]
 
 
@@ -45,6 +45,7 @@ class UNet(nn.Module):
     """The layers that all the networks have, for so many inputs of the stem and of the noise."""
 
     shifts_channels = False  # Between the crops, which are then the slices of one stack.
+    kernel_rows = 3  # For signals it is 1.
 
     def __init__(self, architecture: Architecture, stem_inputs: int, noise_inputs: int) -> None:
         super().__init__()
@@ -53,16 +54,17 @@ class UNet(nn.Module):
             nn.ParameterDict(),
             architecture.widths,
         )
+        self._cell_rows = min(self.kernel_rows, 2)
         for level, width in enumerate(widths):
             if level:
-                self.add_layer(f"down{level}", 4 * widths[level - 1], width, 0.6)
+                self.add_layer(f"down{level}", 2 * self._cell_rows * widths[level - 1], width, 0.6)
             else:
                 self.add_layer("stem", stem_inputs, width, 0.6)
             self.add_layer(f"noise{level}", noise_inputs, width, 0.1)
             self.add_stage(f"encoder{level}", width)
             if level < len(widths) - 1:
                 self.add_stage(f"decoder{level}", width)
-                self.add_layer(f"up{level}", widths[level + 1], 4 * width, 0.3)
+                self.add_layer(f"up{level}", widths[level + 1], 2 * self._cell_rows * width, 0.3)
 
     def add_layer(self, name: str, inputs: int, outputs: int, gain: float) -> None:
         """Add a layer with no bias yet, whose outputs start `gain` times as large as its inputs."""
@@ -76,8 +78,8 @@ class UNet(nn.Module):
     def add_stage(self, stage: str, width: int) -> None:
         """Add the residual blocks that the architecture has in a stage."""
         for first, second in self.architecture.block_layers(stage):
-            self.add_layer(first, 9 * width, width, 0.8)
-            self.add_layer(second, 9 * width, width, 0.2)
+            self.add_layer(first, 3 * self.kernel_rows * width, width, 0.8)
+            self.add_layer(second, 3 * self.kernel_rows * width, width, 0.2)
 
     def pointwise(self, name: str, x: Tensor, base: Tensor | None = None) -> Tensor:
         """Apply a 1 × 1 convolution, and add it to any `base`."""
@@ -91,7 +93,7 @@ class UNet(nn.Module):
 
     def add_upsampled(self, name: str, features: Tensor, coarse: Tensor) -> Tensor:
         """Add the transposed convolution of a feature map of half the size."""
-        return features + _depth_to_space(self.pointwise(name, coarse), *features.shape[1:3])
+        return features + _depth_to_space(self.pointwise(name, coarse), *features.shape[1:])
 
     def encode_decode(
         self, inputs: Tensor, noise: Tensor, inject: Callable[[int, Tensor], Tensor]
@@ -103,7 +105,7 @@ class UNet(nn.Module):
         maps: list[Tensor] = []
         for level in range(len(self.architecture.widths)):
             if level:
-                x = self.pointwise(f"down{level}", _space_to_depth(maps[-1]))
+                x = self.pointwise(f"down{level}", _space_to_depth(maps[-1], self._cell_rows))
             else:
                 x = self.pointwise("stem", inputs)
             if noise.any():

@@ -66,6 +66,7 @@ struct NetworkKernels {
     using FeatureMap = View<const T, 4>;
 
     void (*convolve)(const Convolution<T>&, bool adds);
+    void (*convolve_rows)(FeatureMap, const T* layer, bool adds, View<T, 4> target);
     void (*mix_points)(FeatureMap, const T* layer, bool adds, View<T, 4> target);
     void (*read_pixels)(const Images<const T>&, Index estimates, const T* layer, View<T, 4> map,
                         Range rows);

@@ -9,8 +9,9 @@ import typer
 from framelets.cli.options import EXPECTED_ERRORS, complain, printable
 from framelets.cli.waiting import progress_bar
 from framelets.engine.progress import reported
+from framelets.files import tables
 from framelets.files.destinations import check_plan
-from framelets.files.formats import ending_of, format_of, named_format
+from framelets.files.formats import ENDINGS, ending_of, format_of, named_format
 from framelets.files.zarr_store import is_group, is_zarr
 
 
@@ -42,9 +43,14 @@ def _stem_and_ending(source: Path) -> tuple[str, str]:
 
 def _pictures_in(folder: Path, tag: str) -> list[Path]:
     """Return the files that have a picture's ending and are not results, and name the others."""
-    found, others = [], []
-    for path in sorted(folder.iterdir()):
-        is_picture = bool(ending_of(path)) and (is_zarr(path) or not path.is_dir())
+    found, others, paths = [], [], sorted(folder.iterdir())
+    kinds = {path: named_format(path) for path in paths if ending_of(path)}
+    # Beside pictures a table is likelier their log, and other text is taken only by name.
+    has_pictures = any(each not in tables.FORMATS for each in kinds.values())
+    skipped = tables.FORMATS if has_pictures else [ENDINGS[".txt"]]
+    for path in paths:
+        is_known = path in kinds and kinds[path] not in skipped
+        is_picture = is_known and (is_zarr(path) or not path.is_dir())
         if is_picture and not path.name.startswith(".") and f"-{tag}." not in path.name:
             found.append(path)
         elif is_picture or not path.name.startswith("."):

@@ -10,7 +10,7 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets.chunked import Chunking
 from framelets.cli.batch import jobs, run_all
-from framelets.cli.layout import Axes, ChannelAxis, layout_of, restore_file, time_hint
+from framelets.cli.layout import Axes, ChannelAxis, layout_of, layout_hint, restore_file
 from framelets.cli.noise import (
     Gain,
     MosaicName,
@@ -43,6 +43,7 @@ from framelets.engine.threads import worker_count
 from framelets.files.format import MAX_SAMPLES, Request
 from framelets.files.images import open_picture
 from framelets.files.picture import Picture
+from framelets.files.tables import Table
 from framelets.restore.noise.kinds.base import Fit
 from framelets.restore.noise.measuring import NoiseRequest
 from framelets.restore.noise.public import measure_array
@@ -53,7 +54,9 @@ from framelets.restore.rules import METHODS
 def denoise(
     sources: Annotated[
         list[Path],
-        typer.Argument(metavar="INPUT...", help="Pictures, Zarr stores, or folders of them."),
+        typer.Argument(
+            metavar="INPUT...", help="Pictures, tables, Zarr stores, or folders of them."
+        ),
     ],
     output: Annotated[
         Path | None,
@@ -108,9 +111,11 @@ def denoise(
         else:
             job = replace(job, workers=threads)
             fit = _denoise_in_memory(source, picture, target, job, request, force)
+        if isinstance(table := picture.native, Table):
+            typer.echo(printable(f"{source}: {table.layout.describe()}"))
         report = f"{summary(fit, known)}; method {job.method_for(shape)}; wrote {target}"
         typer.echo(printable(f"{source}: {report}"))
-        if hint := None if axes else time_hint(picture, layout):
+        if hint := None if axes else layout_hint(picture, layout):
             typer.echo(printable(f"{source}: {hint}"))
 
     run_all(jobs(sources, output, "denoised", force), work, "Denoising")

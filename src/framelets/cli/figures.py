@@ -7,8 +7,11 @@ from typing import Any
 import framelets as fl
 from framelets._atomic import atomic_writer
 from framelets.files.destinations import check_output
+from framelets.files.picture import Picture
+from framelets.files.tables import Table
 
 _ENDINGS = (".png", ".pdf", ".svg")
+_MAX_SIGNALS = 4
 
 
 def check_picture(path: Path, force: bool) -> None:
@@ -43,4 +46,27 @@ def bank_picture(bank: fl.FilterBank) -> Any:
     for column, side in enumerate(("analysis", "synthesis")):
         fl.plot.responses(bank, side=side, ax=grid[0, column].subplots()).set_title(side)  # type: ignore[arg-type]
         fl.plot.wavelets(bank, side=side, fig=grid[1, column])  # type: ignore[arg-type]
+    return figure
+
+
+def table_comparison(before: Picture, after: Picture) -> Any:
+    """Compare the first few signals of a table, side by side. The other picture may be an array."""
+    import matplotlib.pyplot as plt
+
+    if before.data.shape != after.data.shape:
+        raise ValueError(
+            f"the files must have the same rows and signals, not {before.data.shape} and "
+            f"{after.data.shape}"
+        )
+    layout = (before if isinstance(before.native, Table) else after).native.layout
+    shown, positions = layout.signals[:_MAX_SIGNALS], layout.positions
+    figure = plt.figure(figsize=(8 * len(shown), 8.5), layout="constrained")
+    if len(shown) < len(layout.signals):
+        figure.suptitle(f"The first {len(shown)} of {len(layout.signals)} signals")
+    panels: Any = figure.subfigures(1, len(shown), squeeze=False)
+    for k, (signal, panel) in enumerate(zip(shown, panels[0], strict=True)):
+        first, second = (each.data.reshape(len(each.data), -1)[:, k] for each in (before, after))
+        fl.plot.comparison(first, second, positions=positions and positions.values, fig=panel)
+        panel.suptitle(signal.name, parse_math=False)
+        panel.axes[2].set_xlabel(positions.name if positions else "row", parse_math=False)
     return figure

@@ -16,6 +16,8 @@ from framelets.files.format import Request
 from framelets.files.images import format_for, loaded, write_picture
 from framelets.files.picture import Picture
 from framelets.restore.adapters.dtypes import working_dtype
+from framelets.restore.channel_hint import looks_like_channels
+from framelets.restore.channels import MANY_CHANNELS
 
 Axes = Annotated[
     str | None,
@@ -60,14 +62,28 @@ def layout_of(
     return {"axes": space, "channel_axis": channel_axis}
 
 
-def time_hint(picture: Picture, layout: dict[str, Any]) -> str | None:
-    """Tell how to use a time axis that was left apart, if there is a trained rule for that."""
-    sides, time = picture.data.shape, picture.axes.find("T")
+def layout_hint(picture: Picture, layout: dict[str, Any]) -> str | None:
+    """Tell which option would use a time axis that was left apart, or an axis of channels."""
+    sides, time, channel = picture.data.shape, picture.axes.find("T"), layout["channel_axis"]
     space = [axis for axis in layout["axes"] if sides[axis] > 1]
-    if time in (-1, layout["channel_axis"]) or sides[time] == 1 or len(space) != 2:
+    has_frames = time not in (-1, channel) and sides[time] > 1
+    if has_frames and len(space) == 2:
+        letters = "".join(picture.axes[axis] for axis in (time, *space))
+        return f"frames were kept apart; --axes {letters} would use their neighbours too"
+    if channel is not None or picture.data.dtype.kind == "c":
         return None
-    letters = "".join(picture.axes[axis] for axis in (time, *space))
-    return f"frames were kept apart; --axes {letters} would use their neighbours too"
+    if has_frames and len(space) == 3 and sides[time] >= MANY_CHANNELS:
+        return (
+            f"the {sides[time]} volumes were kept apart; for a diffusion or functional series, "
+            f"--channel-axis {time} would denoise them together"
+        )
+    for axis in (space[-1], space[0]) if len(space) > 1 and not has_frames else ():
+        if looks_like_channels(picture.data, axis):
+            return (
+                f"axis {axis} was taken for space, but looks like {sides[axis]} channels; "
+                f"--channel-axis {axis} would denoise them as such"
+            )
+    return None
 
 
 def alphas_in(picture: Picture, layout: dict[str, Any]) -> list[int]:

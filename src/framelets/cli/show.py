@@ -7,7 +7,7 @@ import typer
 
 import framelets as fl
 from framelets import _checks
-from framelets.cli.figures import save_picture
+from framelets.cli.figures import save_picture, table_comparison
 from framelets.cli.layout import layout_of
 from framelets.cli.options import (
     TRANSFORM_NAMES,
@@ -20,6 +20,7 @@ from framelets.cli.options import (
 from framelets.files.axes import in_order
 from framelets.files.format import Request
 from framelets.files.images import read_shown
+from framelets.files.tables import Table
 
 _SUBJECTS = {
     "responses": 1,
@@ -37,7 +38,7 @@ def show(
         list[str],
         typer.Argument(
             metavar="SUBJECT...",
-            help="A transform or a bank; for coefficients an image; for comparison two images.",
+            help="A transform or a bank; for coefficients an image; for comparison two files.",
         ),
     ],
     output: Annotated[
@@ -59,9 +60,10 @@ def show(
 
     def draw() -> Any:
         if picture == "comparison":
-            return fl.plot.comparison(
-                *(in_order(read_shown(Path(each), Request()), "S").data for each in subjects)
-            )
+            before, after = (read_shown(Path(each), Request()) for each in subjects)
+            if any(isinstance(each.native, Table) for each in (before, after)):
+                return table_comparison(before, after)
+            return fl.plot.comparison(in_order(before, "S").data, in_order(after, "S").data)
         if picture == "coefficients":
             image = read_shown(Path(subjects[0]), Request())
             axes = layout_of(image)["axes"]

@@ -5,10 +5,11 @@ import os
 import re
 from pathlib import Path
 
-from framelets.files import fits, gzipped, tiff, zarr_store
+from framelets.files import fits, gzipped, tables, tiff, zarr_store
 from framelets.files.format import Format
 from framelets.files.photos import avif, heic, jpeg, pillow_formats, png, pnm
 from framelets.files.science import mrc, nifti, npy
+from framelets.files.tables.text import encoding_of
 
 # Signatures are tried in this order, so the short ones come last.
 FORMATS = (
@@ -24,6 +25,7 @@ FORMATS = (
     *mrc.FORMATS,
     *pillow_formats.FORMATS,
     *pnm.FORMATS,
+    *tables.FORMATS,
 )
 ENDINGS = {ending: each for each in FORMATS for ending in each.endings}
 
@@ -75,6 +77,9 @@ def format_of(path: Path) -> Format:
     if path.exists() and not path.is_file():
         raise OSError(errno.EINVAL, "It is not a file or a Zarr store", os.fspath(path))
     start, is_packed = gzipped.first_bytes(path, _GLANCE), gzipped.is_gzipped(path)
+    # Text has no signature, and a title may begin as another format's does.
+    if path.suffix.lower() in (".csv", ".tsv") and encoding_of(start) is not None:
+        return ENDINGS[path.suffix.lower()]
     signed = (
         each
         for each in FORMATS
@@ -89,9 +94,11 @@ def format_of(path: Path) -> Format:
             re.match(signature, start, re.DOTALL) or path.suffix.lower() in endings.split()
         ):
             raise ValueError(f"{path} is a {name} file, which is not supported; {advice}")
-    if found is None and named_format(path) in mrc.FORMATS:  # Old ones have no signature.
+    if found is None and named_format(path) in (*mrc.FORMATS, *tables.FORMATS):  # Nor has old MRC.
         found = named_format(path)
     if found is None:
-        *names, last = dict.fromkeys(each.name for each in FORMATS if each.signature)
+        *names, last = dict.fromkeys(
+            each.name for each in FORMATS if each.signature or each in tables.FORMATS[:2]
+        )
         raise ValueError(f"{path} is not a {', '.join(names)} or {last} file")
     return found

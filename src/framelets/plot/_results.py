@@ -103,7 +103,13 @@ def _mosaic(tiles: Array) -> Array:
     return grid.reshape(-1, columns * padded.shape[2])[:-gap, :-gap]
 
 
-def comparison(before: ArrayLike, after: ArrayLike, *, fig: FigureBase | None = None) -> Any:
+def comparison(
+    before: ArrayLike,
+    after: ArrayLike,
+    *,
+    positions: ArrayLike | None = None,
+    fig: FigureBase | None = None,
+) -> Any:
     """Draw data before and after restoring it, and the residual, which should look like noise.
 
     The last panel has the residual's power spectrum, in which erased periodic structure shows as
@@ -114,6 +120,8 @@ def comparison(before: ArrayLike, after: ArrayLike, *, fig: FigureBase | None = 
     before, after : array_like
         Signals, grey images, colour images with their channels last, or volumes, of which
         the middle plane is shown.
+    positions : array_like, optional
+        The time or wavelength of each of a signal's samples. By default they are counted.
     fig : matplotlib.figure.Figure or SubFigure, optional
 
     Returns
@@ -131,12 +139,18 @@ def comparison(before: ArrayLike, after: ArrayLike, *, fig: FigureBase | None = 
     )
     if first.shape != second.shape:
         raise ValueError(f"after must have the shape of before, {first.shape}, not {second.shape}")
+    along = np.arange(len(first)) if positions is None else _checks.array("positions", positions)
+    if positions is not None and (first.ndim != 1 or along.shape != first.shape):
+        raise ValueError(
+            f"positions must have a number for each sample of a signal, but has shape "
+            f"{along.shape}, and before has {first.shape}"
+        )
     is_colour = first.ndim > 2 and looks_like_colour(first.shape[-3:])
     verdict = describe_residual(*(_grey(x) if is_colour else x for x in (first, second)))
     while first.ndim > 2 + is_colour:
         first, second = first[len(first) // 2], second[len(second) // 2]
     panels = {"before": first, "after": second, "residual": first - second}
-    fig = (_compare_signals if first.ndim == 1 else _compare_images)(panels, fig)
+    fig = _compare_signals(panels, along, fig) if first.ndim == 1 else _compare_images(panels, fig)
     fig.supxlabel(f"The residual {verdict}.", fontsize="medium")
     return fig
 
@@ -153,14 +167,15 @@ def _spectrum(residual: Array) -> Array:
     return np.asarray(10 * np.log10(power / (power.mean() or 1) + 1e-6))
 
 
-def _compare_signals(panels: dict[str, Array], fig: FigureBase | None) -> Any:
+def _compare_signals(panels: dict[str, Array], positions: Array, fig: FigureBase | None) -> Any:
     figure = _canvas.figure(fig, 8, 8)
     *axes, last = figure.subplots(4)
     for ax, (title, values) in zip(axes, panels.items(), strict=True):
-        ax.plot(values, linewidth=0.8)
+        ax.plot(positions, values, linewidth=0.8)
         ax.set_title(title)
         if ax is not axes[0]:
             ax.sharex(axes[0])
+    axes[1].sharey(axes[0])
     decibels = _spectrum(panels["residual"])[len(panels["residual"]) // 2 :]
     last.plot(np.arange(len(decibels)) / len(panels["residual"]), decibels, linewidth=0.5)
     last.set(title=_SPECTRUM, xlabel="cycles per sample", xlim=(0, 0.5))

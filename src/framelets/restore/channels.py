@@ -11,6 +11,8 @@ from framelets.engine.editing import STRIP_SIZE
 
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
+MANY_CHANNELS, MAX_CHANNELS = 8, 1 << 15  # From the first on, their rank may be low.
+
 _MIN_CORRELATION = 0.5  # The correlation from which channels are worth mixing.
 _MAX_SIGMA_RATIO = 1.6  # Up to this, three channels have similar enough noise for `OPPONENT`.
 _BOX = 4  # Runs of so many samples are averaged, to suppress the noise.

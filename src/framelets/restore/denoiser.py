@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array, DType, Shape, cast, contiguous, namespace
+from framelets._arrays import Array, DType, Shape, cast, contiguous, namespace, on_host
 from framelets.engine import progress
 from framelets.restore.channels import mixed_groups, weighted_sum
+from framelets.restore.low_rank.denoising import LowRankDenoiser
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.periodic.denoising import denoise_periodic
@@ -100,7 +101,9 @@ class Denoiser:
 
     def components(self, x: Array) -> list[Array]:
         """Take steps 1 and 2: from (channel, frame, *space) to each component (frame, *space)."""
-        channels = list(map(contiguous, self._channels(x)))
+        channels = list(self._channels(x))
+        if not self.model.low_rank:  # That makes its own copy.
+            channels = list(map(contiguous, channels))
         for k, stabiliser in enumerate(self.model.stabilisers):
             channels[k] = stabiliser.stabilise(channels[k]) if stabiliser else channels[k]
 
@@ -121,6 +124,8 @@ class Denoiser:
     def _shrink(self, components: list[Array]) -> list[Array]:
         """Run the rule: on components that were mixed, together if it can, and else one by one."""
         rule, shrunk = self.rule.for_slice_axis(self.model.slice_axis or 0), list(components)
+        if self.model.low_rank:
+            return self._shrink_low_rank(rule, components)
         for mixed in mixed_groups(self.model.basis):
             for group in [mixed] if rule.takes_jointly(len(mixed)) else [[k] for k in mixed]:
                 noises = [self.band_noises[k].scaled(self.strength) for k in group]
@@ -130,9 +135,30 @@ class Denoiser:
                     shrunk[k] = result
         return shrunk
 
+    def _shrink_low_rank(self, rule: Rule, channels: list[Array]) -> list[Array]:
+        """Denoise each frame's channels together, but for those that are flat or have no noise."""
+        assert self.model.low_rank
+        frames, is_local = [], bool(self.model.low_rank.measures_locally)
+        for frame in range(count := channels[0].shape[0]):
+            own = [each[frame, ...] for each in channels]
+            values = enumerate(map(on_host, own))
+            live = [k for k, x in values if self.band_noises[k].sigma and x.min() < x.max()]
+            noises = [self.band_noises[k] for k in live]
+            if live:
+                with progress.part(1 / count):
+                    together = LowRankDenoiser(rule, noises, self.strength, is_local, self.workers)
+                    clean = together([own[k] for k in live])
+                for index, k in enumerate(live):
+                    own[k] = clean[index, ...]
+            frames.append(own)
+        stack = namespace(channels[0]).stack
+        return [
+            stack(each) if count > 1 else each[0][None, ...] for each in zip(*frames, strict=True)
+        ]
+
     def _unmixing(self) -> Iterator[tuple[int, Array]]:
         """Yield each channel's index, and its weights on the components."""
-        return enumerate(np.linalg.inv(self.model.basis))
+        return enumerate(self.model.inverse_basis)
 
     def _to_channel(
         self, index: int, weights: Array, x: Array, noisy: list[Array], clean: list[Array]

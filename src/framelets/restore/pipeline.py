@@ -11,6 +11,7 @@ from framelets.engine.threads import worker_count
 from framelets.restore.adapters import complex_parts
 from framelets.restore.adapters.dtypes import for_computing
 from framelets.restore.adapters.scheduling import denoise_frames
+from framelets.restore.adapters.tiles import MAX_SAMPLES, coarsest_step, signal_margin
 from framelets.restore.bad_pixels.missing import inspect_values, put_back_missing
 from framelets.restore.denoiser import Denoiser
 from framelets.restore.frames import Frames
@@ -24,7 +25,6 @@ from framelets.restore.noise.mosaic import Mosaic
 from framelets.restore.noise.sampling import Sample, sample_tiles
 from framelets.restore.rules import choose_rule, method_name
 from framelets.restore.rules.base import Rule
-from framelets.transforms.interface.construction import deepened
 
 _CHUNK_SIDES = {1: 1 << 21, 2: 1536, 3: 128}
 
@@ -45,6 +45,8 @@ class DenoiseJob(RestoreJob):
         # JAX must give the same with `jit` as without, so its values are read only to measure.
         is_read = has_values and not (is_jax(x) and (self.noise.model or self.noise.kind.known()))
         model = self._model(frames, shape, rule, has_values, workers)
+        if model.low_rank and not is_read:
+            model = replace(model, low_rank=None)  # Finding the rank needs the values.
         values, dtype, like = for_computing(x, frames.dtype, self.dtype)
 
         def denoiser_for(model: NoiseModel) -> Denoiser:
@@ -91,14 +93,17 @@ class DenoiseJob(RestoreJob):
         """Return chunks no larger than those wished for, as far as the overlaps allow."""
         transform = choose_rule(self.method, self.transform, frames).transform
         # Chunks that start on the coarsest grid get the coefficients that the whole would.
-        grid = max(band.scale for level in deepened(transform).bands(frames.ndim) for band in level)
+        grid = coarsest_step(transform, frames.ndim)
         overlap = grid * math.ceil((64 if frames.ndim < 3 else 16) / grid)
-        overlap *= 2 if frames.ndim == 1 else 1
+        if frames.ndim == 1:
+            grid = overlap = signal_margin(transform)
         # They must also start on a mosaic's pattern. The overlap has room for a period of 2.
         mosaic = self.noise.model.mosaic if self.noise.model else self.noise.mosaic
         if isinstance(mosaic, Mosaic) and (period := math.lcm(*mosaic.period, 2)) > 2:
             grid, overlap = grid * period, overlap * period
-        sides = [max(_CHUNK_SIDES.get(frames.ndim, 32) // grid * grid, overlap)] * frames.ndim
+        by_channels = round((MAX_SAMPLES / frames.channel_count) ** (1 / frames.ndim))
+        side = min(_CHUNK_SIDES.get(frames.ndim, 32), max(by_channels, 2 * overlap))
+        sides = [max(side // grid * grid, overlap)] * frames.ndim
         if wish:
             sides = [min(sides[0], max(each // overlap, 2) * overlap) for each in wish]
         return Chunks(tuple(sides), (overlap,) * frames.ndim)

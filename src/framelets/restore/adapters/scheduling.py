@@ -12,7 +12,13 @@ from framelets._arrays import Array, Shape, dtype_of, namespace, numpy_form_of
 from framelets.engine import threads
 from framelets.restore.adapters.dtypes import integer_range, store
 from framelets.restore.adapters.tile_denoising import can_batch, denoise_tile, with_padding_kept
-from framelets.restore.adapters.tiles import Tile, cut_tiles
+from framelets.restore.adapters.tiles import (
+    Tile,
+    cut_tiles,
+    low_rank_tiles,
+    signal_tiles,
+    tiles_beyond_volumes,
+)
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.denoiser import Denoiser
 from framelets.restore.frames import Frames, Index
@@ -67,18 +73,29 @@ def denoise_frames(
 def _plan(
     frames: Frames, denoiser: Denoiser, is_numpy: bool, batches: bool
 ) -> tuple[list[Index], list[Tile], int]:
-    """Return the frames' indices, each one's tiles, and how many tiles to work on at once.
-
-    The trained rules take NumPy's large frames in tiles, which bounds their memory.
-    """
-    size, mosaic = frames.channel_count * math.prod(frames.shape), denoiser.model.mosaic
+    """Return the frames' indices, each one's tiles, and how many tiles to work on at once."""
+    size = frames.channel_count * math.prod(frames.shape)
     indices = list(frames.indices(_BATCH_SAMPLES // size if batches else 1))
-    if is_numpy and denoiser.rule.is_trained:
-        tiles = cut_tiles(frames.shape, mosaic.period if mosaic else None)
-        return indices, tiles, min(denoiser.workers, len(indices) * len(tiles))
-    whole = tuple(slice(0, side) for side in frames.shape)
-    at_once = min(denoiser.workers, len(indices)) if size < _BATCH_SAMPLES else 1
-    return indices, [Tile(whole, whole)], at_once
+    if not (is_numpy and (tiles := _tiles_for(frames, denoiser))):
+        whole = tuple(slice(0, side) for side in frames.shape)
+        tiles, is_shared = [Tile(whole, whole)], size >= _BATCH_SAMPLES
+    else:  # Where one tile takes much memory, the workers share it.
+        is_shared = frames.ndim > 3 or (bool(denoiser.model.low_rank) and len(tiles) > 1)
+    return indices, tiles, 1 if is_shared else min(denoiser.workers, len(indices) * len(tiles))
+
+
+def _tiles_for(frames: Frames, denoiser: Denoiser) -> list[Tile] | None:
+    """Cut NumPy's frames. The untrained rules stream images and volumes, and need no tiles."""
+    mosaic = denoiser.model.mosaic
+    if denoiser.model.low_rank:
+        return low_rank_tiles(frames.shape, frames.channel_count)
+    if frames.ndim == 1:
+        return signal_tiles(frames.shape[0], denoiser.rule.transform)
+    if frames.ndim > 3:
+        return tiles_beyond_volumes(frames.shape)
+    if denoiser.rule.is_trained:
+        return cut_tiles(frames.shape, mosaic.period if mosaic else None)
+    return None
 
 
 def _assemble_definition(x: Array, frames: Frames, tasks: list[Task], workers: int) -> Array:

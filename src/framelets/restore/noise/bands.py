@@ -53,6 +53,9 @@ class BandNoise(NamedTuple):
 
 def band_noises(model: NoiseModel, transform: Transform, workers: int) -> list[BandNoise]:
     """Return each component's noise in the transform's bands, and in one more level."""
+    if model.low_rank:  # The channels' spectra differ in their levels alone.
+        shared = band_noise(model, int(np.argmax(model.sigmas)), transform, workers)
+        return [shared._replace(sigma=each) for each in model.sigmas.tolist()]
     return [band_noise(model, k, transform, workers) for k in range(len(model.sigmas))]
 
 

@@ -50,6 +50,22 @@ class PeriodicStructure(ModelPart):
 
 
 @dataclass(frozen=True)
+class LowRank(ModelPart):
+    """Many channels that are alike, and whose noises are independent.
+
+    If `measures_locally` is 1, each frame itself shows how the noise varies with place.
+    """
+
+    name = "low rank"
+
+    measures_locally: Annotated[int, Numbers(0, 1, dtype=int)]
+
+    def describe(self) -> str:
+        """Return a phrase for reports."""
+        return "the channels are denoised together, by their low rank"
+
+
+@dataclass(frozen=True)
 class FrameLevel(ModelPart):
     """The level of the frames that share a model, and how many were seen to be `unlike` them.
 

@@ -14,6 +14,7 @@ from framelets.restore.frames import Frames
 from framelets.restore.noise.frame_levels import commonest_level
 from framelets.restore.noise.kinds.auto import Auto
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
+from framelets.restore.noise.many_channels import fit_many_channels
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.mosaic import Mosaic, MosaicOption
 from framelets.restore.noise.safeguard.retreat import checked, warn_of_verdict
@@ -184,6 +185,8 @@ def _fit_checked(
     if not kind.needs_data(len(sample.values)):
         return measure(sample)
     data = ValidPart.of(sample, axis, has_missing)
+    if not mosaic and (fit := fit_many_channels(kind, sample, data.mask, workers)):
+        return Fit(fit.kind, replace(fit.model, slice_axis=axis))
     fit = measure(data.tiles)
     return checked(fit, Trials(data, measure, workers)) if kind.is_automatic else fit
 

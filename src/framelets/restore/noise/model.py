@@ -3,11 +3,18 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from framelets._arrays import Array, Shape
-from framelets.restore.noise.findings import Development, FrameLevel, PeriodicStructure, Verdict
+from framelets.restore.noise.findings import (
+    Development,
+    FrameLevel,
+    LowRank,
+    PeriodicStructure,
+    Verdict,
+)
 from framelets.restore.noise.mosaic import Mosaic
 from framelets.restore.noise.protocol import Stabiliser
 from framelets.restore.noise.sigma_maps import DepthProfile, SigmaMap
@@ -43,6 +50,9 @@ class NoiseModel:
         Present if the data is a developed raw photograph, whose bias is to be removed.
     periodic
         The periodic structure to keep, if the rule would otherwise take some of it for noise.
+    low_rank
+        Present if many channels are denoised in their principal components, which each frame gives.
+        The basis is then the identity.
     frame_level
         The level of the frames that the model is for. Unlike frames are measured by themselves.
     verdict
@@ -60,6 +70,7 @@ class NoiseModel:
     is_estimated: bool = False
     development: Development | None = None
     periodic: PeriodicStructure | None = None
+    low_rank: LowRank | None = None
     frame_level: FrameLevel | None = None
     verdict: Verdict | None = None
 
@@ -76,9 +87,14 @@ class NoiseModel:
         """
         return self.spectra is not None
 
+    @cached_property
+    def inverse_basis(self) -> Array:
+        """The matrix (channel, component) that undoes the basis."""
+        return self.basis if self.low_rank else np.linalg.inv(self.basis)
+
     def channel_sigmas(self) -> Array:
         """Return each channel's typical sigma, after any variance-stabilising transform."""
-        return mixed_sigmas(np.linalg.inv(self.basis), self.sigmas)
+        return mixed_sigmas(self.inverse_basis, self.sigmas)
 
     def variations(self) -> list[str]:
         """Return what sigma was measured to vary with: brightness, place, depth and frame."""
@@ -102,7 +118,7 @@ class NoiseModel:
         if mixed := np.count_nonzero(np.count_nonzero(self.basis, axis=1) > 1):
             lines.append(f"{mixed} channels are denoised together")
         by_frame = self.frame_level if "frame" in self.variations() else None
-        others = self.depth_profile, by_frame, self.periodic, self.development
+        others = self.low_rank, self.depth_profile, by_frame, self.periodic, self.development
         return lines + [each.describe() for each in others if each]
 
     def mismatch(self, channels: int, ndim: int) -> str | None:

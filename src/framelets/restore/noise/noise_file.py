@@ -10,7 +10,14 @@ import numpy as np
 
 from framelets import _json
 from framelets._atomic import atomic_writer
-from framelets.restore.noise.findings import Development, FrameLevel, PeriodicStructure, Verdict
+from framelets.restore.channels import MAX_CHANNELS
+from framelets.restore.noise.findings import (
+    Development,
+    FrameLevel,
+    LowRank,
+    PeriodicStructure,
+    Verdict,
+)
 from framelets.restore.noise.kinds import KINDS
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
 from framelets.restore.noise.model import NoiseModel, spectrum_sigmas
@@ -20,14 +27,23 @@ from framelets.restore.noise.protocol import Fields, ModelPart, Numbers, Stabili
 from framelets.restore.noise.sigma_maps import DepthProfile, GridMap, SigmaMap
 
 FORMAT = "framelets noise"
-VERSION = 3  # Each version adds fields to the one before.
+VERSION = 4  # Each version adds fields to the one before.
 
 _MAX_BYTES = 1 << 27
-_REQUIRED = ("version", "checksum", "basis", "sigmas")
-_OPTIONAL = ("stabilisers", "spectra", "sigma_maps", "depth_profile", "slice_axis", "mosaic")
+_REQUIRED = ("version", "checksum", "sigmas")
+_OPTIONAL = (
+    "basis",
+    "stabilisers",
+    "spectra",
+    "sigma_maps",
+    "depth_profile",
+    "slice_axis",
+    "mosaic",
+)
 _FINDINGS: dict[str, Any] = {
     "development": Development,
     "periodic": PeriodicStructure,
+    "low_rank": LowRank,
     "frame_level": FrameLevel,
     "verdict": Verdict,
 }
@@ -53,7 +69,7 @@ def serialise_model(fit: Fit) -> Fields:
         "checksum": checksum(fit.kind),
         "mosaic": model.mosaic and model.mosaic.serialise(),
         "stabilisers": stabilisers if any(stabilisers) else None,
-        "basis": model.basis,
+        "basis": None if model.low_rank else model.basis,
         "sigmas": model.sigmas,
         "sigma_maps": sigma_maps if any(sigma_maps) else None,
         "slice_axis": model.slice_axis,
@@ -82,9 +98,14 @@ def deserialise_model(given: object) -> NoiseModel:
         return [(item, f"model.{name}[{k}]") for k, item in enumerate(items)]
 
     sigmas = numbers("sigmas", Numbers(0, ndim=1))
+    is_low_rank = fields.get("low_rank") is not None
+    if is_low_rank and ("basis" in fields or "mosaic" in fields or len(sigmas) > MAX_CHANNELS):
+        raise ValueError(
+            f"model.low_rank goes with no basis, no mosaic and up to {MAX_CHANNELS:,} channels"
+        )
     model = NoiseModel(
         stabilisers=[_stabiliser(*each) for each in each_of("stabilisers")],
-        basis=numbers("basis", Numbers(ndim=2)),
+        basis=np.eye(len(sigmas)) if is_low_rank else numbers("basis", Numbers(ndim=2)),
         sigmas=sigmas,
         spectra=numbers("spectra", Numbers(0, ndim=None, optional=True)),
         sigma_maps=[_sigma_map(*each) for each in each_of("sigma_maps")],
@@ -122,7 +143,8 @@ def _stabiliser(fields: object, where: str) -> Stabiliser | None:
 
 def _check_consistency(model: NoiseModel) -> None:
     count, spectra = len(model.sigmas), model.spectra
-    if model.basis.shape != (count, count) or not np.linalg.slogdet(model.basis)[0]:
+    is_square = model.basis.shape == (count, count)
+    if not (model.low_rank or (is_square and np.linalg.slogdet(model.basis)[0])):
         raise ValueError(f"model.basis must be an invertible matrix of {count} x {count}")
     if model.mosaic and model.mosaic.planes != count:
         raise ValueError(f"model.mosaic has {model.mosaic.planes} planes, but there are {count}")
@@ -138,7 +160,7 @@ def _check_consistency(model: NoiseModel) -> None:
 
 def _check_version(where: str, fields: object) -> None:
     """Check this first, as a later version may have other fields."""
-    if isinstance(fields, dict) and (version := fields.get("version", 1)) not in (1, 2, VERSION):
+    if isinstance(fields, dict) and (version := fields.get("version", 1)) not in (1, 2, 3, VERSION):
         raise ValueError(
             f"{where} is {reprlib.repr(version)}, but this release reads versions 1 to {VERSION}"
         )

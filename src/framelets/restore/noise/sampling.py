@@ -14,7 +14,7 @@ from framelets.restore.adapters.dtypes import working_dtype
 from framelets.restore.frames import Frames, Index
 from framelets.restore.noise.trained.cells import Cells, pick_cells
 
-_MAX_SAMPLES = 1 << 21
+_MIN_SAMPLES, _MAX_SAMPLES, _MAX_IN_ALL_CHANNELS = 1 << 12, 1 << 21, 1 << 23
 _TILE_SIDES = {1: 1 << 15, 2: 256, 3: 32}
 _SEARCH = 256  # So many times the sample's size are searched, at most, for tiles with content.
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -96,12 +96,14 @@ class Layout(NamedTuple):
 def sample_layout(frames: Frames, times: int = 1) -> Layout:
     """Return well-spread tiles, which cover small data whole. There may be so many `times` more."""
     shape, space = tuple(frames.channels.shape[1:]), frames.shape
-    if math.prod(space) > _MAX_SAMPLES // 2:
-        space = tuple(min(side, _TILE_SIDES.get(frames.ndim, 16)) for side in space)
+    most = min(_MAX_SAMPLES, max(_MAX_IN_ALL_CHANNELS // frames.channel_count, _MIN_SAMPLES))
+    if math.prod(space) > most // 2:
+        longest = min(_TILE_SIDES.get(frames.ndim, 16), round((most / 4) ** (1 / frames.ndim)))
+        space = tuple(min(side, longest) for side in space)
     sides = (1,) * (len(shape) - frames.ndim) + space
     # A wider search also takes in what is left over at the far edges.
     grid = [(n + (side - 1) * (times > 1)) // side for n, side in zip(shape, sides, strict=True)]
-    total, count = math.prod(grid), times * max(_MAX_SAMPLES // math.prod(space), 1)
+    total, count = math.prod(grid), times * max(most // math.prod(space), 1)
     # Steps of the golden ratio spread out without falling in step with any axis.
     chosen = (
         range(total)

@@ -8,6 +8,7 @@ from framelets.restore.rules.base import Rule, default_transform
 from framelets.restore.rules.bivariate import Bivariate
 from framelets.restore.rules.gsm.rule import ScaleMixture
 from framelets.restore.rules.learned.rule import Learned, Quick
+from framelets.restore.rules.learned.signals.rule import LearnedSignals
 from framelets.restore.rules.learned.volumes.rule import LearnedVolumes
 from framelets.restore.rules.threshold import Hard, Soft
 from framelets.transforms.interface.base import Transform
@@ -22,6 +23,7 @@ RULES: dict[str, type[Rule]] = {
     "hard": Hard,
 }
 METHODS = ("auto", *RULES)
+_LEARNED_BY_DIMENSIONS = {1: LearnedSignals, 3: LearnedVolumes}
 
 
 def choose_rule(
@@ -30,7 +32,7 @@ def choose_rule(
     """Check a method and its transform against the data, and return the rule to use.
 
     A rule that is `iterated`, as a plug-and-play prior, has other defaults: the untrained rules
-    take the band-limited filters, and for volumes "auto" is the bivariate rule.
+    take the band-limited filters, and for signals and volumes "auto" is the bivariate rule.
     """
     _checks.choice("method", method, ("auto", *RULES))
     if transform is not None and not isinstance(transform, Transform):
@@ -45,9 +47,9 @@ def choose_rule(
         return kind(default(frames.ndim))
 
     kind = RULES.get(method, Learned)
-    if iterated and method == "auto" and frames.ndim == 3:
+    if iterated and method == "auto" and frames.ndim != 2:
         kind = Bivariate
-    rule = build(LearnedVolumes if kind is Learned and frames.ndim == 3 else kind)
+    rule = build(_LEARNED_BY_DIMENSIONS.get(frames.ndim, kind) if kind is Learned else kind)
     if method != "auto":
         rule.check(frames)
     return rule if rule.suits(frames) else build(Bivariate)

@@ -16,7 +16,7 @@ class Shrinkage(Rule):
     """A rule for one component at a time."""
 
     # Where the compact filters measure as well as the band-limited ones.
-    compact_dimensions: ClassVar[tuple[int, ...]] = (2, 3)
+    compact_dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3, 4)
 
     @classmethod
     def default_transform_for(cls, ndim: int) -> Transform:

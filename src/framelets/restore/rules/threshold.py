@@ -18,7 +18,7 @@ class Soft(Shrinkage):
     """Soft thresholding: each magnitude is lowered by a threshold (Donoho, IEEE TIT 1995)."""
 
     is_hard = False
-    compact_dimensions: ClassVar[tuple[int, ...]] = (2,)
+    compact_dimensions: ClassVar[tuple[int, ...]] = (1, 2)
     factors = (1.2, 1.1)  # The threshold over a band's sigma, for real bands and for complex ones.
 
     def shrink_stack(self, stack: Array, noise: BandNoise, workers: int) -> Array:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from framelets._arrays import Array
-from framelets.restore.channels import channel_basis
+from framelets.restore.channels import MANY_CHANNELS, channel_basis
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.mosaic import Mosaic
 from framelets.restore.noise.protocol import ModelPart, Stabiliser, stabilise_sample
@@ -70,7 +70,7 @@ class NoiseKind(ModelPart):
     def describe(self) -> str:
         """Return the kind and its known numbers, as in "poisson noise, gain 3"."""
         numbers = [
-            f"{name.replace('_', ' ')} {' '.join(f'{each:.4g}' for each in np.ravel(value))}"
+            f"{name.replace('_', ' ')} {_listed(np.ravel(value))}"
             for name, value in self._per_channel().items()
         ]
         return ", ".join([f"{self.name} noise", *numbers])
@@ -130,6 +130,12 @@ class NoiseKind(ModelPart):
     def mean_of_planes(self) -> Self:
         """Return the parameters to report for a raw image, from those of its planes."""
         return type(self)(**{name: np.mean(value) for name, value in self.known().items()})
+
+
+def _listed(values: Array) -> str:
+    if len(values) > MANY_CHANNELS:
+        return f"{values.min():.4g} to {values.max():.4g} in {len(values)} channels"
+    return " ".join(f"{each:.4g}" for each in values)
 
 
 def checked_numbers(

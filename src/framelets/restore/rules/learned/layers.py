@@ -1,7 +1,8 @@
 """The networks' layers, on feature maps (frame, row, column, channel).
 
 Convolutions pad with zeros, so a network knows where a picture ends. The native 3 × 3 ones are
-Winograd's F(4 × 4, 3 × 3), as in Lavin and Gray, CVPR 2016.
+Winograd's F(4 × 4, 3 × 3), as in Lavin and Gray, CVPR 2016. A signal's feature maps have one row,
+and so have its layers: 1 × 3 for 3 × 3, and 1 × 2 for 2 × 2.
 """
 
 import itertools
@@ -43,19 +44,19 @@ def zero_pad(x: Array, before: int, after: Shape) -> Array:
     return x
 
 
-def space_to_depth(x: Array) -> Array:
-    """Return (frame, row / 2, column / 2, 2, 2, channel). Odd sides are padded with zeros."""
-    xp, x = namespace(x), zero_pad(x, 0, (x.shape[1] % 2, x.shape[2] % 2))
+def space_to_depth(x: Array, height: int = 2) -> Array:
+    """Return (frame, row / height, column / 2, height, 2, channel), padded with zeros."""
+    xp, x = namespace(x), zero_pad(x, 0, (x.shape[1] % height, x.shape[2] % 2))
     frames, rows, columns, channels = x.shape
-    cells = xp.reshape(x, (frames, rows // 2, 2, columns // 2, 2, channels))
+    cells = xp.reshape(x, (frames, rows // height, height, columns // 2, 2, channels))
     return xp.permute_dims(cells, (0, 1, 3, 2, 4, 5))
 
 
 def depth_to_space(cells: Array, shape: Shape) -> Array:
     """Undo `space_to_depth`, for a feature map of so many rows and columns."""
-    xp, (frames, rows, columns, *_, channels) = namespace(cells), cells.shape
+    xp, (frames, rows, columns, height, _, channels) = namespace(cells), cells.shape
     points = xp.permute_dims(cells, (0, 1, 3, 2, 4, 5))
-    return xp.reshape(points, (frames, 2 * rows, 2 * columns, channels))[
+    return xp.reshape(points, (frames, height * rows, 2 * columns, channels))[
         :, : shape[0], : shape[1], :
     ]
 
@@ -69,9 +70,15 @@ def by_rows(work: Callable[[tuple[int, int]], None], rows: int, points: int, wor
     threads.run(work, itertools.pairwise(rows * k // count for k in range(count + 1)), workers)
 
 
+def _is_along_rows(layer: Layer) -> bool:
+    """Tell whether a convolution has 1 × 3 taps."""
+    return len(layer.matrix) == 1 + 3 * layer.matrix.shape[1]
+
+
 def _conv3x3(x: Array, layer: Layer) -> Array:
     wide, (_, rows, columns, _) = zero_pad(x, 1, (1, 1)), x.shape
-    near = [wide[:, i : i + rows, j : j + columns, :] for i, j in np.ndindex(3, 3)]
+    tops = (1,) if _is_along_rows(layer) else range(3)
+    near = [wide[:, i : i + rows, j : j + columns, :] for i in tops for j in range(3)]
     return linear(layer, namespace(x).concat(near, axis=3))
 
 
@@ -102,7 +109,7 @@ def shift_block_definition(features: Array, first: Layer, second: Layer, workers
 
 def downsample_definition(features: Array, layer: Layer, bias: Array, workers: int) -> Array:
     """Halve a feature map by a 2 × 2 convolution of stride 2, with a further bias (channel,)."""
-    cells = space_to_depth(features)
+    cells = space_to_depth(features, len(layer.matrix) // (2 * features.shape[3]))
     inputs = namespace(features).reshape(cells, (*cells.shape[:3], -1))
     result: Array = linear(layer, inputs) + constant(bias, features)
     return result
@@ -114,9 +121,16 @@ def pointwise_definition(x: Array, layer: Layer, bias: Array, workers: int) -> A
     return result
 
 
+def add_pointwise_definition(features: Array, x: Array, layer: Layer) -> Array:
+    """Add a 1 × 1 convolution of `x` to a feature map."""
+    result: Array = features + linear(layer, x)
+    return result
+
+
 def add_upsampled_definition(features: Array, coarse: Array, layer: Layer, workers: int) -> Array:
     """Add the 2 × 2 transposed convolution of the `coarse` feature map, of half the size."""
-    cells = namespace(features).reshape(linear(layer, coarse), (*coarse.shape[:3], 2, 2, -1))
+    shape = (*coarse.shape[:3], -1, 2, features.shape[3])
+    cells = namespace(features).reshape(linear(layer, coarse), shape)
     result: Array = features + depth_to_space(cells, features.shape[1:3])
     return result
 
@@ -130,6 +144,9 @@ def _winograd_layout(matrix: Array) -> Array:
 def _convolve(source: Array, layer: Layer, adds: bool, target: Array, workers: int) -> None:
     """Convolve natively into `target`: adding to it, or else overwriting it after a ReLU."""
     frames, rows, columns, _ = target.shape
+    if _is_along_rows(layer):
+        native.convolve_rows(source, kernel_matrix(layer, source.dtype), adds, target)
+        return
     work = partial(
         native.convolve, source, kernel_matrix(layer, source.dtype, _winograd_layout), adds, target
     )
@@ -176,14 +193,21 @@ def pointwise(x: Array, layer: Layer, bias: Array, workers: int) -> Array:
     return result
 
 
-def _by_input_row(matrix: Array) -> Array:
-    layers = np.insert(matrix[1:].reshape(2, -1, matrix.shape[1]), 0, 0, axis=1)
+@numpy_form_of(add_pointwise_definition)
+def add_pointwise(features: Array, x: Array, layer: Layer) -> Array:
+    """Compute `add_pointwise_definition`, natively and in place."""
+    native.mix_points(x, kernel_matrix(layer, x.dtype), True, features)
+    return features
+
+
+def _by_input_row(matrix: Array, width: int) -> Array:
+    layers = np.insert(matrix[1:].reshape(-1, 2 * width, matrix.shape[1]), 0, 0, axis=1)
     layers[0, 0] = matrix[0]
     return layers
 
 
-def _by_output_row(matrix: Array) -> Array:
-    return matrix.reshape(len(matrix), 2, -1).swapaxes(0, 1)
+def _by_output_row(matrix: Array, width: int) -> Array:
+    return matrix.reshape(len(matrix), -1, 2 * width).swapaxes(0, 1)
 
 
 def _by_halves(
@@ -210,7 +234,7 @@ def downsample(features: Array, layer: Layer, bias: Array, workers: int) -> Arra
     """Compute `downsample_definition`, natively."""
     frames, rows, columns, _ = features.shape
     coarse = buffers.empty((frames, (rows + 1) // 2, (columns + 1) // 2, len(bias)), features.dtype)
-    layers = kernel_matrix(layer, features.dtype, _by_input_row).copy()
+    layers = kernel_matrix(layer, features.dtype, _by_input_row, features.shape[3]).copy()
     layers[0, 0] += bias
 
     def mix(row: int, halves: Array, cells: Array) -> None:
@@ -223,7 +247,7 @@ def downsample(features: Array, layer: Layer, bias: Array, workers: int) -> Arra
 @numpy_form_of(add_upsampled_definition)
 def add_upsampled(features: Array, coarse: Array, layer: Layer, workers: int) -> Array:
     """Compute `add_upsampled_definition`, natively and in place."""
-    layers = kernel_matrix(layer, features.dtype, _by_output_row)
+    layers = kernel_matrix(layer, features.dtype, _by_output_row, features.shape[3])
 
     def mix(row: int, halves: Array, cells: Array) -> None:
         own = np.ascontiguousarray(layers[row, :, : halves.shape[3]])

@@ -27,7 +27,8 @@ class Learned(Rule):
     is_trained = True
     name: ClassVar[str] = "learned"
     trained_on: ClassVar[Transform] = TRANSFORM
-    max_dimensions: ClassVar[int] = 3  # For three, `LearnedVolumes` takes its place.
+    # For signals and volumes, `LearnedSignals` and `LearnedVolumes` take its place.
+    dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3)
 
     @classmethod
     def default_transform_for(cls, ndim: int) -> Transform:
@@ -42,8 +43,8 @@ class Learned(Rule):
 
     def check(self, frames: Frames) -> None:
         """Refuse other data and transforms. An image of one row passes, as a signal."""
-        if frames.ndim > self.max_dimensions or len(frames.named) < 2:
-            kinds = "images and volumes" if self.max_dimensions > 2 else "images"
+        if frames.ndim > max(self.dimensions) or len(frames.named) < min(self.dimensions):
+            kinds = "signals, images and volumes" if len(self.dimensions) > 1 else "images"
             advice = "two axes to take it slice by slice, or " if frames.ndim > 2 else ""
             raise ValueError(
                 f'method="{self.name}" is for {kinds}, but the data is {frames.ndim}-dimensional; '
@@ -92,7 +93,7 @@ class Quick(Learned):
     """The rule "quick": a smaller network, on the pixels alone and one component at a time."""
 
     name = "quick"
-    max_dimensions = 2
+    dimensions = (2,)
 
     def takes_jointly(self, count: int) -> bool:
         """Tell whether there is a single component."""

@@ -81,7 +81,7 @@ def architecture_of(network: str) -> Architecture:
 
 @functools.cache
 def kernel_matrix(
-    layer: Layer, dtype: DType, arrange: Callable[[Array], Array] = np.asarray
+    layer: Layer, dtype: DType, arrange: Callable[..., Array] = np.asarray, *arguments: int
 ) -> Array:
     """Return a layer's matrix in a type, and rearranged as a native kernel takes it."""
-    return np.ascontiguousarray(arrange(layer.matrix.astype(float)), dtype)
+    return np.ascontiguousarray(arrange(layer.matrix.astype(float), *arguments), dtype)

@@ -1,0 +1,1 @@
+"""Denoising many channels by their low rank: over a whole frame, and in small blocks."""

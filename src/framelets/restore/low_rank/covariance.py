@@ -1,0 +1,40 @@
+"""Covariances of channels, and what noise alone gives (Marchenko and Pastur, 1967).
+
+The data is NumPy's, with the axes (channel, frame or tile, *space).
+"""
+
+import math
+
+import numpy as np
+
+from framelets._arrays import Array
+from framelets.engine.blocks import cuts
+
+_SAMPLES_AT_ONCE = 1 << 19
+
+
+def mean_products(rows: Array) -> Array:
+    """Return the mean products (channel, channel) of (channel, sample), in double precision."""
+    sums = np.zeros((len(rows), len(rows)))
+    for part in cuts(rows.shape[1], _SAMPLES_AT_ONCE // len(rows)):
+        own = rows[:, part].astype(float, copy=False)
+        sums += own @ own.T
+    return sums / rows.shape[1]
+
+
+def noise_edge(channels: int, samples: float) -> float:
+    """Return the greatest eigenvalue that independent noise of variance 1 gives a covariance."""
+    return (1 + math.sqrt(channels / samples)) ** 2
+
+
+def independent_share(spectrum: Array | None) -> float:
+    """Return how many independent samples each one is worth, for noise of a power spectrum."""
+    if spectrum is None:
+        return 1.0
+    return float(1 / np.mean((spectrum / spectrum.mean()) ** 2))
+
+
+def neighbours(x: Array, axis: int, lag: int = 1) -> tuple[Array, Array]:
+    """Return the two views of `x` that lie so many samples apart along an axis."""
+    before = (slice(None),) * axis
+    return x[(*before, slice(None, -lag))], x[(*before, slice(lag, None))]

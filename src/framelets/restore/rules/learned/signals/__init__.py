@@ -1,0 +1,1 @@
+"""The trained rule for signals."""
