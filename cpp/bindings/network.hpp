@@ -123,6 +123,21 @@ void bind_network(nb::module_& module) {
         },
         "source"_a.noconvert(), "layer"_a.noconvert(), "adds"_a, "target"_a.noconvert());
     module.def(
+        "read_differences",
+        [](Array<const T, 2> signals, const std::array<T, 4>& scales,
+           const std::array<T, 4>& inverse_limits, Array<T, 2> inputs, Array<T, 2> means) {
+            const auto from = view(signals);
+            const auto to = view(inputs), halves = view(means);
+            const auto [frames, length] = from.shape;
+            require(length > 0 && to.shape == std::array{frames, 4 * round_up(length, 4)} &&
+                        halves.shape == std::array{frames, (length + 1) / 2},
+                    "the inputs or the means do not match the signals");
+            nb::gil_scoped_release released;
+            kernels<T>().network.read_differences(from, {scales, inverse_limits}, to, halves);
+        },
+        "signals"_a.noconvert(), "scales"_a, "inverse_limits"_a, "inputs"_a.noconvert(),
+        "means"_a.noconvert());
+    module.def(
         "read_pixels",
         [](std::vector<Array<const T, 3>> images, Index estimates, Array<const T, 2> layer,
            Array<T, 4> map, Span rows) {

@@ -1,4 +1,4 @@
-// Shrinking a strip from Python. Every index is checked before it is used.
+// Shrinking a strip, or signals, from Python. Every index is checked before it is used.
 #pragma once
 
 #include <nanobind/stl/pair.h>
@@ -56,6 +56,25 @@ void bind_strip(nb::module_& module, const char* name) {
             },
             "data"_a.noconvert(), "lowpass"_a.noconvert().none(), "removed"_a.noconvert().none(),
             "result"_a.noconvert(), "is_volume"_a, "subtracts"_a, "box"_a, "allocate"_a);
+    module.def(
+        "shrink_signals",
+        [](Array<const T, 2> data, const std::vector<Shrinking<T>>& rules, Array<T, 2> result,
+           nb::callable allocate) {
+            const auto from = view(data);
+            const auto to = view(result);
+            require(from.shape == to.shape && from.shape[1] > 0, "data and result do not match");
+            require(!rules.empty() && (!rules[0].reach || rules.size() > 1), "a level is missing");
+            for (const auto& each : rules)
+                require(each.scales.size() == bank_pairs && each.reach == rules[0].reach &&
+                            each.reach != 2,
+                        "the window or the scales do not suit a signal");
+            const Index room = kernels<T>().shrink_signals(rules, from, to, nullptr);
+            const auto memory = nb::cast<Array<T, 1>>(allocate(room), false);
+            require(view(memory).shape[0] >= room, "there is too little memory");
+            nb::gil_scoped_release released;
+            kernels<T>().shrink_signals(rules, from, to, memory.data());
+        },
+        "data"_a.noconvert(), "rules"_a, "result"_a.noconvert(), "allocate"_a);
 }
 
 }  // namespace framelets

@@ -4,25 +4,29 @@
 #include "kernels/mixture.hpp"
 #include "kernels/network/bands.hpp"
 #include "kernels/network/convolution.hpp"
+#include "kernels/network/differences.hpp"
 #include "kernels/network/moments.hpp"
 #include "kernels/network/motion.hpp"
 #include "kernels/network/pixels.hpp"
 #include "kernels/network/rows.hpp"
 #include "kernels/shrinkage.hpp"
+#include "kernels/strip/signal.hpp"
 #include "kernels/strip/work.hpp"
 #include "kernels/windows.hpp"
 
 namespace framelets::INSTRUCTION_SET {
 
 template <class T>
-constexpr NetworkKernels<T> network_kernels{
-    convolve<T>, convolve_rows<T>,   mix_points<T>, read_pixels<T>,    write_pixels<T>, read_bands<T>,
-    write_bands<T>, merge_rows<T>, compare_blocks<T>, blend_blocks<T>, cell_moments<T>};
+constexpr NetworkKernels<T> network_kernels{convolve<T>,     convolve_rows<T>, mix_points<T>,
+                                            read_pixels<T>,  write_pixels<T>,  read_bands<T>,
+                                            write_bands<T>,  merge_rows<T>,    compare_blocks<T>,
+                                            blend_blocks<T>, cell_moments<T>,  read_differences<T>};
 
 template <class T, class Simd = Wide<T>>
-constexpr Kernels<T> kernels_for{
-    run_stage<T>,    fold<Simd, T>,   unfold<Simd, T>,    threshold_bands<T>, bivariate_bands<T>,
-    shrink_strip<T>, sum_products<T>, posterior_means<T>, along_curve<T>,     network_kernels<T>};
+constexpr Kernels<T> kernels_for{run_stage<T>,       fold<Simd, T>,      unfold<Simd, T>,
+                                 threshold_bands<T>, bivariate_bands<T>, shrink_strip<T>,
+                                 shrink_signals<T>,  sum_products<T>,    posterior_means<T>,
+                                 along_curve<T>,     network_kernels<T>};
 
 // Constant, so that none of this file's instructions run before it is chosen.
 extern constexpr InstructionSet table{INSTRUCTION_SET_NAME, kernels_for<float>,

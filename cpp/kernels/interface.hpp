@@ -57,6 +57,7 @@ struct Kernels {
     void (*bivariate)(Out<4> bands, int parts, const double* noise, T strength, In<4> parents,
                       const Index* parent_of, Out<4> energies, const Neighbourhood&);
     Index (*shrink_strip)(const Shrinking<T>&, const Strip<T>&, T* memory);
+    Index (*shrink_signals)(const std::vector<Shrinking<T>>&, In<2> data, Out<2> result, T* memory);
     void (*sum_products)(const Surroundings<T>&, View<double, 3> grams);
     void (*posterior_means)(const Surroundings<T>&, const ScaleMixture<T>* models, Out<2> means);
     void (*along_curve)(const Curve<T>&, In<1> from, Out<1> to);

@@ -44,7 +44,8 @@ void convolve_rows(View<const T, 4> source, const T* layer, bool adds, View<T, 4
                     convolve_row<Simd>(source.at(frame, row), columns, width, layer + width, layer,
                                        target.at(frame, row), finish);
         };
-        if (adds) return run([](T* to, const Vector& sum) { Simd::store(to, Simd::load(to) + sum); });
+        if (adds)
+            return run([](T* to, const Vector& sum) { Simd::store(to, Simd::load(to) + sum); });
         run([](T* to, const Vector& sum) { Simd::store(to, sum > 0 ? sum : Vector{}); });
     });
 }

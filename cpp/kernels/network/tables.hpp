@@ -61,6 +61,12 @@ struct Comparison {
 // A photograph's bias is predicted from so many means in each square cell.
 constexpr Index cell_side = 8, moment_count = 21;
 
+// How the network for signals scales and clips the four differences that it reads at each sample.
+template <class T>
+struct Differences {
+    std::array<T, 4> scales, inverse_limits;
+};
+
 template <class T>
 struct NetworkKernels {
     using FeatureMap = View<const T, 4>;
@@ -80,6 +86,8 @@ struct NetworkKernels {
                          View<T, 3> images);
     void (*cell_moments)(const Images<const T>& noisy, const Images<const T>& clean, T sigma,
                          T white, View<T, 4> means);
+    void (*read_differences)(View<const T, 2> signals, const Differences<T>&, View<T, 2> inputs,
+                             View<T, 2> means);
 };
 
 }  // namespace framelets

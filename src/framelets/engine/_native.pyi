@@ -88,6 +88,16 @@ _Bands: TypeAlias = tuple[_Taps, Sequence[Array], Sequence[float]]  # Taps, part
 
 def convolve(source: Array, layer: Array, adds: bool, target: Array, rows: _Rows) -> None: ...
 def convolve_rows(source: Array, layer: Array, adds: bool, target: Array) -> None: ...
+def read_differences(
+    signals: Array,
+    scales: Sequence[float],
+    inverse_limits: Sequence[float],
+    inputs: Array,
+    means: Array,
+) -> None: ...
+def shrink_signals(
+    data: Array, rules: Sequence[Shrinking32], result: Array, allocate: Callable[[int], Array]
+) -> None: ...
 def mix_points(source: Array, layer: Array, adds: bool, target: Array) -> None: ...
 def read_pixels(
     images: Sequence[Array], estimates: int, layer: Array, feature_map: Array, rows: _Rows

@@ -4,8 +4,11 @@ Only the low-pass arrays are made first. Then, from coarse to fine, each level a
 removes to the synthesis of what the coarser levels removed, and the finest takes that from the
 data. The strips of a level share nothing, so threads can take them in any order.
 
-The kernel is for images and volumes, and for banks like the catalogue's for n = 6: a symmetric a
-and two pairs of a symmetric s and an antisymmetric t, all centred between the same two samples.
+A signal is small, or comes in tiles, and one call shrinks all its levels.
+
+The kernels are for up to three dimensions, and for banks like the catalogue's for n = 6: a
+symmetric a and two pairs of a symmetric s and an antisymmetric t, all centred between the same two
+samples.
 """
 
 import functools
@@ -57,7 +60,7 @@ class FrameletChain(Chain):
 
     def kernel_bank(self) -> KernelBank | None:
         """Return the bank as the kernels take it, if the filters and the dimensions allow."""
-        if len(self.shape) not in _STRIP_SIDES or not (taps := _half_taps(self._framelets)):
+        if len(self.shape) > max(_STRIP_SIDES) or not (taps := _half_taps(self._framelets)):
             return None
         return KernelBank(taps, *_band_order(self._framelets, len(self.shape)))
 
@@ -67,14 +70,19 @@ class FrameletChain(Chain):
         if not (bank := self.kernel_bank()):
             return self.edit(x, editor, workers)
         self.checked_shapes()
+        kind = native.Shrinking32 if x.dtype == np.float32 else native.Shrinking64
+        taps, order, gain = bank
+        scales = (gain / np.array(rule.noise))[:, order].tolist()
+        if len(self.shape) == 1:
+            kernels = [kind(taps, rule.reach, rule.hard, rule.strength, a, a) for a in scales]
+            result = buffers.empty(x.shape, x.dtype)
+            native.shrink_signals(as_reals(x), kernels, result, lambda n: buffers.empty((n,), x.dtype))
+            return result
         inputs = [as_reals(x)]
         for level in self.own_levels[:-1]:
             inputs.append(level.lowpass.analyse(inputs[-1], workers)[0][0])
         # With parents, the last level is there for them alone.
         lowpass, removed = inputs.pop() if rule.reach else None, None
-        kind = native.Shrinking32 if x.dtype == np.float32 else native.Shrinking64
-        taps, order, gain = bank
-        scales = (gain / np.array(rule.noise))[:, order].tolist()
         while True:
             data, index = inputs.pop(), len(inputs)
             parents = scales[index + 1] if rule.reach else []

@@ -15,7 +15,8 @@ from framelets.restore.frames import Frames, Index
 from framelets.restore.noise.trained.cells import Cells, pick_cells
 
 _MIN_SAMPLES, _MAX_SAMPLES, _MAX_IN_ALL_CHANNELS = 1 << 12, 1 << 21, 1 << 23
-_TILE_SIDES = {1: 1 << 15, 2: 256, 3: 32}
+_MAX_IN_SIGNALS = 1 << 18
+_TILE_SIDES = {1: 1 << 14, 2: 256, 3: 32}
 _SEARCH = 256  # So many times the sample's size are searched, at most, for tiles with content.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -96,7 +97,8 @@ class Layout(NamedTuple):
 def sample_layout(frames: Frames, times: int = 1) -> Layout:
     """Return well-spread tiles, which cover small data whole. There may be so many `times` more."""
     shape, space = tuple(frames.channels.shape[1:]), frames.shape
-    most = min(_MAX_SAMPLES, max(_MAX_IN_ALL_CHANNELS // frames.channel_count, _MIN_SAMPLES))
+    most = _MAX_IN_SIGNALS if frames.ndim == 1 else _MAX_SAMPLES
+    most = min(most, max(_MAX_IN_ALL_CHANNELS // frames.channel_count, _MIN_SAMPLES))
     if math.prod(space) > most // 2:
         longest = min(_TILE_SIDES.get(frames.ndim, 16), round((most / 4) ** (1 / frames.ndim)))
         space = tuple(min(side, longest) for side in space)

@@ -6,7 +6,9 @@ ones still show the noise on a steep slope.
 
 import numpy as np
 
-from framelets._arrays import Array, constant, namespace
+from framelets._arrays import Array, constant, namespace, numpy_form_of
+from framelets.engine import buffers
+from framelets.engine.kernels import native
 
 SAMPLES_IN_POINT = 4
 INPUTS = 4 * SAMPLES_IN_POINT
@@ -17,12 +19,12 @@ _SCALES = np.array([0.3, 0.2, 0.42, 0.12])
 _LIMITS = np.array([24, 4, 8, 8])
 
 
-def level_scales(level: int) -> Array:
+def _level_scales(level: int) -> Array:
     """Return the factors (4,) on a level's differences. Each level halves the noise's variance."""
     return np.asarray(_SCALES * 2 ** (level / 2 * np.array([0, 1, 1, 1])))
 
 
-def read_level(x: Array, level: int) -> tuple[Array, Array]:
+def read_level_definition(x: Array, level: int) -> tuple[Array, Array]:
     """Return a level's inputs (frame, 1, point, `INPUTS`), and the next level: the pairs' means.
 
     Past its ends, a signal keeps its last value.
@@ -34,10 +36,20 @@ def read_level(x: Array, level: int) -> tuple[Array, Array]:
     second = first[:, 1:] - first[:, :-1]
     third = second[:, 1:] - second[:, :-1]
     differences = first[:, 2:-1], first[:, 2:-1], second[:, 1:-1], third[:, 1:] - third[:, :-1]
-    inputs = xp.stack(differences, axis=1) * constant(level_scales(level)[:, None], x)
+    inputs = xp.stack(differences, axis=1) * constant(_level_scales(level)[:, None], x)
     inputs = inputs / xp.sqrt(1 + (inputs * constant(1 / _LIMITS[:, None], x)) ** 2)
     points = xp.reshape(xp.permute_dims(inputs, (0, 2, 1)), (frames, 1, -1, INPUTS))
     return points, (wide[:, 2 : length + 2 : 2] + wide[:, 3 : length + 3 : 2]) / 2
+
+
+@numpy_form_of(read_level_definition)
+def read_level(x: Array, level: int) -> tuple[Array, Array]:
+    """Compute `read_level_definition`, natively."""
+    frames, length = x.shape
+    inputs = buffers.empty((frames, -(-length // SAMPLES_IN_POINT) * INPUTS), x.dtype)
+    means = buffers.empty((frames, (length + 1) // 2), x.dtype)
+    native.read_differences(x, _level_scales(level).tolist(), (1 / _LIMITS).tolist(), inputs, means)
+    return inputs.reshape(frames, 1, -1, INPUTS), means
 
 
 def read_levels(x: Array, count: int) -> list[Array]:
