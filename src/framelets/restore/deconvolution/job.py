@@ -104,7 +104,7 @@ class DeconvolveJob(RestoreJob):
         scene = np.stack([each.data for each in seen])
         frames = Frames(scene, 0, None)
         if any(map(suits_richardson_lucy, scene, self.psfs, noises)):
-            rule = choose_rule(self.method, self.transform, frames)
+            rule = choose_rule(self.method, self.transform, frames, iterated=frames.ndim == 1)
             for k, each in enumerate(zip(seen, self.psfs, noises, strict=True)):
                 with progress.part(1 / len(scene)):
                     scene[k] = rounds.deconvolve_channel(

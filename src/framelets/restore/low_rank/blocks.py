@@ -15,7 +15,7 @@ from framelets._arrays import Array, Shape, constant, namespace, on_host, take
 from framelets.engine import threads
 from framelets.engine.blocks import cuts
 
-_BLOCK_SIDES = {1: 48, 2: 6, 3: 4}
+_BLOCK_SIDES = {1: 48, 2: 6, 3: 3}
 _SAMPLES_AT_ONCE = 1 << 17
 
 
@@ -83,6 +83,9 @@ def _shrink_grid(rows: Array, grid: Grid, share: float, workers: int) -> tuple[A
         blocks = xp.reshape(take(rows, grid.points[batch].ravel(), 0), (-1, size, rows.shape[1]))
         means = xp.mean(blocks, axis=1, keepdims=True)
         is_wide, blocks = rows.shape[1] > size, blocks - means
+        # The means of a weak component are mostly noise, so they get Wiener's gain.
+        powers = size * share * np.mean(on_host(means).astype(float) ** 2, axis=0)
+        means = means * constant(1 - 1 / np.maximum(powers, 1), means)
         blocks = blocks.mT if is_wide else blocks
         host = on_host(blocks).astype(float)
         values, vectors = np.linalg.eigh(host.mT @ host)

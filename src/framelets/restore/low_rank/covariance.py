@@ -13,11 +13,11 @@ from framelets.engine.blocks import cuts
 _SAMPLES_AT_ONCE = 1 << 19
 
 
-def mean_products(rows: Array) -> Array:
-    """Return the mean products (channel, channel) of (channel, sample), in double precision."""
+def mean_products(rows: Array, dtype: type = float) -> Array:
+    """Return the mean products (channel, channel) of (channel, sample), multiplied in a type."""
     sums = np.zeros((len(rows), len(rows)))
     for part in cuts(rows.shape[1], _SAMPLES_AT_ONCE // len(rows)):
-        own = rows[:, part].astype(float, copy=False)
+        own = rows[:, part].astype(dtype, copy=False)
         sums += own @ own.T
     return sums / rows.shape[1]
 

@@ -16,7 +16,7 @@ from framelets.restore.low_rank.subspace import Subspace, principal_components, 
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.base import Rule
 
-_LOCAL_WEIGHT = 0.4  # Of the blocks' estimate, against the rule's.
+_LOCAL_WEIGHT = 0.35  # Of the blocks' estimate, against the rule's.
 _SMALL_VOLUME = 1 << 15  # Voxels. Up to this, a trained rule's time goes on its calls.
 _SAMPLES_AT_ONCE = 1 << 18
 

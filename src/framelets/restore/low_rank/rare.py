@@ -12,27 +12,37 @@ from framelets._arrays import Array, Shape
 from framelets.engine.blocks import cuts
 from framelets.restore.low_rank.blocks import grids
 
-_BLOCK_SIDES = {1: 64, 2: 8, 3: 4}
+_BLOCK_SIDES = {1: (64, 8, 1), 2: (8, 3, 1), 3: (4, 2, 1)}
 _SAMPLES_AT_ONCE = 1 << 18
-_NULL_BLOCKS = 6
-_WHOLE_FROM = 1.25  # A singular value so many times the noise's greatest is given back in full.
+_NULL_POINTS, _MIN_NULL_BLOCKS = 512, 6
+_MARGIN = 0.5  # Past the edge of the noise's eigenvalues, in Tracy and Widom's unit.
+_WHOLE_FROM = 1.5  # A singular value so many times the noise's greatest is given back in full.
 _MIN_DEVIATIONS = 6  # Of a mean in one channel. Noise reaches that once in 500 million.
 _LARGEST_BOX = 1 << 10  # Points.
 
 
 def keep_rare_spectra(residual: Array, shape: Shape) -> None:
     """Take out of the residual, in place, whatever the points of a small block share."""
-    limit = None
-    for grid in grids(shape, _BLOCK_SIDES.get(len(shape), 3), 2):
-        limit = limit or _noise_limit(residual, grid.points)
-        count, size = grid.points.shape
-        for batch in cuts(count, max(_SAMPLES_AT_ONCE // (size * residual.shape[1]), 1)):
-            grams = _grams(residual[grid.points[batch]])
-            # A Cholesky factor shows that no eigenvalue passes, in a tenth of the time.
-            margins = np.eye(grams.shape[1], dtype=grams.dtype) * limit - grams
-            for points, margin in zip(grid.points[batch], margins, strict=True):
-                if _is_indefinite(margin):
-                    residual[points] -= _above(residual[points], limit)
+    for side in _BLOCK_SIDES.get(len(shape), (3, 1)):
+        limit = None
+        for grid in grids(shape, side, 1 + (side > 1)):
+            limit = limit or _noise_limit(residual, grid.points)
+            count, size = grid.points.shape
+            for batch in cuts(count, max(_SAMPLES_AT_ONCE // (size * residual.shape[1]), 1)):
+                blocks = residual[grid.points[batch]]
+                found = _passing(_grams(blocks), limit)
+                residual[grid.points[batch][found]] = blocks[found] - _above(blocks[found], limit)
+
+
+def _passing(grams: Array, limit: float) -> Array:
+    """Return the indices of the matrices with an eigenvalue over a limit, without finding those."""
+    identity = np.eye(grams.shape[1], dtype=grams.dtype)
+    means = np.einsum("kii->k", grams) / len(identity)
+    spreads = np.einsum("kij,kij->k", grams, grams) - len(identity) * means**2
+    suspects = np.flatnonzero(means + np.sqrt(abs(spreads)) > limit)
+    factorise = scipy.linalg.get_lapack_funcs("potrf", dtype=grams.dtype)
+    has_no_root = [factorise(each, clean=False)[1] > 0 for each in limit * identity - grams[suspects]]
+    return np.asarray(suspects[np.array(has_no_root, bool)])
 
 
 def _grams(blocks: Array) -> Array:
@@ -42,31 +52,31 @@ def _grams(blocks: Array) -> Array:
     )
 
 
-def _is_indefinite(matrix: Array) -> bool:
-    factorise = scipy.linalg.get_lapack_funcs("potrf", dtype=matrix.dtype)
-    return bool(factorise(matrix.T, lower=True, clean=False, overwrite_a=True)[1])
-
-
 def _noise_limit(residual: Array, blocks: Array) -> float:
     """Return the greatest squared singular value that noise gives a block.
 
     Correlated noise and sparse counts give more than Marchenko and Pastur say. So it is also read
     off blocks whose channels come from different places, as in Horn's parallel analysis.
     """
-    channels = residual.shape[1]
-    drawn = np.random.default_rng(0).integers(len(blocks), size=(_NULL_BLOCKS, channels))
+    size, channels = blocks.shape[1], residual.shape[1]
+    count = max(_NULL_POINTS // size, _MIN_NULL_BLOCKS)
+    drawn = np.random.default_rng(0).integers(len(blocks), size=(count, channels))
     nulls = residual[blocks[drawn].mT, np.arange(channels)]
-    seen = np.sort(np.linalg.eigvalsh(_grams(nulls))[:, -1])[-2]
-    return 1.04 * max(float(seen), (math.sqrt(blocks.shape[1]) + math.sqrt(channels)) ** 2)
+    low, middle = np.quantile(np.linalg.eigvalsh(_grams(nulls))[:, -1], [0.1, 0.5])
+    rows, columns = math.sqrt(size), math.sqrt(channels)
+    unit = (rows + columns) * (1 / rows + 1 / columns) ** (1 / 3)
+    # Tracy and Widom's law has these two quantiles at 2.8 and 1.3 units under the edge.
+    seen = middle + (1.3 + _MARGIN) * np.clip((middle - low) / 1.5, unit, 3 * unit)
+    return max(float(seen), (rows + columns) ** 2 + _MARGIN * unit)
 
 
-def _above(block: Array, limit: float) -> Array:
-    """Return the part of a block whose squared singular values pass a limit."""
-    is_wide = block.shape[0] < block.shape[1]
-    values, vectors = np.linalg.eigh(_grams(block[None].astype(float))[0])
+def _above(blocks: Array, limit: float) -> Array:
+    """Return the parts of (block, point, channel) whose squared singular values pass a limit."""
+    values, vectors = np.linalg.eigh(_grams(blocks.astype(float)))
     gains = np.interp(values, [limit, limit * _WHOLE_FROM**2], [0, 1])
-    projection = vectors * gains @ vectors.T
-    return np.asarray(projection @ block if is_wide else block @ projection)
+    projections = vectors * gains[:, None] @ vectors.mT
+    is_wide = blocks.shape[1] < blocks.shape[2]
+    return np.asarray(projections @ blocks if is_wide else blocks @ projections)
 
 
 def keep_lone_features(residual: Array, shape: Shape) -> None:

@@ -13,6 +13,7 @@ from framelets.restore.low_rank.covariance import mean_products, neighbours, noi
 
 _MAX_GROUP, _MIN_KEPT_OF_GROUP = 256, 32  # Channels that are decomposed at once.
 _EDGE_MARGIN, _MIN_EDGE = 1.02, 1.05  # The second allows for the errors of the channels' sigmas.
+_MAX_ROUNDING = 0.005  # Of the noise's variance.
 _SMOOTHING, _MIN_SMOOTHNESS = 0.5, 0.5  # The neighbour's weight; the correlation that earns it.
 
 
@@ -71,7 +72,9 @@ def _leading(rows: Array, edge: float, ratio: float, at_least: int = 0) -> tuple
     Rayleigh–Ritz method). So the time is in proportion to their number.
     """
     if len(rows) <= _MAX_GROUP:
-        values, vectors = np.linalg.eigh(mean_products(rows))
+        covariance = mean_products(rows, rows.dtype.type)
+        is_precise = np.trace(covariance) * np.finfo(rows.dtype).eps < _MAX_ROUNDING
+        values, vectors = np.linalg.eigh(covariance if is_precise else mean_products(rows))
         # Padding, or a sigma that is too high, puts the bulk of the eigenvalues lower.
         bulk = np.median(values[-rows.shape[1] :]) / max(1 - ratio / 3, ratio - 1 / 3)
         edge *= np.clip(bulk, 1e-3, 1)

@@ -1,8 +1,10 @@
 """The shrinkage rules, and the choice of one. A new rule is a file and a row of `RULES`."""
 
+import math
 import reprlib
 
 from framelets import _checks
+from framelets.restore.channels import MANY_CHANNELS
 from framelets.restore.frames import Frames
 from framelets.restore.rules.base import Rule, default_transform
 from framelets.restore.rules.bivariate import Bivariate
@@ -24,6 +26,8 @@ RULES: dict[str, type[Rule]] = {
 }
 METHODS = ("auto", *RULES)
 _LEARNED_BY_DIMENSIONS = {1: LearnedSignals, 3: LearnedVolumes}
+# Voxels. With many channels, the network adds little to so small a volume but most of the time.
+_TINY_VOLUME = 12**3
 
 
 def choose_rule(
@@ -47,7 +51,8 @@ def choose_rule(
         return kind(default(frames.ndim))
 
     kind = RULES.get(method, Learned)
-    if iterated and method == "auto" and frames.ndim != 2:
+    is_tiny = frames.channel_count >= MANY_CHANNELS and math.prod(frames.shape) <= _TINY_VOLUME
+    if method == "auto" and ((iterated and frames.ndim != 2) or (is_tiny and frames.ndim == 3)):
         kind = Bivariate
     rule = build(_LEARNED_BY_DIMENSIONS.get(frames.ndim, kind) if kind is Learned else kind)
     if method != "auto":

@@ -18,6 +18,7 @@ from framelets.restore.noise.untrained.white import white_noise_sigma
 _MAX_GROUP, _POINTS_PER_CHANNEL, MIN_POINTS = 128, 4, 64
 _MAX_DIFFERENCES = 1 << 15  # In each channel.
 _ROUNDS = 4
+_BIAS = 1.015  # Components that are too weak to show raise the floor by about this.
 _MIN_EIGENVALUE = 1e-11  # Of the correlations. Under this, a channel is a sum of others.
 _MAX_PARTIAL_CORRELATION = 0.25  # Of adjacent channels. With more, they may share their noise.
 # A channel has structure of its own if what the others leave of it is so many times smoother, or
@@ -129,7 +130,7 @@ def _factor_analysis(covariance: Array, variances: Array, count: float) -> Array
         weights = vectors[:, :floor] ** 2 + 1e-12
         variances = variances * (weights @ values[:floor]) / weights.sum(axis=1)
         variances *= count / (count - len(values) + floor)
-    return np.asarray(np.sqrt(variances))
+    return np.asarray(np.sqrt(variances) / _BIAS)
 
 
 def _correlations(noise: Array, valid: Array) -> Array | None:
