@@ -76,7 +76,9 @@ class FrameletChain(Chain):
         if len(self.shape) == 1:
             kernels = [kind(taps, rule.reach, rule.hard, rule.strength, a, a) for a in scales]
             result = buffers.empty(x.shape, x.dtype)
-            native.shrink_signals(as_reals(x), kernels, result, lambda n: buffers.empty((n,), x.dtype))
+            native.shrink_signals(
+                as_reals(x), kernels, result, lambda n: buffers.empty((n,), x.dtype)
+            )
             return result
         inputs = [as_reals(x)]
         for level in self.own_levels[:-1]:

@@ -11,7 +11,7 @@ from framelets.engine import progress
 from framelets.restore.low_rank.blocks import shrink_blocks
 from framelets.restore.low_rank.covariance import independent_share
 from framelets.restore.low_rank.local_level import local_levels
-from framelets.restore.low_rank.rare import keep_lone_features, keep_rare_spectra
+from framelets.restore.low_rank.rare import rare_structure
 from framelets.restore.low_rank.subspace import Subspace, principal_components, refined
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.base import Rule
@@ -73,13 +73,8 @@ class LowRankDenoiser:
         clean = self._within(subspace, x, shape, share)
         residual = np.subtract(on_host(x).T, on_host(clean).T, order="C")
         del x
-        kept = residual.copy()
-        keep_rare_spectra(residual, shape)
-        keep_lone_features(residual, shape)
-        kept -= residual
+        clean += constant(rare_structure(residual, shape, self.workers).T, clean)
         del residual
-        clean += constant(kept.T, clean)
-        del kept
         if levels is not None:
             clean *= constant(levels.ravel(), clean)
         clean += means

@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from framelets._arrays import Array, Shape
+from framelets.engine import threads
 from framelets.engine.blocks import cuts
 from framelets.restore.low_rank.blocks import grids
 
@@ -21,17 +22,36 @@ _MIN_DEVIATIONS = 6  # Of a mean in one channel. Noise reaches that once in 500 
 _LARGEST_BOX = 1 << 10  # Points.
 
 
-def keep_rare_spectra(residual: Array, shape: Shape) -> None:
-    """Take out of the residual, in place, whatever the points of a small block share."""
-    for side in _BLOCK_SIDES.get(len(shape), (3, 1)):
-        limit = None
+def rare_structure(residual: Array, shape: Shape, workers: int) -> Array:
+    """Return the part of a frame's residual that is not noise. The residual is overwritten."""
+    found = _shared_in_blocks(residual, shape, workers)
+    residual -= found
+    _add_lone_features(residual.reshape(*shape, -1), found.reshape(*shape, -1))
+    return found
+
+
+def _shared_in_blocks(residual: Array, shape: Shape, workers: int) -> Array:
+    """Return, for each point, the most that it shares with the others in any of its blocks."""
+    by_side: dict[int, list[tuple[Array, float]]] = {}
+
+    def search(side: int) -> None:
+        limit, by_side[side] = None, []
         for grid in grids(shape, side, 1 + (side > 1)):
             limit = limit or _noise_limit(residual, grid.points)
             count, size = grid.points.shape
             for batch in cuts(count, max(_SAMPLES_AT_ONCE // (size * residual.shape[1]), 1)):
                 blocks = residual[grid.points[batch]]
-                found = _passing(_grams(blocks), limit)
-                residual[grid.points[batch][found]] = blocks[found] - _above(blocks[found], limit)
+                if len(passing := _passing(_grams(blocks), limit)):
+                    by_side[side].append((grid.points[batch][passing], limit))
+
+    threads.run(search, sides := _BLOCK_SIDES.get(len(shape), (3, 1)), workers)
+    found, energies = np.zeros_like(residual), np.zeros(len(residual))
+    for points, limit in (each for side in sides for each in by_side[side]):
+        parts, at = _above(residual[points], limit).reshape(points.size, -1), points.ravel()
+        own = np.einsum("ij,ij->i", parts, parts)
+        is_more = own > energies[at]
+        found[at[is_more]], energies[at[is_more]] = parts[is_more], own[is_more]
+    return found
 
 
 def _passing(grams: Array, limit: float) -> Array:
@@ -41,7 +61,9 @@ def _passing(grams: Array, limit: float) -> Array:
     spreads = np.einsum("kij,kij->k", grams, grams) - len(identity) * means**2
     suspects = np.flatnonzero(means + np.sqrt(abs(spreads)) > limit)
     factorise = scipy.linalg.get_lapack_funcs("potrf", dtype=grams.dtype)
-    has_no_root = [factorise(each, clean=False)[1] > 0 for each in limit * identity - grams[suspects]]
+    has_no_root = [
+        factorise(each, clean=False)[1] > 0 for each in limit * identity - grams[suspects]
+    ]
     return np.asarray(suspects[np.array(has_no_root, bool)])
 
 
@@ -79,10 +101,9 @@ def _above(blocks: Array, limit: float) -> Array:
     return np.asarray(projections @ blocks if is_wide else blocks @ projections)
 
 
-def keep_lone_features(residual: Array, shape: Shape) -> None:
-    """Take out of the residual, in place, any box of one channel whose mean is far above noise."""
-    frame = means = residual.reshape(*shape, -1)
-    sides = [1] * len(shape)
+def _add_lone_features(means: Array, found: Array) -> None:
+    """Add to `found` any box of one channel of (*space, channel) whose mean is far above noise."""
+    sides = [1] * (means.ndim - 1)
     while math.prod(sides) <= _LARGEST_BOX and means[..., 0].size >= 4:
         flat = means.reshape(-1, means.shape[-1])
         squares = flat * flat
@@ -96,7 +117,7 @@ def keep_lone_features(residual: Array, shape: Shape) -> None:
                 squares.reshape(means.shape) > limits**2 * variance
             ):
                 box = (slice(at * n, (at + 1) * n) for at, n in zip(corner, sides, strict=True))
-                frame[(*box, channel)] -= means[(*corner, channel)]
+                found[(*box, channel)] += means[(*corner, channel)]
                 means[(*corner, channel)] = 0
         for axis, length in enumerate(means.shape[:-1]):
             if length > 1:

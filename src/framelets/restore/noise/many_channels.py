@@ -8,8 +8,10 @@ from framelets._arrays import Array
 from framelets.restore.channels import MANY_CHANNELS
 from framelets.restore.low_rank.covariance import mean_products, neighbours
 from framelets.restore.noise.findings import LowRank
+from framelets.restore.noise.kinds.auto import convincing_photons
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
 from framelets.restore.noise.kinds.correlated import Correlated, channel_spectra
+from framelets.restore.noise.kinds.poisson import Poisson
 from framelets.restore.noise.kinds.white import White
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.protocol import stabilise_sample
@@ -17,9 +19,11 @@ from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.untrained.counts import counted_photons
 from framelets.restore.noise.untrained.regression import MIN_POINTS, regression_noise
 
-_MAX_COMPARED, _MAX_POINTS = 128, 1 << 13
+_MAX_COMPARED, _MAX_POINTS = 48, 1 << 13
 _LAGS = (1, 4, 16)
 _MIN_SIGNAL = 0.25  # Of the noise's variance, for a channel's detail to show.
+_MIN_RISE = 1.3  # Of the differences, from the darkest third to the brightest.
+_CHANCE = 2  # So many times what chance gives is discounted.
 _MIN_LIKENESS = 0.5  # The sum of a channel's squared correlations with the others.
 
 
@@ -38,25 +42,46 @@ def fit_many_channels(
     varies = rows.min(axis=1) < rows.max(axis=1)
     if np.count_nonzero(varies) < MANY_CHANNELS or np.count_nonzero(valid) < MIN_POINTS:
         return None
+    if kind.is_automatic and (counted := counted_photons(x.reshape(-1, *x.shape[2:]))):
+        kind = Poisson(counted[0], 0.0, counted[1])
     if kind.known() or not (kind.is_automatic or isinstance(kind, White | Correlated)):
-        fit = _by_kind(kind, sample, workers)
-        x = stabilise_sample(fit.model.stabilisers, x) if any(fit.model.stabilisers) else x
-    elif not (measured := _by_regression(kind, x, varies, valid)):
-        return None
+        fit: Fit | None = _by_kind(kind, sample, workers)
+    elif kind.is_automatic and _shows_photons(x, varies, valid):
+        photons = _by_kind(Poisson(), sample, workers)
+        stabilisers = photons.model.stabilisers
+        # Each channel's own fit takes fine texture for noise, and regression puts that right.
+        fit = _by_regression(kind, stabilise_sample(stabilisers, x), varies, valid)
+        fit = fit and Fit(photons.kind, replace(fit.model, stabilisers=stabilisers))
     else:
-        fit = measured
+        fit = _by_regression(kind, x, varies, valid)
+    if not fit:
+        return None
     live = np.flatnonzero(varies & (fit.model.sigmas > 0))
     if len(live) < MANY_CHANNELS:
         return None
     compared = live[:: -(-len(live) // _MAX_COMPARED)]
-    return fit if _are_alike(x[compared], fit.model.sigmas[compared]) else None
+    stabilised = stabilise_sample([fit.model.stabilisers[k] for k in compared], x[compared])
+    return fit if _are_alike(stabilised, fit.model.sigmas[compared]) else None
+
+
+def _shows_photons(x: Array, varies: Array, valid: Array) -> bool:
+    """Tell it from three channels. A glance at their differences mostly spares the fit."""
+    live, axis = np.flatnonzero(varies), 1 + int(np.argmax(valid.shape[1:]))
+    probes, rises = x[live[np.arange(1, 6, 2) * len(live) // 6]], 0
+    for channel in probes:
+        first, second = (
+            each[np.logical_and(*neighbours(valid, axis))] / 2 for each in neighbours(channel, axis)
+        )
+        order = np.argsort((first + second)[:_MAX_POINTS])
+        dark, _, bright = np.array_split(abs(first - second)[order], 3)
+        rises += len(bright) and np.median(bright) > _MIN_RISE * np.median(dark)
+    return rises > 1 and convincing_photons(probes) is not None
 
 
 def _by_regression(kind: NoiseKind, x: Array, varies: Array, valid: Array) -> Fit | None:
     """Measure white or correlated noise. If the kind was not named, it may vary with place."""
     live = x if varies.all() else x[varies]
-    is_counted = counted_photons(live.reshape(-1, *x.shape[2:])) is not None
-    found = regression_noise(live, valid, is_white=isinstance(kind, White), is_counted=is_counted)
+    found = regression_noise(live, valid, is_white=isinstance(kind, White))
     if not found:
         return None
     sigmas = np.zeros(len(x))
@@ -87,15 +112,15 @@ def _are_alike(x: Array, sigmas: Array) -> bool:
     """
     axis = 2 + int(np.argmax(x.shape[2:]))
     for lag in (each for each in _LAGS if each <= x.shape[axis] // 2):
-        first, second = (each.reshape(len(x), -1) for each in neighbours(x, axis, lag))
-        step = first.shape[1] // _MAX_POINTS + 1
-        details = (first[:, ::step] / 2 - second[:, ::step].astype(float) / 2) / sigmas[:, None]
-        covariance = 2 * mean_products(details.clip(-1e50, 1e50))
-        variances, count = np.diag(covariance), details.shape[1]
-        shown = np.flatnonzero(variances > 1 + _MIN_SIGNAL + 6 / count**0.5)
+        details = np.subtract(*neighbours(x, axis, lag), dtype=float).reshape(len(x), -1)
+        details = details[:, :: details.shape[1] // _MAX_POINTS + 1] / sigmas[:, None]
+        covariance, count = mean_products(details.clip(-1e50, 1e50, details)) / 2, details.shape[1]
+        signals = np.maximum(np.diag(covariance) - 1, _MIN_SIGNAL)
+        shown = np.flatnonzero(signals > _MIN_SIGNAL + 6 / count**0.5)
         if len(shown) >= len(x) / 4:
-            squares = covariance[shown] ** 2 - 1.5 * np.outer(variances[shown], variances) / count
-            squares[np.arange(len(shown)), shown] = 0
-            signals = np.maximum(variances - 1, _MIN_SIGNAL)
-            return bool(np.median(squares @ (1 / signals) / signals[shown]) > _MIN_LIKENESS)
+            # Channels that were moved against each other show how alike they can be by chance.
+            moved = [np.roll(each, k * count // len(x)) for k, each in enumerate(details)]
+            squares = covariance**2 - _CHANCE * (mean_products(np.array(moved)) / 2) ** 2
+            np.fill_diagonal(squares, 0)
+            return bool(np.median((squares @ (1 / signals) / signals)[shown]) > _MIN_LIKENESS)
     return True

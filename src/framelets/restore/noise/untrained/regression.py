@@ -12,7 +12,12 @@ import numpy as np
 import scipy
 
 from framelets._arrays import Array
-from framelets.restore.low_rank.covariance import mean_products, neighbours, noise_edge
+from framelets.restore.low_rank.covariance import (
+    independent_share,
+    mean_products,
+    neighbours,
+    noise_edge,
+)
 from framelets.restore.noise.untrained.white import white_noise_sigma
 
 _MAX_GROUP, _POINTS_PER_CHANNEL, MIN_POINTS = 128, 4, 64
@@ -21,9 +26,9 @@ _ROUNDS = 4
 _BIAS = 1.015  # Components that are too weak to show raise the floor by about this.
 _MIN_EIGENVALUE = 1e-11  # Of the correlations. Under this, a channel is a sum of others.
 _MAX_PARTIAL_CORRELATION = 0.25  # Of adjacent channels. With more, they may share their noise.
-# A channel has structure of its own if what the others leave of it is so many times smoother, or
-# has so many times heavier tails, than is typical.
-_MAX_SMOOTHNESS, _MAX_KURTOSIS = 1.15, 1.6
+# A channel has structure of its own if what the others leave of it is so many times smoother than
+# is typical, or has this kurtosis.
+_MAX_SMOOTHNESS, _MAX_KURTOSIS = 1.15, 3.3
 _MAX_BULK_SPREAD = 1.3  # Over the spread of the least eigenvalues that noise would have.
 _MIN_CORRELATION, _LAGS, _SPECTRUM_SIDE = 0.06, 3, 32
 
@@ -35,16 +40,13 @@ class ChannelNoise(NamedTuple):
     spectrum: Array | None
 
 
-def regression_noise(
-    x: Array, valid: Array, *, is_white: bool, is_counted: bool
-) -> ChannelNoise | None:
+def regression_noise(x: Array, valid: Array, *, is_white: bool) -> ChannelNoise | None:
     """Measure floats that vary, at their `valid` points (tile, *space).
 
     Return None if the channels seem to share their noise, which regression would take for signal.
-    Noise that `is_counted` may be sparse, so that no channel's can be measured by itself.
     """
     size = min(_MAX_GROUP, np.count_nonzero(valid) // _POINTS_PER_CHANNEL)
-    sigmas, weakest = np.zeros(len(x)), []
+    sigmas, weakest, max_share = np.zeros(len(x)), [], math.inf
     for at in np.array_split(np.arange(len(x)), -(-len(x) // size)):
         own = x[at[0] : at[-1] + 1]
         rows = own.reshape(len(own), -1)
@@ -54,23 +56,36 @@ def regression_noise(
         own *= valid
         if not (found := _measure_group(own, valid)):
             return None
-        for k in np.flatnonzero(found.has_own_structure & (not is_counted)):
+        for k in np.flatnonzero(found.has_own_structure):
             found.sigmas[k] = min(found.sigmas[k], white_noise_sigma(own[k], x.ndim - 2))
         sigmas[at] = found.sigmas * units
-        weakest += list(found.pure_noise)
-    correlations = None if is_white or not weakest else _correlations(np.array(weakest), valid)
+        weakest, max_share = [*weakest, *found.weakest], min(max_share, found.max_share)
+    correlations = None if is_white else _correlations(np.array(weakest), valid)
     if correlations is None:
         return ChannelNoise(sigmas, None)
+    if independent_share(spectrum := _spectrum(correlations)) > 1.5 * max_share:
+        return ChannelNoise(sigmas, None)
     # The differences of correlated noise are smaller.
-    return ChannelNoise(sigmas / np.sqrt(1 - correlations[:, 1].mean()), _spectrum(correlations))
+    return ChannelNoise(sigmas / np.sqrt(1 - correlations[:, 1].mean()), spectrum)
 
 
 class _Group(NamedTuple):
-    """Some channels' sigmas, which are in doubt, and a few sums of them that hold noise alone."""
+    """What some channels show.
+
+    Attributes
+    ----------
+    sigmas, has_own_structure
+        Each channel's sigma, and whether that is too high as it has structure that no other has.
+    weakest
+        The weakest few principal components (component, tile, *space).
+    max_share
+        They can be noise alone only if its `independent_share` is under this.
+    """
 
     sigmas: Array
     has_own_structure: Array
-    pure_noise: Array
+    weakest: Array
+    max_share: float
 
 
 def _measure_group(x: Array, valid: Array) -> _Group | None:
@@ -96,15 +111,18 @@ def _measure_group(x: Array, valid: Array) -> _Group | None:
     smoothness = np.diag(precision) * sigmas**2 / (vectors**2 @ (1 / np.maximum(values, 1e-9)))
     few = differences[:, :: differences.shape[1] // 4096 + 1]
     squares = ((precision * sigmas[:, None]).astype(x.dtype) @ few) ** 2
-    kurtoses = np.mean(squares**2, axis=1) / np.mean(squares, axis=1) ** 2
+    # Noise that varies with place does so in all the channels, and structure in one alone.
+    squares /= squares.mean(axis=1, keepdims=True) + 1e-30
+    squares /= squares.mean(axis=0) + 1e-6
+    kurtoses = np.mean(squares**2, axis=1) / np.mean(squares, axis=1) ** 2 * (1 + 2 / len(x))
     is_odd = (smoothness > _MAX_SMOOTHNESS * np.median(smoothness)) | (
-        kurtoses > _MAX_KURTOSIS * np.median(kurtoses)
+        kurtoses > _MAX_KURTOSIS + 20 / math.sqrt(squares.shape[1])
     )
+    weakest = (vectors[:, : max(len(x) // 16, 2)].T / sigmas).astype(x.dtype) @ rows
     # Noise is as strong in every direction, whereas the signal's eigenvalues go on falling.
-    spread = _MAX_BULK_SPREAD / (1 - math.sqrt(2 * len(x) / points)) ** 2
-    weakest = vectors[:, : max(len(x) // 16, 2) * (values[len(x) // 2] < spread * values[0])]
-    pure = (weakest.T / sigmas).astype(x.dtype) @ rows
-    return _Group(sigmas, is_odd, pure.reshape(-1, *valid.shape))
+    spread = values[len(x) // 2] / max(values[0], 1e-9) / _MAX_BULK_SPREAD
+    points_for_spread = len(x) / max(1 - max(spread, 1e-9) ** -0.5, 1e-6) ** 2
+    return _Group(sigmas, is_odd, weakest.reshape(-1, *valid.shape), points_for_spread / points)
 
 
 def _differences(x: Array, valid: Array) -> Array:
