@@ -106,11 +106,11 @@ def signal_batch(rng: Rng, pools: list[Array], samples: int) -> SignalBatch:
     longest = pool.shape[1]
     length = round(log_uniform(rng, 2 if pool is pools[0] else longest / 2, longest))
     count = int(np.clip(samples // length, 3, _MAX_BATCH))
-    rows, starts = (
-        rng.integers(len(pool), size=count),
-        rng.integers(longest - length + 1, size=count),
-    )
-    clean = np.array([pool[row, at : at + length] for row, at in zip(rows, starts, strict=True)])
+    # The samples of a very short signal are seldom close together.
+    step = round(log_uniform(rng, 1, longest // length)) if pool is pools[0] else 1
+    rows = rng.integers(len(pool), size=count)
+    starts = rng.integers(longest - step * (length - 1), size=(count, 1))
+    clean = np.array(pool[rows[:, None], starts + step * np.arange(length)])
     clean *= rng.choice([-1, 1], (count, 1)) * log_uniforms(rng, 0.7, 1.4, (count, 1))
 
     error = min(_SIGMA_ERROR + length**-0.5, 0.2)

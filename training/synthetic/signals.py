@@ -134,7 +134,7 @@ def _envelope(rng: Rng, length: int) -> Array:
 def _tones(rng: Rng, length: int) -> Array:
     """Return steady tones, or one with its harmonics."""
     count = pick(rng, [1, 1, 1, 2, 3, 6])
-    frequencies = log_uniforms(rng, 5e-4, 0.48, (count, 1))
+    frequencies = log_uniforms(rng, 5e-4 if rng.random() < 0.5 else 0.08, 0.49, (count, 1))
     if rng.random() < 0.4:
         frequencies = frequencies.min() * np.arange(1, count + 1)[:, None]
     waves = np.sin(2 * np.pi * (frequencies * np.arange(length) + rng.random((count, 1))))
@@ -190,10 +190,10 @@ def _texture(rng: Rng, length: int) -> Array:
 
 KINDS: dict[str, tuple[Callable[[Rng, int], Array], float]] = {
     "steps": (_steps, 0.24),
-    "peaks": (_peaks, 0.18),
-    "smooth": (_smooth_process, 0.11),
-    "beats": (_beats, 0.1),
-    "tones": (_tones, 0.09),
+    "peaks": (_peaks, 0.17),
+    "smooth": (_smooth_process, 0.1),
+    "beats": (_beats, 0.09),
+    "tones": (_tones, 0.12),
     "chirps": (_chirp, 0.15),
     "drifts": (_drift, 0.05),
     "bursts": (_bursts, 0.04),

@@ -6,7 +6,7 @@ import numpy as np
 
 from framelets._arrays import Array
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
-from framelets.restore.noise.kinds.correlated import fit_predicted, fit_quiet_blocks
+from framelets.restore.noise.kinds.correlated import fit_predicted, fit_untrained
 from framelets.restore.noise.kinds.poisson import Anscombe, poisson_channels
 from framelets.restore.noise.kinds.white import White, fit_white
 from framelets.restore.noise.protocol import Channel, stabilise_sample
@@ -16,6 +16,7 @@ from framelets.restore.noise.trained.network import NoiseClass
 from framelets.restore.noise.trained.prediction import noise_probability
 from framelets.restore.noise.untrained.photon_transfer import fit_photon_transfer
 from framelets.restore.noise.untrained.quiet_blocks import noise_floor
+from framelets.restore.noise.untrained.signal_spectrum import signal_spectrum
 
 _MIN_PROBABILITY = 0.25  # Of any noise, for the untrained estimators, which spare most texture.
 _QUIET = 3  # A cell so many times quieter than the noise is a border, and no part of the picture.
@@ -34,14 +35,13 @@ class Auto(NoiseKind):
         return White(sigma)
 
     def fit(self, sample: Sample, workers: int) -> Fit:
-        """Take photon noise if most channels plainly have it, and else go by the quiet blocks."""
+        """Take photon noise if most channels plainly have it, and else measure the spectrum."""
         x = sample.floats
         if photons := convincing_photons(x):
             first = int(np.argmax(photons.model.sigmas))
-            floor = noise_floor(stabilise_sample(photons.model.stabilisers, x)[[first]], workers)
-            if not floor or not floor.exceeds(1):
+            if _is_white(stabilise_sample(photons.model.stabilisers, x)[first], workers):
                 return photons
-        return fit_quiet_blocks(x, workers, is_certain=False)
+        return fit_untrained(x, workers, is_certain=False)
 
     @property
     def uses_estimator(self) -> bool:
@@ -74,6 +74,14 @@ def convincing_photons(x: Array) -> Fit | None:
     if 2 * sum(each.is_convincing for each in fits) <= len(x):
         return None
     return poisson_channels(x, [Anscombe(each.gain, each.read_noise, each.offset) for each in fits])
+
+
+def _is_white(stabilised: Array, workers: int) -> bool:
+    """Tell whether photon noise (tile, *space) is white, as it must be."""
+    if stabilised.ndim == 2:
+        return signal_spectrum(stabilised, is_certain=False) is None
+    floor = noise_floor(stabilised[None], workers)
+    return not floor or not floor.exceeds(1)
 
 
 def _classify(image: ImagePrediction) -> NoiseClass:

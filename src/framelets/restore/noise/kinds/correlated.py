@@ -21,6 +21,7 @@ from framelets.restore.noise.sigma_maps import GridMap
 from framelets.restore.noise.trained.estimator import Estimator, ImagePrediction
 from framelets.restore.noise.trained.prediction import FFT_BAND, Prediction, noise_weight
 from framelets.restore.noise.untrained.quiet_blocks import floor_spectra, noise_floor
+from framelets.restore.noise.untrained.signal_spectrum import signal_spectrum
 
 MAX_SIGMA = 1e150  # Its square must be a float.
 _MIN_COMPONENT_RANGE = 1e-5  # Of the widest component's. Under this there is only rounding.
@@ -88,7 +89,7 @@ class Correlated(NoiseKind):
         """Choose the channels' basis, and measure the spectrum unless it is given."""
         x = sample.floats
         if self.spectrum is None:
-            return fit_quiet_blocks(x, workers, is_certain=True)
+            return fit_untrained(x, workers, is_certain=True)
         given = np.reshape(self.spectrum, (-1, *self.spectrum.shape[-sample.ndim :]))
         spectra = np.broadcast_to(given, (len(x), *given.shape[1:]))
         basis = channel_basis(x, spectrum_sigmas(spectra))
@@ -130,13 +131,33 @@ def _model_of(basis: Array, spectra: Array) -> NoiseModel:
     return NoiseModel(basis=basis, sigmas=spectrum_sigmas(spectra), spectra=spectra)
 
 
-def fit_quiet_blocks(x: Array, workers: int, *, is_certain: bool) -> Fit:
-    """Measure the spectrum in the quietest blocks of floats (channel, tile, *space).
+def fit_untrained(x: Array, workers: int, *, is_certain: bool) -> Fit:
+    """Measure the spectrum in floats (channel, tile, *space), or else white noise.
+
+    Unless it `is_certain` that the noise is correlated, the data must show that.
+    """
+    white = fit_white(x)
+    if x.ndim > 3:
+        return _fit_quiet_blocks(x, white, workers, is_certain)
+    basis, sigmas = white.model.basis, white.model.sigmas
+    found = [
+        signal_spectrum(each, is_certain=is_certain) if sigma else None
+        for each, sigma in zip(mix_channels(basis, x), sigmas, strict=True)
+    ]
+    shown = next((each for each in found if each is not None), None)
+    if shown is None or sigmas.max() > MAX_SIGMA:
+        return white
+    pairs = zip(found, sigmas, strict=True)
+    spectra = np.array([np.full_like(shown, b**2) if a is None else a for a, b in pairs])
+    return Fit(Correlated.of_spectra(channel_spectra(basis, spectra)), _model_of(basis, spectra))
+
+
+def _fit_quiet_blocks(x: Array, white: Fit, workers: int, is_certain: bool) -> Fit:
+    """Measure the spectrum in the quietest blocks of volumes (channel, tile, *space).
 
     Unless it `is_certain` that the noise is correlated, the result is blended with white noise,
     by the probability that those blocks hold noise and not texture.
     """
-    white = fit_white(x)
     basis, sigmas = white.model.basis, white.model.sigmas
     floor = noise_floor(mix_channels(basis, x), workers)
     if not floor or abs(np.log(floor.peak)) >= 300:  # The powers would overflow.

@@ -1,6 +1,6 @@
 """Measuring the spectrum of correlated noise in the blocks that have the least energy.
 
-This serves signals, and volumes whose slices are too small for the trained estimator.
+This serves volumes whose slices are too small for the trained estimator.
 """
 
 import math
@@ -14,7 +14,7 @@ from framelets.engine.extension import crop
 from framelets.transforms.tpctf import TPCTF
 
 _PROBE = TPCTF(4, levels=3)
-_BLOCK_SIDES = {1: 512, 3: 16}
+_BLOCK_SIDE = 16
 _QUIET_SHARE = 0.2
 _MIN_BLOCKS = 4
 # White noise is about as strong in its weakest direction as at the finest level.
@@ -91,17 +91,15 @@ class NoiseFloor(NamedTuple):
 
 def noise_floor(components: Array, workers: int) -> NoiseFloor | None:
     """Measure the quietest fifth of the blocks of (component, tile, *space), unless too few."""
-    ndim = components.ndim - 2
-    side = _BLOCK_SIDES.get(ndim, math.inf)
-    if min(components.shape[2:]) < side:
+    ndim, side = components.ndim - 2, _BLOCK_SIDE
+    if ndim != 3 or min(components.shape[2:]) < side:
         return None
-    x = crop(components, tuple(length - length % int(side) for length in components.shape[2:]))
+    x = crop(components, tuple(length - length % side for length in components.shape[2:]))
     peak = float(abs(x[0]).max()) or 1.0
-    blocks, usable = _in_blocks(x[0], ndim, int(side)), True
+    blocks, usable = _in_blocks(x[0], ndim, side), True
     # A block with a constant line touches a frame, a flat background or a clipped area.
     for axis in range(-ndim, 0):
-        lines = blocks.reshape(len(blocks), -1, 16) if ndim == 1 else blocks
-        constant = (lines == lines.take([0], axis)).all(axis=axis)
+        constant = (blocks == blocks.take([0], axis)).all(axis=axis)
         usable = usable & ~constant.reshape(len(blocks), -1).any(axis=1)
     if np.count_nonzero(usable) < _MIN_BLOCKS:
         return None
@@ -112,9 +110,9 @@ def noise_floor(components: Array, workers: int) -> NoiseFloor | None:
             (component / peak).astype(np.float32), axes=range(-ndim, 0), workers=workers
         )
         powers = [
-            _in_blocks(
-                np.moveaxis(abs(values) ** 2, 0, -1), ndim, int(side) // bands[0].stride
-            ).reshape(len(blocks), -1, len(bands))
+            _in_blocks(np.moveaxis(abs(values) ** 2, 0, -1), ndim, side // bands[0].stride).reshape(
+                len(blocks), -1, len(bands)
+            )
             / np.array([band.noise_gain**2 for band in bands], np.float32)
             for values, bands in zip(c.highpasses, _PROBE.bands(ndim), strict=True)
         ]
@@ -123,7 +121,7 @@ def noise_floor(components: Array, workers: int) -> NoiseFloor | None:
         sigmas.append(
             [[np.median(each[at].mean(axis=1), axis=0) for each in powers] for at in (quiet, used)]
         )
-        periodograms.append(_periodogram(_in_blocks(component, ndim, int(side))[quiet] / peak))
+        periodograms.append(_periodogram(_in_blocks(component, ndim, side)[quiet] / peak))
     quietest, typical = peak * np.sqrt(np.array(sigmas, float)).swapaxes(0, 1)
     return NoiseFloor(
         quietest, typical, peak * np.sqrt(periodograms), (kurtoses[0], kurtoses[1]), peak
@@ -175,7 +173,7 @@ def floor_spectra(floor: NoiseFloor, noise_probability: float, white_sigmas: Arr
     white noise of `white_sigmas` (component,).
     """
     ndim = floor.amplitudes.ndim - 1
-    axes = np.meshgrid(*[2 * np.pi * np.fft.fftfreq(2 * _BLOCK_SIDES[ndim])] * ndim, indexing="ij")
+    axes = np.meshgrid(*[2 * np.pi * np.fft.fftfreq(2 * _BLOCK_SIDE)] * ndim, indexing="ij")
     grid = np.stack(axes, axis=-1)
     octave = (
         np.floor(-np.log2(np.maximum(abs(grid).max(axis=-1), 1e-3) / 2.3)).clip(0, 3).astype(int)
@@ -207,7 +205,7 @@ def floor_spectra(floor: NoiseFloor, noise_probability: float, white_sigmas: Arr
             )
         amplitude = table[octave, nearest]
         if floor.is_gaussian:  # Then the fine detail of the spectrum can be believed too.
-            fine = np.ix_(*[np.arange(1, len(octave) + 1) // 2 % _BLOCK_SIDES[ndim]] * ndim)
+            fine = np.ix_(*[np.arange(1, len(octave) + 1) // 2 % _BLOCK_SIDE] * ndim)
             amplitude = np.where(octave < 2, floor.amplitudes[component][fine], amplitude)
         spectra.append(
             (noise_probability * amplitude + (1 - noise_probability) * white_sigmas[component]) ** 2

@@ -18,6 +18,7 @@ _PATCH_SAMPLES = 49
 _PATCHES_PER_DIMENSION = 10  # Fewer give a poor covariance.
 _NOISE_PATCHES_LOST = 1e-4
 _CHUNK = 96
+_MAX_DIFFERENCES, _MEDIAN_SIZE = 1 << 14, 0.6745  # The second is a standard Gaussian's.
 
 
 def estimate_sigma(
@@ -77,7 +78,25 @@ def white_noise_sigma(x: Array, ndim: int) -> float:
     scaled = patches.astype(working_dtype(x.dtype), copy=False)
     exponent = max(exponent, np.finfo(scaled.dtype).minexp)
     scaled *= 2.0**-exponent
-    return math.ldexp(math.sqrt(patch_variance(scaled)), exponent)
+    sigma = math.ldexp(math.sqrt(patch_variance(scaled)), exponent)
+    return min(sigma, _bound_for_signals(x, exponent)) if ndim == 1 else sigma
+
+
+def _bound_for_signals(x: Array, exponent: int) -> float:
+    """Return the most white noise that the median of the high differences leaves room for.
+
+    Many steps or peaks reach into most patches, but into few differences. The magnitudes of `x`
+    are under 2 to the `exponent`.
+    """
+    lines = x.reshape(-1, x.shape[-1])[:: x.size // _MAX_DIFFERENCES + 1, :_MAX_DIFFERENCES]
+    lines, bounds = np.ldexp(lines.astype(float), -exponent), [math.inf]
+    for order in (each for each in (2, 6) if lines.shape[1] > 4 * each):
+        sizes = abs(np.diff(lines, order)) / math.sqrt(math.comb(2 * order, order))
+        if len(sizes := sizes[sizes > 0]):
+            bounds.append(
+                float(np.median(sizes)) / _MEDIAN_SIZE * (1.05 + 5 / math.sqrt(len(sizes)))
+            )
+    return math.ldexp(min(bounds), exponent)
 
 
 def patch_variance(patches: Array) -> float:
