@@ -112,3 +112,9 @@ def test_the_command_passes_on_its_options(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(torch, "set_flush_denormal", bool)  # It would outlast the test.
     command.main(["quick", str(tmp_path), "--steps=7", "--seed=3"])
     assert capsys.readouterr().out.split()[1::3] == ["7,", "quick"]
+
+
+def test_the_rule_for_signals(run):
+    early, late = trained_twice("signal", tiny("signal", 16, batch_samples=4096, held_out=2), run)
+    assert sum(late.values()) > sum(early.values()) > 0
+    assert_like_the_shipped(run.folder / "signal.npz", FOLDER / "signal.npz")

@@ -11,24 +11,31 @@ from framelets.restore.deconvolution import network as deconvolution
 from framelets.restore.noise.bands import BandNoise, band_factors
 from framelets.restore.rules.learned import rule
 from framelets.restore.rules.learned.noise_summary import TRANSFORM, VOLUME_TRANSFORM, NoiseSummary
+from framelets.restore.rules.learned.signals.rule import predict_noise
 from framelets.restore.rules.learned.volumes.rule import LearnedVolumes
 from framelets.restore.rules.learned.weights import FOLDER, architecture_of, weights_of
 from framelets.transforms.interface.construction import deepened
 from training.loop.configurations import CONFIGURATIONS
 from training.loop.deconvolution import Network
 from training.models.image_network import ImageNetwork
+from training.models.layers import ResidualBlock
+from training.models.signal_network import SignalNetwork
 from training.models.volume_network import VolumeInputs, VolumeNetwork
 
 NETWORKS = ["grey", "estimated", "colour", "camera", "quick"]
 
 
 def trained(name):
-    network = (VolumeNetwork if name == "volume" else ImageNetwork)(architecture_of(name))
+    network = {"volume": VolumeNetwork, "signal": SignalNetwork}.get(name, ImageNetwork)(
+        architecture_of(name)
+    )
     network.layers.load_state_dict({k: torch.tensor(v) for k, v in weights_of(name).items()})
     return network
 
 
-@pytest.mark.parametrize("name", [*NETWORKS, "volume", "bias", "photons", "photon_volume"])
+@pytest.mark.parametrize(
+    "name", [*NETWORKS, "volume", "signal", "bias", "photons", "photon_volume"]
+)
 def test_the_weights_state_the_architecture_that_is_configured(name):
     assert architecture_of(name) == CONFIGURATIONS[name].architecture
 
@@ -116,3 +123,30 @@ def test_deconvolution_equals_the_model_that_was_trained(shape, rng):
     change = model(*map(torch.from_numpy, (*inputs, vector[None]))).detach().numpy()
     expected = np.maximum(iterates.start + change, 0)
     np.testing.assert_allclose(deconvolution.refine(iterates, psf, vector, 2), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("length", [2, 7, 300, 1025])
+def test_the_network_for_signals_equals_its_model(length, rng):
+    x, vector = (rng.normal(size=each).astype("f4") for each in ((3, length), (1, 14)))
+    x = x.cumsum(axis=1)
+    expected = trained("signal")(x, vector).detach().numpy()
+    np.testing.assert_allclose(predict_noise(x, vector[0], 1), expected, atol=2e-4)
+
+
+@pytest.mark.parametrize("columns", [1, 2, 3, 200])
+def test_a_block_of_one_row_has_the_gradients_of_pytorchs_convolution(columns):
+    torch.manual_seed(0)
+    x, *layers = (
+        torch.randn(each, requires_grad=True) for each in [(2, 1, columns, 8), (25, 8), (25, 8)]
+    )
+
+    def convolved(features, layer):
+        taps = layer[1:].view(3, 8, 8).permute(2, 1, 0)
+        return torch.conv1d(features[:, 0].mT, taps, layer[0], padding=1).mT[:, None]
+
+    results = (
+        ResidualBlock.apply(x, *layers, False),
+        x + convolved(convolved(x, layers[0]).relu(), layers[1]),
+    )
+    ours, theirs = (torch.autograd.grad(each.square().mean(), [x, *layers]) for each in results)
+    torch.testing.assert_close([results[0], *ours], [results[1], *theirs], rtol=1e-3, atol=1e-3)

@@ -118,7 +118,7 @@ def _smooth_process(rng: Rng, length: int) -> Array:
 
 def _resonances(rng: Rng, length: int) -> Array:
     """Return noise through a few resonances, perhaps swelling and fading, as speech does."""
-    count = rng.integers(1, 4)
+    count = int(rng.integers(1, 4))
     centres = log_uniforms(rng, 0.004, 0.45, (count, 1))
     widths, heights = centres * log_uniforms(rng, 0.01, 0.5, (count, 1)), _heights(rng, count)
     x = _filtered_noise(rng, length, lambda f: heights @ (1 / (1 + ((f - centres) / widths) ** 2)))
@@ -160,7 +160,7 @@ def _chirp(rng: Rng, length: int) -> Array:
 
 def _beats(rng: Rng, length: int) -> Array:
     """Return a complex of sharp and slow waves, repeated at an uneven pace."""
-    period, sharp, slow = log_uniform(rng, 40, 800), rng.integers(4), rng.integers(1, 4)
+    period, sharp, slow = log_uniform(rng, 40, 800), int(rng.integers(4)), int(rng.integers(1, 4))
     pace = 1 + rng.uniform(0, 0.1) * _smooth_noise(rng, length, 2 * period)
     phase = (np.cumsum(pace) / period + rng.random()) % 1 - 0.5
     width = log_uniform(rng, 0.005, 0.03)

@@ -10,7 +10,7 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets.chunked import Chunking
 from framelets.cli.batch import jobs, run_all
-from framelets.cli.layout import Axes, ChannelAxis, layout_of, layout_hint, restore_file
+from framelets.cli.layout import Axes, ChannelAxis, layout_hint, layout_of, restore_file
 from framelets.cli.noise import (
     Gain,
     MosaicName,

@@ -7,8 +7,10 @@ import numpy as np
 
 from framelets._arrays import Array
 
-_MIN_CHANNELS, _MIN_SIDE, _MAX_SIDE, _SLICES = 5, 8, 40, 6
-_MIN_CORRELATION, _MIN_CONTRAST = 0.1, 3
+_MIN_CHANNELS, _MIN_SIDE, _MAX_SIDE, _SLICES = 5, 8, 40, 12
+# The correlation of far channels' detail, and its ratio to that of far slices'. Four axes are
+# seldom all space, so there less will do.
+_LIMITS, _LIMITS_BEYOND_VOLUMES = (0.1, 3), (0.06, 1.3)
 _MAX_COLUMNS, _MIN_ASPECT, _MAX_ROWS = 32, 32, 2048
 
 
@@ -30,7 +32,8 @@ def looks_like_channels(x: Any, axis: int) -> bool:
         return False
     part = _middle(x, axis, _MAX_SIDE if len(shape) == 3 else _MAX_SIDE // 2)
     shared = min(_shared_detail(part, axis, along) for along in space)
-    return shared > _MIN_CORRELATION and shared > _MIN_CONTRAST * max(
+    least, contrast = _LIMITS if len(shape) == 3 else _LIMITS_BEYOND_VOLUMES
+    return shared > least and shared > contrast * max(
         _shared_detail(part, *space), _shared_detail(part, *space[::-1])
     )
 
@@ -40,7 +43,7 @@ def _middle(x: Any, axis: int, side: int) -> Array:
     index = [slice(max(n - side, 0) // 2, min((n + side) // 2, n)) for n in x.shape]
     index[axis] = slice(0, x.shape[axis])
     part = np.asarray(x[tuple(index)])
-    places = np.linspace(0, part.shape[axis] - 1, min(2 * _SLICES, part.shape[axis])).astype(int)
+    places = np.linspace(0, part.shape[axis] - 1, min(_SLICES, part.shape[axis])).astype(int)
     part = np.nan_to_num(part.take(places, axis).astype(float), posinf=0, neginf=0)
     return np.asarray(part / (abs(part).max() or 1))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array, DType, Shape, cast, contiguous, namespace, on_host
+from framelets._arrays import Array, DType, Shape, cast, contiguous, namespace
 from framelets.engine import progress
 from framelets.restore.channels import mixed_groups, weighted_sum
 from framelets.restore.low_rank.denoising import LowRankDenoiser
@@ -125,7 +125,11 @@ class Denoiser:
         """Run the rule: on components that were mixed, together if it can, and else one by one."""
         rule, shrunk = self.rule.for_slice_axis(self.model.slice_axis or 0), list(components)
         if self.model.low_rank:
-            return self._shrink_low_rank(rule, components)
+            is_local = bool(self.model.low_rank.measures_locally)
+            together = LowRankDenoiser(
+                rule, self.band_noises, self.strength, is_local, self.workers
+            )
+            return together(components)
         for mixed in mixed_groups(self.model.basis):
             for group in [mixed] if rule.takes_jointly(len(mixed)) else [[k] for k in mixed]:
                 noises = [self.band_noises[k].scaled(self.strength) for k in group]
@@ -134,27 +138,6 @@ class Denoiser:
                 for k, result in zip(group, results, strict=True):
                     shrunk[k] = result
         return shrunk
-
-    def _shrink_low_rank(self, rule: Rule, channels: list[Array]) -> list[Array]:
-        """Denoise each frame's channels together, but for those that are flat or have no noise."""
-        assert self.model.low_rank
-        frames, is_local = [], bool(self.model.low_rank.measures_locally)
-        for frame in range(count := channels[0].shape[0]):
-            own = [each[frame, ...] for each in channels]
-            values = enumerate(map(on_host, own))
-            live = [k for k, x in values if self.band_noises[k].sigma and x.min() < x.max()]
-            noises = [self.band_noises[k] for k in live]
-            if live:
-                with progress.part(1 / count):
-                    together = LowRankDenoiser(rule, noises, self.strength, is_local, self.workers)
-                    clean = together([own[k] for k in live])
-                for index, k in enumerate(live):
-                    own[k] = clean[index, ...]
-            frames.append(own)
-        stack = namespace(channels[0]).stack
-        return [
-            stack(each) if count > 1 else each[0][None, ...] for each in zip(*frames, strict=True)
-        ]
 
     def _unmixing(self) -> Iterator[tuple[int, Array]]:
         """Yield each channel's index, and its weights on the components."""

@@ -78,5 +78,7 @@ def test_a_frame_that_the_sample_misses(rng):
         own = x.copy()
         own[number] = noisy_frames(clean, [20], rng)
         assert "varying with frame" in str(fl.estimate_noise(own, axes=1))
-        lazy = fl.denoise(da.from_array(own, (4, -1)), axes=1, method="soft")
+        lazy = fl.denoise(
+            da.from_array(own, (4, -1)), axes=1, method="soft", transform=fl.TPCTF(6, levels=6)
+        )
         assert np.std(lazy[number].compute() - clean) < 5

@@ -31,7 +31,7 @@ def fields_of(name):
 
 def as_saved_today(name):
     fields = fields_of(name)
-    return fields | {"version": 3, "model": fields["model"] | {"version": 3}}
+    return fields | {"version": 4, "model": fields["model"] | {"version": 4}}
 
 
 @pytest.mark.parametrize("name", VERSION_1)
@@ -63,7 +63,17 @@ def test_version_3_opens_whole(tmp_path):
     factors = model.sigma_maps[0].factors((0, 0), np.zeros((48, 48)))
     np.testing.assert_allclose(np.log(factors[7]), (np.arange(48) - 23.5) / 48, atol=1e-12)
     noise.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == fields_of("developed")
+    assert json.loads((tmp_path / "again.json").read_text()) == as_saved_today("developed")
+
+
+def test_version_4_opens_whole(tmp_path):
+    noise = fl.Noise.load(SAVED / "noise-v4-channels.json")
+    model = deserialise_model(noise.model)
+    assert model.low_rank.measures_locally == 1
+    assert np.array_equal(model.basis, np.eye(12))
+    np.testing.assert_allclose(model.sigmas, np.linspace(1, 2, 12), rtol=0.1)
+    noise.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == fields_of("channels")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -95,7 +105,7 @@ def test_numbers_keep_their_bits(sigma, shape, tmp_path_factory):
         ({"kind": "white", "sigma": -1}, "negative"),
         ({"kind": "white", "gain": 1}, "belongs to poisson"),
         (b'{"kind": "white", "sigma": 1, "sigma": 2}', "sigma"),
-        ({"kind": "white", "version": 4, "novelty": 1}, "reads versions 1 to 3"),
+        ({"kind": "white", "version": 5, "novelty": 1}, "reads versions 1 to 4"),
         ({"format": "framelets filter bank"}, "format must be"),
     ],
 )

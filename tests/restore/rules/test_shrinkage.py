@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import framelets as fl
 from framelets.engine import editing
-from framelets.engine.plan import Plan
+from framelets.engine.fir.streaming import FrameletChain
 
 
 def slow_bivariate(x, sigma, n, strength=3**0.5, window=7, levels=4, filters="band_limited"):
@@ -94,8 +94,9 @@ def test_small_frames_together_equal_each_by_itself(method, transform, shape, ax
 def test_small_frames_take_few_calls_and_flat_ones_stay_exact(rng):
     x = rng.standard_normal((300, 40, 1)).cumsum(1) * 9 + rng.standard_normal((300, 40, 3))
     x[7] = 0.1, 0.2, 0.7
-    with mock.patch.object(Plan, "shrink", autospec=True, side_effect=Plan.shrink) as shrink:
-        result = fl.denoise(x, 1, axes=1, channel_axis=2)
+    own = FrameletChain.shrink
+    with mock.patch.object(FrameletChain, "shrink", autospec=True, side_effect=own) as shrink:
+        result = fl.denoise(x, 1, method="bivariate", axes=1, channel_axis=2)
     assert shrink.call_count == 3
     assert np.array_equal(result[7], x[7])
 

@@ -42,7 +42,7 @@ class Column(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The numbers of a text's `rows` of data, its `signals`, and any column of their `positions`."""
+    """The numbers of a text's `rows` of data, its `signals`, and any column of `positions`."""
 
     rows: list[int]
     signals: list[Column]

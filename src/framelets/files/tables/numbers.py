@@ -50,7 +50,7 @@ def check_marks(texts: Sequence[str], lines: Sequence[int]) -> None:
 
 
 def resolution(texts: Sequence[str], values: Array) -> Array:
-    """Return the value of each number's last digit, were it written as finely as any in its column."""
+    """Return the value of each number's last digit, were it as fine as any in its column."""
     decimals, exponent = _style(texts)
     powers = np.floor(np.log10(np.maximum(abs(values), 1e-300))) if exponent else 0 * values
     return np.asarray(10.0 ** (powers - min(decimals, 300)))

@@ -18,8 +18,9 @@ from framelets._arrays import (
 )
 from framelets.engine import progress
 from framelets.restore.bad_pixels.filling import interpolate_holes
-from framelets.restore.bad_pixels.padding import find_padding
+from framelets.restore.bad_pixels.padding import find_padding, may_have_padding
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
+from framelets.restore.channels import MANY_CHANNELS
 from framelets.restore.denoiser import Denoiser
 from framelets.restore.periodic.detection import count_peaks
 from framelets.restore.rules.bivariate import Bivariate
@@ -68,12 +69,17 @@ def with_padding_kept(
     results: Iterable[Array], x: Array, ndim: int, policy: BadPixelPolicy
 ) -> Iterator[Array]:
     """Yield each denoised channel, with the padding of `x` (channel, [frame,] *space) put back."""
+    if (values := readable(x)) is None:
+        yield from results
+        return
+    frames = values if values.ndim > 1 + ndim else values[:, None]
+    suspects = may_have_padding(frames) if len(frames) >= MANY_CHANNELS else [True] * len(frames)
     for k, result in enumerate(results):
         given, padding = x[k, ...], None
-        # A result of integers is the input itself.
-        if dtype_of(result).kind == "f" and (values := readable(given)) is not None:
-            frames = values.reshape(-1, *given.shape[-ndim:])
-            padding = find_padding(frames, only_runs=policy.finds_outliers)
+        if (
+            dtype_of(result).kind == "f" and suspects[k]
+        ):  # A result of integers is the input itself.
+            padding = find_padding(frames[k], only_runs=policy.finds_outliers)
         if padding is not None:
             mask = padding.reshape(given.shape)
             mask = constant(mask.view(np.int8), given) > 0 if is_foreign(given) else mask

@@ -40,7 +40,7 @@ class Tile(NamedTuple):
 
 
 def coarsest_step(transform: Transform, ndim: int) -> int:
-    """Return the samples from one coefficient to the next, at the coarsest level that rules read."""
+    """Return the samples from one coefficient to the next, at the coarsest level that is read."""
     return max(band.scale for level in deepened(transform).bands(ndim) for band in level)
 
 

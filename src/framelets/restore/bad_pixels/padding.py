@@ -6,6 +6,7 @@ between sparse counts are no padding: those are noise, and their mean is not zer
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,21 @@ def find_padding(frames: Array, only_runs: bool = False) -> Array | None:
     regions = (_region(frames, value, only_runs) for value in _flat_values(frames))
     masks = [each for each in regions if each.any()]
     return np.logical_or.reduce(masks) if masks else None
+
+
+def may_have_padding(channels: Array) -> Array:
+    """Tell for each of (channel, frame, *space) whether `find_padding` has any run to look at."""
+    places, found = _probes(channels.shape[1:]), np.zeros(len(channels), bool)
+    for axis in (k for k, length in enumerate(channels.shape[2:], 2) if length >= _MIN_RUN):
+        at: list[Any] = [slice(None), *places]
+        at[axis] = np.minimum(at[axis], channels.shape[axis] - _MIN_RUN)
+        first, is_run = channels[tuple(at)], np.ones((len(channels), _PROBES), bool)
+        for _ in range(_MIN_RUN - 1):
+            at[axis] = at[axis] + 1
+            if not (is_run := is_run & (channels[tuple(at)] == first)).any():
+                break
+        found |= is_run.any(axis=1)
+    return found
 
 
 def _flat_values(frames: Array) -> list[float]:

@@ -37,7 +37,7 @@ class Grid(NamedTuple):
 def grids(shape: Shape, side: int, count: int) -> Iterator[Grid]:
     """Yield up to so many grids of blocks, which are shifted against each other by half a side."""
     shifts = itertools.product(*[(0, side // 2) if n > side else (0,) for n in shape])
-    # Of a cube's corners, the first four are a tetrahedron. Of a square's, the first two a diagonal.
+    # The first four of a cube's corners are a tetrahedron, and two of a square's a diagonal.
     for shift in sorted(shifts, key=lambda each: np.count_nonzero(each) % 2)[:count]:
         starts, owners, within = [], [], []
         for length, own in zip(shape, shift, strict=True):

@@ -17,9 +17,9 @@ def mean_products(rows: Array, dtype: type = float) -> Array:
     """Return the mean products (channel, channel) of (channel, sample), multiplied in a type."""
     sums = np.zeros((len(rows), len(rows)))
     for part in cuts(rows.shape[1], _SAMPLES_AT_ONCE // len(rows)):
-        own = rows[:, part].astype(dtype, copy=False)
+        own: Array = rows[:, part].astype(dtype, copy=False)
         sums += own @ own.T
-    return sums / rows.shape[1]
+    return np.asarray(sums / rows.shape[1])
 
 
 def noise_edge(channels: int, samples: float) -> float:

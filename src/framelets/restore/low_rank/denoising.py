@@ -6,8 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from framelets._arrays import Array, constant, contiguous, dtype_of, moved, namespace, on_host
-from framelets.engine import progress
+from framelets._arrays import (
+    Array,
+    Shape,
+    constant,
+    contiguous,
+    dtype_of,
+    moved,
+    namespace,
+    on_host,
+    take,
+)
+from framelets.engine import buffers, progress
+from framelets.engine.blocks import cuts
 from framelets.restore.low_rank.blocks import shrink_blocks
 from framelets.restore.low_rank.covariance import independent_share
 from framelets.restore.low_rank.local_level import local_levels
@@ -17,20 +28,19 @@ from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.base import Rule
 
 _LOCAL_WEIGHT = 0.35  # Of the blocks' estimate, against the rule's.
-_SMALL_VOLUME = 1 << 15  # Voxels. Up to this, a trained rule's time goes on its calls.
-_SAMPLES_AT_ONCE = 1 << 18
+_SAMPLES_AT_ONCE = 1 << 17
 
 
 @dataclass(frozen=True)
 class LowRankDenoiser:
-    """Denoises the channels of one frame together.
+    """Denoises the channels of each frame together.
 
     Attributes
     ----------
     rule
         The rule for the principal components.
     noises
-        Each channel's noise. They differ in their sigmas alone, and none is 0.
+        Each channel's noise. They differ in their sigmas alone.
     strength
         A factor on the sigma that is removed.
     measures_locally
@@ -45,26 +55,47 @@ class LowRankDenoiser:
     measures_locally: bool
     workers: int
 
-    def __call__(self, channels: Sequence[Array]) -> Array:
-        """Return (channel, *space), from each channel (*space). Their values must be readable.
+    def __call__(self, stacks: Sequence[Array]) -> list[Array]:
+        """Denoise each channel's (frame, *space), whose values must be readable.
 
         Gradients take the subspaces as constant, and so the rare structure that is given back.
         """
+        xp, count, frames = namespace(stacks[0]), stacks[0].shape[0], []
+        for frame in range(count):
+            with progress.part(1 / count):
+                frames.append(self._frame([each[frame, ...] for each in stacks]))
+        by_channel = zip(*frames, strict=True)
+        return [xp.stack(each) if count > 1 else each[0][None, ...] for each in by_channel]
+
+    def _frame(self, channels: list[Array]) -> list[Array]:
+        """Denoise channels (*space), but for those that are flat or have no noise."""
         xp, shape = namespace(channels[0]), tuple(channels[0].shape)
         x = xp.reshape(xp.stack(channels), (len(channels), -1))
-        # Under the data's rounding a sigma means nothing, and the squares could overflow.
-        peaks = np.maximum(on_host(x).max(axis=1), -on_host(x).min(axis=1))
+        lows, highs = on_host(x).min(axis=1), on_host(x).max(axis=1)
         sigmas = np.array([each.sigma * self.strength for each in self.noises])
-        eps, tiny = np.finfo(dtype_of(x)).eps, np.finfo(dtype_of(x)).tiny
-        units = constant(np.clip(sigmas, peaks * eps + tiny, np.finfo(dtype_of(x)).max)[:, None], x)
+        if not len(live := np.flatnonzero((lows < highs) & (sigmas > 0))):
+            return channels
+        # Under the data's rounding a sigma means nothing, and the squares could overflow.
+        limits = np.finfo(dtype_of(x))
+        least = np.maximum(-lows, highs) * limits.eps + limits.tiny
+        units = constant(np.clip(sigmas, least, limits.max)[live, None], x)
+        x = x if len(live) == len(channels) else take(x, live, 0)
         x /= units
+        x = self._whitened(x, shape)
+        x *= units
+        clean = dict(zip(live.tolist(), xp.unstack(xp.reshape(x, (-1, *shape))), strict=True))
+        return [clean.get(k, each) for k, each in enumerate(channels)]
+
+    def _whitened(self, x: Array, shape: Shape) -> Array:
+        """Denoise (channel, point), whose noise has variance 1. It is overwritten."""
+        xp = namespace(x)
         means = xp.mean(x, axis=1, keepdims=True)
         x -= means
 
         share = independent_share(self.noises[0].spectrum)
         subspace, levels = principal_components(on_host(x).reshape(-1, *shape), share), None
         if self.measures_locally:
-            levels = local_levels(on_host(x).reshape(-1, *shape) * self.strength, subspace.vectors)
+            levels = local_levels(on_host(x).reshape(-1, *shape), subspace.vectors, self.strength)
         if levels is not None:
             x /= constant(levels.ravel(), x)
             subspace = principal_components(on_host(x).reshape(-1, *shape), share)
@@ -72,16 +103,14 @@ class LowRankDenoiser:
 
         clean = self._within(subspace, x, shape, share)
         residual = np.subtract(on_host(x).T, on_host(clean).T, order="C")
-        del x
         clean += constant(rare_structure(residual, shape, self.workers).T, clean)
         del residual
         if levels is not None:
             clean *= constant(levels.ravel(), clean)
         clean += means
-        clean *= units
-        return xp.reshape(clean, (-1, *shape))
+        return clean
 
-    def _within(self, subspace: Subspace, x: Array, shape: tuple[int, ...], share: float) -> Array:
+    def _within(self, subspace: Subspace, x: Array, shape: Shape, share: float) -> Array:
         """Return the estimate (channel, point) in the subspace: the rule's and the blocks' mean."""
         xp, (vectors, sigmas) = namespace(x), subspace
         if not len(sigmas):
@@ -99,21 +128,21 @@ class LowRankDenoiser:
         return result
 
     def _by_rule(self, components: Array) -> Array:
-        """Denoise (component, *space), whose noise has variance 1."""
-        xp, (count, *shape) = namespace(components), components.shape
-        noises = [self.noises[0]._replace(sigma=1.0)]
-        if self.rule.is_trained and len(shape) == 3 and math.prod(shape) <= _SMALL_VOLUME:
-            # Side by side along their longest axis, they take one call.
-            axis = int(np.argmax(shape))
-            spread = moved(components, [0], [axis])
-            joined = xp.reshape(spread, (1, *shape[:axis], -1, *shape[axis + 1 :]))
-            (clean,) = self.rule.denoise([joined], noises, self.workers)
-            return moved(xp.reshape(clean, spread.shape), [axis], [0])
-        step = max(_SAMPLES_AT_ONCE // math.prod(shape), 1)
-        parts = []
-        for start in range(0, count, step):
-            with progress.part(min(step / count, 1)):
-                parts += self.rule.denoise(
-                    [contiguous(components[start : start + step, ...])], noises, self.workers
-                )
+        """Denoise (component, *space), whose noise has variance 1, a few at a time."""
+        xp, (count, *shape), parts = namespace(components), components.shape, []
+        for part in cuts(count, _SAMPLES_AT_ONCE // math.prod(shape)):
+            with progress.part((part.stop - part.start) / count):
+                parts.append(self._side_by_side(contiguous(components[part, ...])))
+        buffers.release()
         return xp.concat(parts)
+
+    def _side_by_side(self, stack: Array) -> Array:
+        """Run the rule. The one for volumes takes a call for each, so small ones are joined."""
+        noises, (_, *shape) = [self.noises[0]._replace(sigma=1.0)], stack.shape
+        if not (self.rule.is_trained and len(shape) == 3):
+            return self.rule.denoise([stack], noises, self.workers)[0]
+        xp, axis = namespace(stack), int(np.argmax(shape))
+        spread = moved(stack, [0], [axis])
+        joined = xp.reshape(spread, (1, *shape[:axis], -1, *shape[axis + 1 :]))
+        (clean,) = self.rule.denoise([joined], noises, self.workers)
+        return moved(xp.reshape(clean, spread.shape), [axis], [0])

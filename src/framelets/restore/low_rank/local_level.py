@@ -13,10 +13,11 @@ _MIN_SPREAD = 0.07  # Of the levels' logarithms. With less, the noise counts as 
 _LIMITS = (0.2, 8)
 
 
-def local_levels(x: Array, vectors: Array) -> Array | None:
+def local_levels(x: Array, vectors: Array, unit: float) -> Array | None:
     """Return the noise's sigma at each point of NumPy's (channel, *space), unless it is uniform.
 
-    It is the size of what lies outside the span of `vectors` (channel, component). This covers
+    It is the size of what lies outside the span of `vectors` (channel, component), times a `unit`.
+    This covers
     photon noise too, as the weighting of Keenan and Kotula (Surf. Interface Anal. 36, 2004) does.
     """
     if (free := len(x) - vectors.shape[1]) < _MIN_FREE_CHANNELS:
@@ -26,9 +27,9 @@ def local_levels(x: Array, vectors: Array) -> Array | None:
     outside -= rows
     squares = (np.einsum("ij,ij->j", outside, outside) / free).reshape(x.shape[1:])
     # The median keeps a rare spectrum from passing for stronger noise.
-    for axis in range(squares.ndim):
-        squares = scipy.ndimage.median_filter(squares, 5, mode="mirror", axes=axis)
-    squares /= (1 - 2 / (9 * free)) ** 3  # The median of χ², over its mean.
+    for line in (1 + 4 * np.eye(squares.ndim, dtype=int)).tolist():
+        squares = scipy.ndimage.median_filter(squares, line, mode="mirror")
+    squares *= unit**2 / (1 - 2 / (9 * free)) ** 3  # The median of χ², over its mean.
     side = (_DEGREES / free) ** (1 / squares.ndim)
     width = side / math.sqrt(4 * math.pi)
     levels = np.sqrt(scipy.ndimage.gaussian_filter(squares, width, truncate=2.5)).clip(*_LIMITS)

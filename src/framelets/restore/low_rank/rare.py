@@ -4,6 +4,7 @@ That residual is NumPy's (point, channel). Its noise has a variance of about 1.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy
@@ -60,7 +61,7 @@ def _passing(grams: Array, limit: float) -> Array:
     means = np.einsum("kii->k", grams) / len(identity)
     spreads = np.einsum("kij,kij->k", grams, grams) - len(identity) * means**2
     suspects = np.flatnonzero(means + np.sqrt(abs(spreads)) > limit)
-    factorise = scipy.linalg.get_lapack_funcs("potrf", dtype=grams.dtype)
+    factorise: Any = scipy.linalg.get_lapack_funcs("potrf", dtype=grams.dtype)
     has_no_root = [
         factorise(each, clean=False)[1] > 0 for each in limit * identity - grams[suspects]
     ]

@@ -10,19 +10,19 @@ from framelets.restore.low_rank.covariance import mean_products, neighbours
 from framelets.restore.noise.findings import LowRank
 from framelets.restore.noise.kinds.auto import convincing_photons
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
-from framelets.restore.noise.kinds.correlated import Correlated, channel_spectra
+from framelets.restore.noise.kinds.correlated import MAX_SIGMA, Correlated, channel_spectra
 from framelets.restore.noise.kinds.poisson import Poisson
 from framelets.restore.noise.kinds.white import White
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.protocol import stabilise_sample
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.untrained.counts import counted_photons
-from framelets.restore.noise.untrained.regression import MIN_POINTS, regression_noise
+from framelets.restore.noise.untrained.regression import MIN_POINTS, ChannelNoise, regression_noise
 
 _MAX_COMPARED, _MAX_POINTS = 48, 1 << 13
 _LAGS = (1, 4, 16)
 _MIN_SIGNAL = 0.25  # Of the noise's variance, for a channel's detail to show.
-_MIN_RISE = 1.3  # Of the differences, from the darkest third to the brightest.
+_MIN_RISE = 1.3  # Of the noise, from the darkest third to the brightest.
 _CHANCE = 2  # So many times what chance gives is discounted.
 _MIN_LIKENESS = 0.5  # The sum of a channel's squared correlations with the others.
 
@@ -36,7 +36,7 @@ def fit_many_channels(
     """
     if len(sample.values) < MANY_CHANNELS:
         return None
-    x = sample.floats
+    sample = sample.with_values(x := np.ascontiguousarray(sample.floats))
     valid = np.ones(x.shape[1:], bool) if valid is None else valid
     rows = x.reshape(len(x), -1)
     varies = rows.min(axis=1) < rows.max(axis=1)
@@ -44,44 +44,40 @@ def fit_many_channels(
         return None
     if kind.is_automatic and (counted := counted_photons(x.reshape(-1, *x.shape[2:]))):
         kind = Poisson(counted[0], 0.0, counted[1])
-    if kind.known() or not (kind.is_automatic or isinstance(kind, White | Correlated)):
-        fit: Fit | None = _by_kind(kind, sample, workers)
-    elif kind.is_automatic and _shows_photons(x, varies, valid):
-        photons = _by_kind(Poisson(), sample, workers)
-        stabilisers = photons.model.stabilisers
-        # Each channel's own fit takes fine texture for noise, and regression puts that right.
-        fit = _by_regression(kind, stabilise_sample(stabilisers, x), varies, valid)
-        fit = fit and Fit(photons.kind, replace(fit.model, stabilisers=stabilisers))
-    else:
-        fit = _by_regression(kind, x, varies, valid)
+    is_open = not kind.known() and (kind.is_automatic or isinstance(kind, White | Correlated))
+    fit = (
+        _by_regression(kind, sample, varies, valid, workers)
+        if is_open
+        else _by_kind(kind, sample, workers)
+    )
     if not fit:
         return None
     live = np.flatnonzero(varies & (fit.model.sigmas > 0))
     if len(live) < MANY_CHANNELS:
-        return None
+        return Fit(fit.kind, replace(fit.model, low_rank=None)) if is_open else None
     compared = live[:: -(-len(live) // _MAX_COMPARED)]
     stabilised = stabilise_sample([fit.model.stabilisers[k] for k in compared], x[compared])
     return fit if _are_alike(stabilised, fit.model.sigmas[compared]) else None
 
 
-def _shows_photons(x: Array, varies: Array, valid: Array) -> bool:
-    """Tell it from three channels. A glance at their differences mostly spares the fit."""
-    live, axis = np.flatnonzero(varies), 1 + int(np.argmax(valid.shape[1:]))
-    probes, rises = x[live[np.arange(1, 6, 2) * len(live) // 6]], 0
-    for channel in probes:
-        first, second = (
-            each[np.logical_and(*neighbours(valid, axis))] / 2 for each in neighbours(channel, axis)
-        )
-        order = np.argsort((first + second)[:_MAX_POINTS])
-        dark, _, bright = np.array_split(abs(first - second)[order], 3)
-        rises += len(bright) and np.median(bright) > _MIN_RISE * np.median(dark)
-    return rises > 1 and convincing_photons(probes) is not None
+def _by_regression(
+    kind: NoiseKind, sample: Sample, varies: Array, valid: Array, workers: int
+) -> Fit | None:
+    """Measure white or correlated noise. If the kind was not named, it may be photons' or vary."""
 
+    def measure(x: Array) -> ChannelNoise | None:
+        live = x if varies.all() else x[varies]
+        return regression_noise(live, valid, workers, is_white=isinstance(kind, White))
 
-def _by_regression(kind: NoiseKind, x: Array, varies: Array, valid: Array) -> Fit | None:
-    """Measure white or correlated noise. If the kind was not named, it may vary with place."""
-    live = x if varies.all() else x[varies]
-    found = regression_noise(live, valid, is_white=isinstance(kind, White))
+    x, photons = sample.values, None
+    found, probes = (
+        measure(x),
+        [each[len(each) // 2] for each in np.array_split(np.flatnonzero(varies), 3)],
+    )
+    if found and kind.is_automatic and found.rise > _MIN_RISE and convincing_photons(x[probes]):
+        # Each channel's own fit takes fine texture for noise, and regression puts that right.
+        photons = Poisson().fit(sample, workers)
+        found = measure(stabilise_sample(photons.model.stabilisers, x))
     if not found:
         return None
     sigmas = np.zeros(len(x))
@@ -89,10 +85,13 @@ def _by_regression(kind: NoiseKind, x: Array, varies: Array, valid: Array) -> Fi
     model = NoiseModel(
         basis=np.eye(len(x)), sigmas=sigmas, low_rank=LowRank(int(kind.is_automatic))
     )
-    if found.spectrum is None or not 1e-150 < sigmas.max() < 1e150:  # Its squares must be floats.
+    if found.spectrum is not None and 1 / MAX_SIGMA < sigmas.max() < MAX_SIGMA:
+        model = replace(model, spectra=np.multiply.outer(sigmas**2, found.spectrum))
+    if photons:
+        return Fit(photons.kind, replace(model, stabilisers=photons.model.stabilisers))
+    if model.spectra is None:
         return Fit(White.by_channel(sigma=sigmas), model)
-    spectra = np.multiply.outer(sigmas**2, found.spectrum)
-    return Fit(Correlated.of_spectra(spectra), replace(model, spectra=spectra))
+    return Fit(Correlated.of_spectra(model.spectra), model)
 
 
 def _by_kind(kind: NoiseKind, sample: Sample, workers: int) -> Fit:

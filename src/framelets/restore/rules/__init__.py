@@ -25,7 +25,7 @@ RULES: dict[str, type[Rule]] = {
     "hard": Hard,
 }
 METHODS = ("auto", *RULES)
-_LEARNED_BY_DIMENSIONS = {1: LearnedSignals, 3: LearnedVolumes}
+_LEARNED_BY_DIMENSIONS: dict[int, type[Rule]] = {1: LearnedSignals, 3: LearnedVolumes}
 # Voxels. With many channels, the network adds little to so small a volume but most of the time.
 _TINY_VOLUME = 12**3
 

@@ -71,7 +71,7 @@ def test_auto_takes_it_where_it_fits(camera, noisy_camera):
     assert np.array_equal(ours, fl.denoise(noisy_camera, 25, method="learned"))
     assert psnr(camera, ours) > psnr(camera, fl.denoise(noisy_camera, 25, method="gsm")) + 0.4
     x = noisy_camera[:32, :32]
-    for each, transform in [(x, fl.TPCTF(4)), (x[0], None), (x.reshape(4, 4, 8, 8), None)]:
+    for each, transform in [(x, fl.TPCTF(4)), (x[0], fl.TPCTF(4)), (x.reshape(4, 4, 8, 8), None)]:
         auto, bivariate = (
             fl.denoise(each, 25, method=m, transform=transform) for m in ("auto", "bivariate")
         )
@@ -81,7 +81,7 @@ def test_auto_takes_it_where_it_fits(camera, noisy_camera):
 @pytest.mark.parametrize(
     ("shape", "transform", "message"),
     [
-        ((50,), None, "for images"),
+        ((50,), fl.DualTree(), "levels=6"),
         ((4, 4, 8, 8), None, "slice by slice"),
         ((8, 8, 8), fl.TPCTF(6, levels=4), "levels=3"),
         ((8, 8), fl.DualTree(), "trained for"),

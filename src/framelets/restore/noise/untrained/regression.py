@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from framelets._arrays import Array
+from framelets.engine import threads
 from framelets.restore.low_rank.covariance import (
     independent_share,
     mean_products,
@@ -22,51 +23,66 @@ from framelets.restore.noise.untrained.white import white_noise_sigma
 
 _MAX_GROUP, _POINTS_PER_CHANNEL, MIN_POINTS = 128, 4, 64
 _MAX_DIFFERENCES = 1 << 15  # In each channel.
-_ROUNDS = 4
+_MIN_ROUNDS, _POINTS_FOR_RISE = 4, 2048
 _BIAS = 1.015  # Components that are too weak to show raise the floor by about this.
 _MIN_EIGENVALUE = 1e-11  # Of the correlations. Under this, a channel is a sum of others.
 _MAX_PARTIAL_CORRELATION = 0.25  # Of adjacent channels. With more, they may share their noise.
+_MIN_APART, _MAX_STEP, _MIN_SHARED_RATIO = 12, 8, 1.3
 # A channel has structure of its own if what the others leave of it is so many times smoother than
 # is typical, or has this kurtosis.
 _MAX_SMOOTHNESS, _MAX_KURTOSIS = 1.15, 3.3
 _MAX_BULK_SPREAD = 1.3  # Over the spread of the least eigenvalues that noise would have.
+_SHARE_TOLERANCE = 1.5
 _MIN_CORRELATION, _LAGS, _SPECTRUM_SIDE = 0.06, 3, 32
 
 
 class ChannelNoise(NamedTuple):
-    """Each channel's sigma, and their common power spectrum of mean 1, or None if that is flat."""
+    """What regression finds.
+
+    Attributes
+    ----------
+    sigmas
+        Each channel's.
+    spectrum
+        Their common power spectrum, of mean 1, or None if it is flat.
+    rise
+        The typical ratio of the noise in a channel's brightest third to that in its darkest.
+    """
 
     sigmas: Array
     spectrum: Array | None
+    rise: float
 
 
-def regression_noise(x: Array, valid: Array, *, is_white: bool) -> ChannelNoise | None:
+def regression_noise(
+    x: Array, valid: Array, workers: int, *, is_white: bool
+) -> ChannelNoise | None:
     """Measure floats that vary, at their `valid` points (tile, *space).
 
     Return None if the channels seem to share their noise, which regression would take for signal.
     """
-    size = min(_MAX_GROUP, np.count_nonzero(valid) // _POINTS_PER_CHANNEL)
-    sigmas, weakest, max_share = np.zeros(len(x)), [], math.inf
-    for at in np.array_split(np.arange(len(x)), -(-len(x) // size)):
-        own = x[at[0] : at[-1] + 1]
-        rows = own.reshape(len(own), -1)
-        units = np.maximum(rows.max(axis=1), -rows.min(axis=1))
-        own = own / units.reshape(-1, *[1] * valid.ndim)
-        own -= own.mean(axis=tuple(range(1, own.ndim)), where=valid, keepdims=True)
-        own *= valid
-        if not (found := _measure_group(own, valid)):
-            return None
-        for k in np.flatnonzero(found.has_own_structure):
-            found.sigmas[k] = min(found.sigmas[k], white_noise_sigma(own[k], x.ndim - 2))
-        sigmas[at] = found.sigmas * units
-        weakest, max_share = [*weakest, *found.weakest], min(max_share, found.max_share)
-    correlations = None if is_white else _correlations(np.array(weakest), valid)
-    if correlations is None:
-        return ChannelNoise(sigmas, None)
-    if independent_share(spectrum := _spectrum(correlations)) > 1.5 * max_share:
-        return ChannelNoise(sigmas, None)
+    size = min(_MAX_GROUP, int(np.count_nonzero(valid)) // _POINTS_PER_CHANNEL)
+    parts, groups = np.array_split(x, -(-len(x) // size)), dict[int, _Group | None]()
+    threads.run(
+        lambda k: groups.update({k: _measure_scaled(parts[k], valid)}), range(len(parts)), workers
+    )
+    if len(found := [each for k in range(len(parts)) if (each := groups[k])]) < len(parts):
+        return None
+    sigmas, max_share = (
+        np.concat([each.sigmas for each in found]),
+        min(each.max_share for each in found),
+    )
+    weakest = np.concat([each.weakest for each in found])
+    rise = float(np.median([each.rise for each in found]))
+    if not len(weakest) or (correlations := _correlations(weakest, valid)) is None:
+        return ChannelNoise(sigmas, None, rise)
+    spectrum = _spectrum(correlations)
+    if is_white or independent_share(spectrum) > _SHARE_TOLERANCE * max_share:
+        # Even the weakest components hold signal, so only their white floor is surely noise.
+        floor = white_noise_sigma(weakest, x.ndim - 2)
+        return ChannelNoise(sigmas * min(floor, 1), None, 1.0)
     # The differences of correlated noise are smaller.
-    return ChannelNoise(sigmas / np.sqrt(1 - correlations[:, 1].mean()), spectrum)
+    return ChannelNoise(sigmas / np.sqrt(1 - correlations[:, 1].mean()), spectrum, rise)
 
 
 class _Group(NamedTuple):
@@ -80,31 +96,50 @@ class _Group(NamedTuple):
         The weakest few principal components (component, tile, *space).
     max_share
         They can be noise alone only if its `independent_share` is under this.
+    rise
+        As in `ChannelNoise`.
     """
 
     sigmas: Array
     has_own_structure: Array
     weakest: Array
     max_share: float
+    rise: float
+
+
+def _measure_scaled(x: Array, valid: Array) -> _Group | None:
+    """Measure a group in units of its channels' peaks, and look again at any in doubt."""
+    rows, space = x.reshape(len(x), -1), tuple(range(1, x.ndim))
+    units = np.maximum(rows.max(axis=1), -rows.min(axis=1))
+    x = np.divide(x, np.expand_dims(units, space), order="C")
+    if valid.all():
+        x -= x.mean(axis=space, keepdims=True)
+    else:
+        x -= x.mean(axis=space, where=valid, keepdims=True)
+        x *= valid
+    if not (group := _measure_group(x, valid)):
+        return None
+    for k in np.flatnonzero(group.has_own_structure):
+        group.sigmas[k] = min(group.sigmas[k], white_noise_sigma(x[k], x.ndim - 2))
+    return group._replace(sigmas=group.sigmas * units)
 
 
 def _measure_group(x: Array, valid: Array) -> _Group | None:
-    differences, points = _differences(x, valid), np.count_nonzero(valid)
+    differences, points = _differences(x, valid), int(np.count_nonzero(valid))
     count = min(points, differences.shape[1]) / (1 + 1 / (2 * (x.ndim - 2)))  # They overlap.
     if count < 2 * len(x):
         return None
     covariance = mean_products(differences) / 2
     scales = np.sqrt(np.diag(covariance))
-    if (
-        not scales.all()
-        or np.linalg.eigvalsh(covariance / np.outer(scales, scales))[0] < _MIN_EIGENVALUE
-    ):
+    if not scales.all():
         return None
-    precision = np.linalg.inv(covariance)
-    partial = -np.diag(precision, 1) / np.sqrt(np.diag(precision)[1:] * np.diag(precision)[:-1])
-    if np.median(partial) > _MAX_PARTIAL_CORRELATION:
+    rank = np.sum(np.linalg.eigvalsh(covariance / np.outer(scales, scales)) > _MIN_EIGENVALUE)
+    if rank < len(x):  # Channels that are sums of a few have no noise, unless all are copies.
+        zeros = np.zeros(len(x))
+        return _Group(zeros, zeros, x[:0], math.inf, 1.0) if 1 < rank <= len(x) / 2 else None
+    precision, sigmas = np.linalg.inv(covariance), _factor_analysis(covariance, count)
+    if _share_noise(covariance, sigmas, count):
         return None
-    sigmas = _factor_analysis(covariance, 1 / np.diag(precision) * count / (count - len(x)), count)
 
     rows = x.reshape(len(x), -1)
     values, vectors = np.linalg.eigh(mean_products(rows) / valid.mean() / np.outer(sigmas, sigmas))
@@ -119,10 +154,42 @@ def _measure_group(x: Array, valid: Array) -> _Group | None:
         kurtoses > _MAX_KURTOSIS + 20 / math.sqrt(squares.shape[1])
     )
     weakest = (vectors[:, : max(len(x) // 16, 2)].T / sigmas).astype(x.dtype) @ rows
+    some = rows.take(np.flatnonzero(valid)[:: points // _POINTS_FOR_RISE + 1], axis=1)
+    rise = _rise(some / sigmas[:, None], vectors / values.clip(1e-9) @ vectors.T)
     # Noise is as strong in every direction, whereas the signal's eigenvalues go on falling.
     spread = values[len(x) // 2] / max(values[0], 1e-9) / _MAX_BULK_SPREAD
     points_for_spread = len(x) / max(1 - max(spread, 1e-9) ** -0.5, 1e-6) ** 2
-    return _Group(sigmas, is_odd, weakest.reshape(-1, *valid.shape), points_for_spread / points)
+    return _Group(
+        sigmas, is_odd, weakest.reshape(-1, *valid.shape), points_for_spread / points, rise
+    )
+
+
+def _share_noise(covariance: Array, sigmas: Array, count: float) -> bool:
+    """Tell whether adjacent channels share their noise, as after a spectrum was resampled.
+
+    Then each predicts its neighbour well, whereas channels further apart do not, and show more.
+    """
+
+    def partial_correlation(covariance: Array) -> float:
+        precision = np.linalg.inv(covariance)
+        scales = np.sqrt(np.diag(precision))
+        return float(np.median(-np.diag(precision, 1) / scales[1:] / scales[:-1]))
+
+    step = min(len(covariance) // _MIN_APART, _MAX_STEP)
+    if step < 2 or partial_correlation(covariance) < _MAX_PARTIAL_CORRELATION:
+        return False
+    apart = covariance[::step, ::step]
+    ratio = np.median(_factor_analysis(apart, count) / sigmas[::step])
+    return bool(ratio > _MIN_SHARED_RATIO and partial_correlation(apart) < _MAX_PARTIAL_CORRELATION)
+
+
+def _rise(rows: Array, precision: Array) -> float:
+    """Return `ChannelNoise.rise`, from a few of (channel, point) and their inverse covariance."""
+    probes = np.arange(len(rows))[:: len(rows) // 16 + 1]
+    residuals = precision[probes] / precision[probes, probes, None] @ rows
+    sizes = np.take_along_axis(abs(residuals), np.argsort(rows[probes] - residuals), axis=1)
+    dark, _, bright = (each.mean(axis=1) for each in np.array_split(sizes, 3, axis=1))
+    return float(np.median(bright / dark))
 
 
 def _differences(x: Array, valid: Array) -> Array:
@@ -137,14 +204,15 @@ def _differences(x: Array, valid: Array) -> Array:
     return np.concat(parts, axis=1)
 
 
-def _factor_analysis(covariance: Array, variances: Array, count: float) -> Array:
-    """Return the sigmas that leave a flat floor under the signal's eigenvalues, from a first guess.
+def _factor_analysis(covariance: Array, count: float) -> Array:
+    """Return the sigmas that leave a flat floor under the signal's eigenvalues, from regression's.
 
     Regression alone reads too high, as the channels that predict are noisy themselves.
     """
-    for _ in range(_ROUNDS):
+    variances = 1 / np.diag(np.linalg.inv(covariance)) * count / (count - len(covariance))
+    for _ in range(max(_MIN_ROUNDS, 2 * _MAX_GROUP // len(covariance))):  # Few converge slowly.
         values, vectors = np.linalg.eigh(covariance / np.sqrt(np.outer(variances, variances)))
-        floor = max(np.count_nonzero(values <= noise_edge(len(values), count)), 1)
+        floor = max(int(np.count_nonzero(values <= noise_edge(len(values), count))), 1)
         weights = vectors[:, :floor] ** 2 + 1e-12
         variances = variances * (weights @ values[:floor]) / weights.sum(axis=1)
         variances *= count / (count - len(values) + floor)

@@ -72,7 +72,7 @@ def by_rows(work: Callable[[tuple[int, int]], None], rows: int, points: int, wor
 
 def _is_along_rows(layer: Layer) -> bool:
     """Tell whether a convolution has 1 × 3 taps."""
-    return len(layer.matrix) == 1 + 3 * layer.matrix.shape[1]
+    return bool(len(layer.matrix) == 1 + 3 * layer.matrix.shape[1])
 
 
 def _conv3x3(x: Array, layer: Layer) -> Array:
