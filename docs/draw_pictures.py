@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pywt
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from PIL import Image
@@ -188,6 +189,18 @@ def tilings() -> Figure:
     return fig
 
 
+def signals() -> Figure:
+    drawn, rng = figure(12, 4), np.random.default_rng(0)
+    columns = drawn.subplots(2, 3, sharey="col").T
+    for name, (above, below) in zip(("Blocks", "Bumps", "Doppler"), columns, strict=True):
+        clean = pywt.data.demo_signal(name, 2048)
+        noisy = clean / clean.std() * 5 + rng.normal(size=2048)
+        for ax, values in (above, noisy), (below, fl.denoise(noisy)):
+            ax.plot(values, linewidth=0.7)
+            ax.set_axis_off()
+    return drawn
+
+
 GALLERY: dict[str, Callable[[], Any]] = {
     "tilings": tilings,
     "responses": lambda: fl.plot.responses(fl.DualTree()),
@@ -202,6 +215,7 @@ GALLERY: dict[str, Callable[[], Any]] = {
     "han-zhao-9": lambda: denoised_three_ways(data.astronaut(), 30, np.s_[20:220, 125:325]),
     "han-zhao-10": lambda: denoised_three_ways(data.chelsea(), 20, np.s_[80:280, 130:330]),
     "han-zhao-11": han_zhao_11,
+    "signals": signals,
     "bayram-4": lambda: fl.plot.wavelets(fl.MBandDualTree(4)),
     "bayram-5": bayram_5,
     "bayram-8": bayram_8,
