@@ -18,7 +18,7 @@ from training.synthetic.signals import random_signal
 _POOLS = {128: (20_000, 0.04), 512: (24_000, 0.11), 2048: (60_000, 0.62), 8192: (9000, 0.23)}
 _MAX_BATCH = 128
 _SPECTRA, _SPECTRUM_BINS = 3000, 1024
-_COLOURED_SHARE, _COUNTED_SHARE = 0.2, 0.07
+_COLOURED_SHARE, _COUNTED_SHARE = 0.18, 0.1
 _SIGMA_ERROR = 0.015  # The spread of a measured sigma's logarithm, in a long signal.
 
 
@@ -94,7 +94,9 @@ def _anscombe_means() -> tuple[Array, Array]:
 def _counted(rng: Rng, clean: Array) -> tuple[Array, Array]:
     """Count photons. Return the mean of Anscombe's transform of them, and its noise."""
     above = abs(clean) if rng.random() < 0.6 else clean - clean.min()
-    rates = (above / 2) ** rng.uniform(1, 2) + log_uniform(rng, 0.003, 20)
+    rates = (above / 2) ** rng.uniform(1, 2) + log_uniform(rng, 0.001, 20)
+    if rng.random() < 0.3:  # A detector's channels differ a little in width or in sensitivity.
+        rates *= np.exp(log_uniform(rng, 0.005, 0.08) * rng.normal(size=len(rates)))
     table, means = _anscombe_means()
     mean = np.where(rates < table[-1], np.interp(rates, table, means), 2 * np.sqrt(rates + 1 / 8))
     return mean, 2 * np.sqrt(rng.poisson(rates) + 3 / 8) - mean

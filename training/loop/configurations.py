@@ -59,6 +59,7 @@ class SignalRule:
 
     architecture: Architecture
     optimisation: Optimisation
+    start: str | None = None  # A packaged network, whose weights it starts from.
     batch_samples: int = 1 << 15
     held_out: int = 40  # Signals of each kind to validate on.
 
@@ -209,6 +210,7 @@ CONFIGURATIONS: dict[str, Configuration] = {
             uses_pilot=False,
         ),
         Optimisation(steps=80_000),
+        start="signal",
     ),
     "photons": DeconvolutionNetwork(
         Architecture((32, 32, 32, 32), _blocks((1, 2, 2, 1), (2, 2, 1)), uses_pilot=False),

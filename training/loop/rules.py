@@ -14,7 +14,6 @@ from torch import Tensor
 from framelets._arrays import Array
 from framelets.restore.channels import OPPONENT
 from framelets.restore.noise.bands import BandNoise
-from framelets.restore.rules.learned.weights import weights_of
 from training.batches import images, stacks
 from training.batches.shots import measured_shots
 from training.loop.configurations import ImageRule, VolumeRule
@@ -81,8 +80,7 @@ class ImageTask(_RuleTask[ImageNetwork]):
     def __init__(self, name: str, configuration: ImageRule, run: Run) -> None:
         self.network = ImageNetwork(configuration.architecture)
         if configuration.start:
-            start = weights_of(configuration.start)
-            self.network.layers.load_state_dict({k: torch.tensor(v) for k, v in start.items()})
+            self.network.start_from(configuration.start)
         self._mix, self._seed = configuration.data, run.seed
         count, source = configuration.architecture.components, configuration.data.source
         self._pools, shots = image_pools(run), measured_shots(run, name, source, count)

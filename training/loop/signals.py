@@ -28,6 +28,8 @@ class SignalTask:
 
     def __init__(self, configuration: SignalRule, run: Run) -> None:
         self.network, self._pools = SignalNetwork(configuration.architecture), signal_pools(run)
+        if configuration.start:
+            self.network.start_from(configuration.start)
         self._seed, self._configuration = run.seed, configuration
 
     @property

@@ -10,7 +10,7 @@ from scipy import ndimage
 from torch import Tensor, nn
 
 from framelets._arrays import Array, Shape
-from framelets.restore.rules.learned.weights import Architecture
+from framelets.restore.rules.learned.weights import Architecture, weights_of
 from training.models.layers import Pointwise, ResidualBlock
 
 
@@ -70,6 +70,10 @@ class UNet(nn.Module):
         """Add a layer with no bias yet, whose outputs start `gain` times as large as its inputs."""
         weights = torch.randn(inputs, outputs) * gain / inputs**0.5
         self.layers[name] = nn.Parameter(torch.vstack([torch.zeros(outputs), weights]))
+
+    def start_from(self, network: str) -> None:
+        """Take the weights of a packaged network of this architecture."""
+        self.layers.load_state_dict({k: torch.tensor(v) for k, v in weights_of(network).items()})
 
     def exported(self, weights: Mapping[str, Tensor]) -> tuple[dict[str, Any], dict[str, Array]]:
         """Return the architecture, and these weights in half precision, as they are packaged."""

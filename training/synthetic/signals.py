@@ -189,10 +189,10 @@ def _texture(rng: Rng, length: int) -> Array:
 
 
 KINDS: dict[str, tuple[Callable[[Rng, int], Array], float]] = {
-    "steps": (_steps, 0.24),
-    "peaks": (_peaks, 0.17),
-    "smooth": (_smooth_process, 0.1),
-    "beats": (_beats, 0.09),
+    "steps": (_steps, 0.22),
+    "peaks": (_peaks, 0.21),
+    "smooth": (_smooth_process, 0.09),
+    "beats": (_beats, 0.08),
     "tones": (_tones, 0.12),
     "chirps": (_chirp, 0.15),
     "drifts": (_drift, 0.05),
