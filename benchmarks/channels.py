@@ -31,7 +31,7 @@ def cube(name: str, clean: Array) -> None:
 
 
 def series(name: str, x: Array) -> None:
-    """Add noise n of twice the series' own. Then x − n / 4 has noise that x + n knows nothing of."""
+    """Add noise n of twice the series' own. Then x + n and x − n / 4 have independent noise."""
     sigma = float(np.median(mppca(x, patch_radius=2, return_sigma=True)[1]))
     noisy = with_noise(x, 2 * sigma, 1)
     methods = {"ours": partial(together, noisy), "dipy": partial(mppca, noisy, patch_radius=2)}

@@ -1,5 +1,6 @@
 """Signals: the gain beside cycle spinning, and the time beside an image's and scikit-image's."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -30,7 +31,11 @@ def quality() -> None:
     for name, target in TARGETS.items():
         clean = standard(name)
         draws = [with_noise(clean, 1, seed) for seed in range(16)]
-        methods = [fl.denoise, partial(fl.denoise, method="bivariate")] + [
+        methods: list[Callable[[Array], Array]] = [
+            fl.denoise,
+            partial(fl.denoise, method="bivariate"),
+        ]
+        methods += [
             partial(cycle_spun, wavelet=wavelet, threshold=threshold)
             for wavelet in ("haar", "db2", "sym4", "sym8")
             for threshold in (2.8, 3.2, 3.6)

@@ -115,6 +115,7 @@ def test_the_command_passes_on_its_options(monkeypatch, tmp_path, capsys):
 
 
 def test_the_rule_for_signals(run):
-    early, late = trained_twice("signal", tiny("signal", 16, batch_samples=4096, held_out=2), run)
+    untrained = tiny("signal", 16, start=None, batch_samples=4096, held_out=2)
+    early, late = trained_twice("signal", untrained, run)
     assert sum(late.values()) > sum(early.values()) > 0
     assert_like_the_shipped(run.folder / "signal.npz", FOLDER / "signal.npz")

@@ -1,11 +1,9 @@
 """Finding the signals in a table: its rows of data, its header, and the columns to denoise."""
 
-import contextlib
 import itertools
 import re
 import warnings
 from collections import Counter
-from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +11,7 @@ import numpy as np
 from framelets._arrays import Array
 from framelets.files.format import UnsupportedError
 from framelets.files.tables.numbers import bare, check_marks, is_number, read_numbers, resolution
+from framelets.files.tables.spacing import seconds_of, warn_if_uneven
 from framelets.files.tables.text import Text, is_comment
 
 _MISSING = re.compile(r"(?i)|[-–—.?]+|[-+]?(nan|inf(inity)?)|n\.?/?a\.?|null|none|missing|#\S+")
@@ -22,15 +21,9 @@ _NO_SIGNAL = "it has no column of plain numbers to denoise, beside any of times 
 _POSITION = re.compile(
     r"(?i)\W*(time|zeit|date|wave|lambda|λ|freq|raman|energy|2.?(theta|θ)|m/z|index|position|depth)"
 )
-_STAMPS = [
-    f"{day}{time}"
-    for day in ("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d")
-    for time in ("", " %H:%M", " %H:%M:%S")
-]
 _MAX_STRAY_ROWS = 8  # Of numbers, in a title or a footer.
 _MIN_MONOTONY = 0.95  # The share of its steps that a column of positions takes one way.
-_SPACING_TOLERANCE = 0.01
-_MAX_STAMPS, _MAX_NAMED = 100_000, 6
+_MAX_NAMED = 6
 
 
 class Column(NamedTuple):
@@ -80,10 +73,11 @@ def find_layout(text: Text, name: str) -> Layout:
         known = np.flatnonzero(np.isfinite(each.values)).tolist()
         check_marks([texts[each.number][k] for k in known], [rows[k] for k in known])
     for each in places:
-        if _warn_if_uneven(each, resolution(texts[each.number], each.values), rows, name):
+        rounding = resolution(texts[each.number], each.values)
+        if warn_if_uneven(each.values, rounding, rows, f"{name}: {each.name!r}"):
             break
-    if not places and (seconds := _seconds(texts[0][:_MAX_STAMPS])) is not None:
-        _warn_if_uneven(columns[0]._replace(values=seconds), 0 * seconds, rows, name)
+    if not places and (seconds := seconds_of(texts[0])) is not None:
+        warn_if_uneven(seconds, 0 * seconds, rows, f"{name}: {names[0]!r}")
     before = [each for each in places if each.number < signals[0].number]
     return Layout(rows, signals, next(iter(before[::-1] + places), None))
 
@@ -181,35 +175,3 @@ def _holds_positions(column: Column, first: Column) -> bool:
         return False
     is_even = np.ptp(steps) <= 1e-6 * abs(steps).max()
     return bool(is_even or np.array_equal(column.values, first.values, equal_nan=True))
-
-
-def _seconds(texts: list[str]) -> Array | None:
-    """Return the seconds since the first of some time stamps, unless they cannot be read."""
-    for form in "", "%H:%M:%S", "%H:%M:%S.%f", "%H:%M", *_STAMPS:
-        with contextlib.suppress(ValueError, TypeError):
-            times = [
-                datetime.strptime(a, form) if form else datetime.fromisoformat(a) for a in texts
-            ]
-            seconds = np.array([(each - times[0]).total_seconds() for each in times])
-            if np.diff(seconds).max(initial=0) < 86400 * 27 or form[:2] != "%d":  # Or months lead.
-                return seconds
-    return None
-
-
-def _warn_if_uneven(column: Column, rounding: Array, rows: list[int], name: str) -> bool:
-    steps = np.diff(column.values)
-    if not (known := np.isfinite(steps)).any():
-        return False
-    usual = float(np.median(steps[known]))
-    # The last digit explains a step that is off by one, but not a missing row.
-    allowed = _SPACING_TOLERANCE * abs(usual) + np.minimum(1.01 * rounding[1:], 0.51 * abs(usual))
-    excess = np.where(known, abs(steps - usual) - allowed, 0)
-    if excess.max() <= 0:
-        return False
-    k = int(np.argmax(excess))
-    warnings.warn(
-        f"{name}: {column.name!r} is unevenly spaced, with a step of {steps[k]:.4g} on line "
-        f"{rows[k + 1] + 1} where {usual:.4g} is usual; the rows are taken as evenly spaced",
-        stacklevel=2,
-    )
-    return True

@@ -75,10 +75,11 @@ class LowRankDenoiser:
         sigmas = np.array([each.sigma * self.strength for each in self.noises])
         if not len(live := np.flatnonzero((lows < highs) & (sigmas > 0))):
             return channels
-        # Under the data's rounding a sigma means nothing, and the squares could overflow.
-        limits = np.finfo(dtype_of(x))
-        least = np.maximum(-lows, highs) * limits.eps + limits.tiny
-        units = constant(np.clip(sigmas, least, limits.max)[live, None], x)
+        # A sigma under the data's rounding, or far over its peak, could overflow.
+        limits, peaks = np.finfo(dtype_of(x)), np.maximum(-lows, highs).astype(float)
+        least = peaks * limits.eps + limits.tiny
+        most = np.minimum(peaks, limits.max * limits.eps) / limits.eps + limits.tiny
+        units = constant(np.clip(sigmas, least, most)[live, None], x)
         x = x if len(live) == len(channels) else take(x, live, 0)
         x /= units
         x = self._whitened(x, shape)

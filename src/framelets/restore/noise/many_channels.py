@@ -45,11 +45,10 @@ def fit_many_channels(
     if kind.is_automatic and (counted := counted_photons(x.reshape(-1, *x.shape[2:]))):
         kind = Poisson(counted[0], 0.0, counted[1])
     is_open = not kind.known() and (kind.is_automatic or isinstance(kind, White | Correlated))
-    fit = (
-        _by_regression(kind, sample, varies, valid, workers)
-        if is_open
-        else _by_kind(kind, sample, workers)
-    )
+    if is_open:
+        fit = _by_regression(kind, sample, varies, valid, workers)
+    else:
+        fit = _by_kind(kind, sample, workers)
     if not fit:
         return None
     live = np.flatnonzero(varies & (fit.model.sigmas > 0))
@@ -70,10 +69,8 @@ def _by_regression(
         return regression_noise(live, valid, workers, is_white=isinstance(kind, White))
 
     x, photons = sample.values, None
-    found, probes = (
-        measure(x),
-        [each[len(each) // 2] for each in np.array_split(np.flatnonzero(varies), 3)],
-    )
+    found = measure(x)
+    probes = [each[len(each) // 2] for each in np.array_split(np.flatnonzero(varies), 3)]
     if found and kind.is_automatic and found.rise > _MIN_RISE and convincing_photons(x[probes]):
         # Each channel's own fit takes fine texture for noise, and regression puts that right.
         photons = Poisson().fit(sample, workers)

@@ -94,7 +94,9 @@ class NoiseModel:
 
     def channel_sigmas(self) -> Array:
         """Return each channel's typical sigma, after any variance-stabilising transform."""
-        return mixed_sigmas(self.inverse_basis, self.sigmas)
+        return (
+            self.sigmas.copy() if self.low_rank else mixed_sigmas(self.inverse_basis, self.sigmas)
+        )
 
     def variations(self) -> list[str]:
         """Return what sigma was measured to vary with: brightness, place, depth and frame."""

@@ -9,31 +9,28 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from framelets._arrays import Array
 from framelets.engine import threads
-from framelets.restore.low_rank.covariance import (
-    independent_share,
-    mean_products,
-    neighbours,
-    noise_edge,
+from framelets.restore.low_rank.covariance import independent_share, mean_products, neighbours
+from framelets.restore.noise.untrained.autoregression import (
+    autoregressive_spectrum,
+    lag_correlations,
 )
+from framelets.restore.noise.untrained.factor_analysis import share_noise, unique_sigmas
 from framelets.restore.noise.untrained.white import white_noise_sigma
 
-_MAX_GROUP, _POINTS_PER_CHANNEL, MIN_POINTS = 128, 4, 64
+MIN_POINTS = 64
+
+_MAX_GROUP, _POINTS_PER_CHANNEL = 128, 4
 _MAX_DIFFERENCES = 1 << 15  # In each channel.
-_MIN_ROUNDS, _POINTS_FOR_RISE = 4, 2048
-_BIAS = 1.015  # Components that are too weak to show raise the floor by about this.
+_POINTS_FOR_RISE, _POINTS_FOR_KURTOSIS = 2048, 4096
 _MIN_EIGENVALUE = 1e-11  # Of the correlations. Under this, a channel is a sum of others.
-_MAX_PARTIAL_CORRELATION = 0.25  # Of adjacent channels. With more, they may share their noise.
-_MIN_APART, _MAX_STEP, _MIN_SHARED_RATIO = 12, 8, 1.3
 # A channel has structure of its own if what the others leave of it is so many times smoother than
 # is typical, or has this kurtosis.
 _MAX_SMOOTHNESS, _MAX_KURTOSIS = 1.15, 3.3
 _MAX_BULK_SPREAD = 1.3  # Over the spread of the least eigenvalues that noise would have.
 _SHARE_TOLERANCE = 1.5
-_MIN_CORRELATION, _LAGS, _SPECTRUM_SIDE = 0.06, 3, 32
 
 
 class ChannelNoise(NamedTuple):
@@ -62,21 +59,20 @@ def regression_noise(
     Return None if the channels seem to share their noise, which regression would take for signal.
     """
     size = min(_MAX_GROUP, int(np.count_nonzero(valid)) // _POINTS_PER_CHANNEL)
-    parts, groups = np.array_split(x, -(-len(x) // size)), dict[int, _Group | None]()
+    parts = np.array_split(x, -(-len(x) // size))
+    groups: dict[int, _Group | None] = {}
     threads.run(
         lambda k: groups.update({k: _measure_scaled(parts[k], valid)}), range(len(parts)), workers
     )
     if len(found := [each for k in range(len(parts)) if (each := groups[k])]) < len(parts):
         return None
-    sigmas, max_share = (
-        np.concat([each.sigmas for each in found]),
-        min(each.max_share for each in found),
-    )
+    sigmas = np.concat([each.sigmas for each in found])
+    max_share = min(each.max_share for each in found)
     weakest = np.concat([each.weakest for each in found])
     rise = float(np.median([each.rise for each in found]))
-    if not len(weakest) or (correlations := _correlations(weakest, valid)) is None:
+    if not len(weakest) or (correlations := lag_correlations(weakest, valid)) is None:
         return ChannelNoise(sigmas, None, rise)
-    spectrum = _spectrum(correlations)
+    spectrum = autoregressive_spectrum(correlations)
     if is_white or independent_share(spectrum) > _SHARE_TOLERANCE * max_share:
         # Even the weakest components hold signal, so only their white floor is surely noise.
         floor = white_noise_sigma(weakest, x.ndim - 2)
@@ -137,22 +133,16 @@ def _measure_group(x: Array, valid: Array) -> _Group | None:
     if rank < len(x):  # Channels that are sums of a few have no noise, unless all are copies.
         zeros = np.zeros(len(x))
         return _Group(zeros, zeros, x[:0], math.inf, 1.0) if 1 < rank <= len(x) / 2 else None
-    precision, sigmas = np.linalg.inv(covariance), _factor_analysis(covariance, count)
-    if _share_noise(covariance, sigmas, count):
+    precision, sigmas = np.linalg.inv(covariance), unique_sigmas(covariance, count)
+    if share_noise(covariance, sigmas, count):
         return None
 
     rows = x.reshape(len(x), -1)
     values, vectors = np.linalg.eigh(mean_products(rows) / valid.mean() / np.outer(sigmas, sigmas))
     smoothness = np.diag(precision) * sigmas**2 / (vectors**2 @ (1 / np.maximum(values, 1e-9)))
-    few = differences[:, :: differences.shape[1] // 4096 + 1]
-    squares = ((precision * sigmas[:, None]).astype(x.dtype) @ few) ** 2
-    # Noise that varies with place does so in all the channels, and structure in one alone.
-    squares /= squares.mean(axis=1, keepdims=True) + 1e-30
-    squares /= squares.mean(axis=0) + 1e-6
-    kurtoses = np.mean(squares**2, axis=1) / np.mean(squares, axis=1) ** 2 * (1 + 2 / len(x))
-    is_odd = (smoothness > _MAX_SMOOTHNESS * np.median(smoothness)) | (
-        kurtoses > _MAX_KURTOSIS + 20 / math.sqrt(squares.shape[1])
-    )
+    kurtoses, chance = _kurtoses(precision * sigmas[:, None], differences)
+    is_odd = smoothness > _MAX_SMOOTHNESS * np.median(smoothness)
+    is_odd |= kurtoses > _MAX_KURTOSIS + chance
     weakest = (vectors[:, : max(len(x) // 16, 2)].T / sigmas).astype(x.dtype) @ rows
     some = rows.take(np.flatnonzero(valid)[:: points // _POINTS_FOR_RISE + 1], axis=1)
     rise = _rise(some / sigmas[:, None], vectors / values.clip(1e-9) @ vectors.T)
@@ -164,23 +154,15 @@ def _measure_group(x: Array, valid: Array) -> _Group | None:
     )
 
 
-def _share_noise(covariance: Array, sigmas: Array, count: float) -> bool:
-    """Tell whether adjacent channels share their noise, as after a spectrum was resampled.
-
-    Then each predicts its neighbour well, whereas channels further apart do not, and show more.
-    """
-
-    def partial_correlation(covariance: Array) -> float:
-        precision = np.linalg.inv(covariance)
-        scales = np.sqrt(np.diag(precision))
-        return float(np.median(-np.diag(precision, 1) / scales[1:] / scales[:-1]))
-
-    step = min(len(covariance) // _MIN_APART, _MAX_STEP)
-    if step < 2 or partial_correlation(covariance) < _MAX_PARTIAL_CORRELATION:
-        return False
-    apart = covariance[::step, ::step]
-    ratio = np.median(_factor_analysis(apart, count) / sigmas[::step])
-    return bool(ratio > _MIN_SHARED_RATIO and partial_correlation(apart) < _MAX_PARTIAL_CORRELATION)
+def _kurtoses(regression: Array, differences: Array) -> tuple[Array, float]:
+    """Return the kurtosis of what a regression leaves of each channel, and what chance can add."""
+    few = differences[:, :: differences.shape[1] // _POINTS_FOR_KURTOSIS + 1]
+    squares = (regression.astype(few.dtype) @ few) ** 2
+    # Noise that varies with place does so in all the channels, and structure in one alone.
+    squares /= squares.mean(axis=1, keepdims=True) + 1e-30
+    squares /= squares.mean(axis=0) + 1e-6
+    kurtoses = np.mean(squares**2, axis=1) / np.mean(squares, axis=1) ** 2 * (1 + 2 / len(few))
+    return kurtoses, 20 / math.sqrt(few.shape[1])
 
 
 def _rise(rows: Array, precision: Array) -> float:
@@ -202,41 +184,3 @@ def _differences(x: Array, valid: Array) -> Array:
         if step > 1 or not pairs.all():
             parts[-1] = parts[-1].take(np.flatnonzero(pairs)[::step], axis=1)
     return np.concat(parts, axis=1)
-
-
-def _factor_analysis(covariance: Array, count: float) -> Array:
-    """Return the sigmas that leave a flat floor under the signal's eigenvalues, from regression's.
-
-    Regression alone reads too high, as the channels that predict are noisy themselves.
-    """
-    variances = 1 / np.diag(np.linalg.inv(covariance)) * count / (count - len(covariance))
-    for _ in range(max(_MIN_ROUNDS, 2 * _MAX_GROUP // len(covariance))):  # Few converge slowly.
-        values, vectors = np.linalg.eigh(covariance / np.sqrt(np.outer(variances, variances)))
-        floor = max(int(np.count_nonzero(values <= noise_edge(len(values), count))), 1)
-        weights = vectors[:, :floor] ** 2 + 1e-12
-        variances = variances * (weights @ values[:floor]) / weights.sum(axis=1)
-        variances *= count / (count - len(values) + floor)
-    return np.asarray(np.sqrt(variances) / _BIAS)
-
-
-def _correlations(noise: Array, valid: Array) -> Array | None:
-    """Return the correlations (axis, lag) of (component, tile, *space), unless it is white."""
-    correlations = np.zeros((noise.ndim - 2, 1 + _LAGS))
-    correlations[:, 0], variance = 1, np.mean(noise**2, where=valid)
-    for axis, length in enumerate(noise.shape[2:], 2):
-        for lag in range(1, min(_LAGS, length // 2) + 1):
-            pairs = len(noise) * np.count_nonzero(np.logical_and(*neighbours(valid, axis - 1, lag)))
-            products = np.sum(np.multiply(*neighbours(noise, axis, lag)))
-            correlations[axis - 2, lag] = products / (pairs or 1) / variance
-    limit = max(_MIN_CORRELATION, 4 / math.sqrt(len(noise) * np.count_nonzero(valid)))
-    return correlations.clip(-0.95, 1) if abs(correlations[:, 1]).max() > limit else None
-
-
-def _spectrum(correlations: Array) -> Array:
-    """Return the product of each axis's autoregressive spectrum, by the Yule–Walker equations."""
-    lines = []
-    for own in correlations:
-        taps = scipy.linalg.solve_toeplitz(own[:-1] + np.eye(_LAGS)[0] * 0.01, own[1:])
-        line = 1 / (abs(np.fft.fft(np.r_[1, -taps], _SPECTRUM_SIDE)) ** 2 + 1e-3)
-        lines.append(line / line.mean())
-    return np.asarray(math.prod(np.ix_(*lines)))

@@ -19,6 +19,7 @@ _PATCHES_PER_DIMENSION = 10  # Fewer give a poor covariance.
 _NOISE_PATCHES_LOST = 1e-4
 _CHUNK = 96
 _MAX_DIFFERENCES, _MEDIAN_SIZE = 1 << 14, 0.6745  # The second is a standard Gaussian's.
+_MIN_QUARTILE = 0.41  # Of magnitudes, over their median. A Gaussian's is 0.47.
 
 
 def estimate_sigma(
@@ -92,10 +93,12 @@ def _bound_for_signals(x: Array, exponent: int) -> float:
     lines, bounds = np.ldexp(lines.astype(float), -exponent), [math.inf]
     for order in (each for each in (2, 6) if lines.shape[1] > 4 * each):
         sizes = abs(np.diff(lines, order)) / math.sqrt(math.comb(2 * order, order))
-        if len(sizes := sizes[sizes > 0]):
-            bounds.append(
-                float(np.median(sizes)) / _MEDIAN_SIZE * (1.05 + 5 / math.sqrt(len(sizes)))
-            )
+        if not len(sizes := sizes[sizes > 0]):
+            continue
+        (quartile, median), scatter = np.quantile(sizes, [0.25, 0.5]), 1 / math.sqrt(len(sizes))
+        # Otherwise they are mostly signal, as in a chirp, and that is for the safeguard to judge.
+        if quartile > (_MIN_QUARTILE - scatter / 2) * median:
+            bounds.append(float(median) / _MEDIAN_SIZE * (1.05 + 5 * scatter))
     return math.ldexp(min(bounds), exponent)
 
 
