@@ -13,7 +13,7 @@ from framelets.restore.periodic.detection import find_peaks, periodograms, taper
 
 _BLOCK_SIDES = {1: 64, 2: 16, 3: 8}
 _SPECTRUM_SIDES = {1: 32, 2: 16, 3: 8}
-_MIN_SAMPLES = 1024  # Fewer say too little.
+MIN_CHECKED = 1024  # Fewer samples say too little.
 _FLOOR_SHARES = {1: 0.42}  # Of the frequencies. A signal's weakest third spans less of an octave.
 _MIN_LOCAL_SIDE = 8
 _PUREST = 0.97  # The quantile of the blocks.
@@ -87,9 +87,9 @@ def residual_statistics(
     used = (details > 0) & (energies > _TINY)
     inner = used if valid is None else used & _in_blocks(crop(valid, shape), sides).all(axis=1)
     # Where few blocks are wholly valid all count, though their padding makes gaps in their spectra.
-    has_inner = inner.sum() * math.prod(sides) >= _MIN_SAMPLES
+    has_inner = inner.sum() * math.prod(sides) >= MIN_CHECKED
     used = inner if has_inner else used
-    if used.sum() * math.prod(sides) < _MIN_SAMPLES:
+    if used.sum() * math.prod(sides) < MIN_CHECKED:
         return None
 
     # The variances in each block, of what is removed, and of what is kept but for its slope.

@@ -12,6 +12,7 @@ from framelets._arrays import Array
 from framelets.restore.adapters.complex_parts import as_real_frames
 from framelets.restore.adapters.dtypes import finite_range, working_dtype
 from framelets.restore.frames import Frames
+from framelets.restore.noise.safeguard.statistics import MIN_CHECKED
 from framelets.restore.noise.untrained.patches import patch_shape, usable_patches
 
 _PATCH_SAMPLES = 49
@@ -96,8 +97,8 @@ def _bound_for_signals(x: Array, exponent: int) -> float:
         if not len(sizes := sizes[sizes > 0]):
             continue
         (quartile, median), scatter = np.quantile(sizes, [0.25, 0.5]), 1 / math.sqrt(len(sizes))
-        # Otherwise they are mostly signal, as in a chirp, and that is for the safeguard to judge.
-        if quartile > (_MIN_QUARTILE - scatter / 2) * median:
+        # If they are mostly signal, as in a chirp, the safeguard does better, given enough samples.
+        if x.size < MIN_CHECKED or quartile > (_MIN_QUARTILE - scatter / 2) * median:
             bounds.append(float(median) / _MEDIAN_SIZE * (1.05 + 5 * scatter))
     return math.ldexp(min(bounds), exponent)
 
