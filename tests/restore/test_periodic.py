@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import framelets as fl
+from framelets.restore.periodic import peaks
 from framelets.restore.periodic.arrays import box_mean
 from framelets.restore.periodic.peaks import periodic_part
 
@@ -105,8 +106,31 @@ def test_a_photograph_has_none(noisy_camera):
     assert "periodic" not in fl.estimate_noise(noisy_camera).model
 
 
-def test_every_kind_of_array(rng):
-    clean = lattice((96, 160), 6.3, 0.2)
+@pytest.mark.parametrize("length", [4096, 150_000])
+def test_each_signal_takes_the_way_that_suits_it(length, rng):
+    time = np.arange(length)
+    steps, tones = 8.0 * (time // 100 % 2), np.sin(0.7 * time) + np.sin(2.3 * time)
+    clean = np.array([steps, steps + 0.4 * np.sin(time), tones])
+    noisy = clean + rng.normal(size=clean.shape)
+    found = fl.estimate_noise(noisy[2])
+    kept, plain = (
+        (fl.denoise(noisy, noise=each, axes=1) - clean).std(axis=1)
+        for each in (found, without_periodic(found))
+    )
+    assert np.all(kept < plain * [1.1, 0.8, 0.4])
+
+
+@pytest.mark.parametrize("length", [2049, 5000, 9216, 20_001])
+def test_a_signals_windows_are_filtered_together_as_one_by_one(length, monkeypatch, rng):
+    x = np.sin(np.arange(length) * [[0.3], [2]]) + rng.normal(size=(2, length))
+    together, runs = periodic_part(x), peaks._runs
+    monkeypatch.setattr(peaks, "_runs", lambda *given, together: runs(*given, together=False))
+    np.testing.assert_allclose(together, periodic_part(x), atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(96, 160), (9000,)])
+def test_every_kind_of_array(shape, rng):
+    clean = lattice(shape, 6.3, 0.2) if shape[1:] else 0.3 * np.sin(np.arange(*shape))
     noisy = np.float32(clean + rng.normal(0, 0.5, clean.shape))
     options = {"noise": fl.estimate_noise(noisy), "method": "soft"}
     assert "periodic" in options["noise"].model
@@ -115,5 +139,5 @@ def test_every_kind_of_array(rng):
     np.testing.assert_allclose(result.detach(), expected, atol=2e-3)
     assert torch.autograd.grad(result.square().sum(), tensor)[0].isfinite().all()
     assert jax.eval_shape(lambda x: fl.denoise(x, **options), noisy).shape == noisy.shape
-    lazy = fl.denoise(da.from_array(noisy, 64), **options).compute()
+    lazy = fl.denoise(da.from_array(noisy, 64 if shape[1:] else 5000), **options).compute()
     assert rms(lazy - clean) < 1.1 * rms(expected - clean)

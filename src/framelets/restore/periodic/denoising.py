@@ -5,14 +5,14 @@ hundreds, but it smears defects. Each makes up for the other.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from framelets._arrays import Array, namespace
+from framelets._arrays import Array, namespace, readable
 from framelets.engine import progress
 from framelets.restore.periodic.arrays import box_mean, tiny, unit_of
-from framelets.restore.periodic.peaks import periodic_part
+from framelets.restore.periodic.choice import Shrink, gains_by_lattice
+from framelets.restore.periodic.peaks import lattice_of, periodic_part
 
 # Between these z-scores, a local departure from the periodic part comes to be believed.
 _DEFECT_SCORES = (3, 4.5)
@@ -20,13 +20,13 @@ _MIN_SINE = 0.01  # It keeps a period under about 300 samples.
 _SURROUNDINGS = 3  # Their radius, in periods.
 
 
-def denoise_periodic(
-    components: list[Array], shrink: Callable[[list[Array]], list[Array]], period: float
-) -> list[Array]:
+def denoise_periodic(components: list[Array], shrink: Shrink, period: float) -> list[Array]:
     """Denoise stacks (frame, *space) by `shrink`, and keep their spectral peaks and defects.
 
     `period` is the structure's typical one, in samples.
     """
+    if components[0].ndim == 2:
+        return _denoise_signals(components, shrink, period)
     lattices = list(map(lattice_of, components))
     with progress.part(0.5):
         remainders = shrink([x - own for x, own in zip(components, lattices, strict=True)])
@@ -45,10 +45,38 @@ def denoise_periodic(
     return results
 
 
-def lattice_of(frames: Array) -> Array:
-    """Return the periodic part of (frame, *space). A second pass follows where it bends."""
-    strong = periodic_part(frames)
-    return strong + periodic_part(frames - strong, in_short_windows=True)
+def _denoise_signals(components: list[Array], shrink: Shrink, period: float) -> list[Array]:
+    """Take one way for each signal. Mixing them, as for images, would leave steps ringing."""
+    xp = namespace(components[0])
+    with progress.part(0.3):
+        choices = gains_by_lattice(components, shrink)
+    lattices = [
+        xp.where(choice, lattice_of(x), xp.zeros_like(x)) if _may_hold(choice) else xp.zeros_like(x)
+        for x, choice in zip(components, choices, strict=True)
+    ]
+    remainders = [x - own for x, own in zip(components, lattices, strict=True)]
+    with progress.part(0.7):
+        shrunk = shrink(remainders)
+    results = []
+    for x, choice, lattice, remainder, own in zip(
+        components, choices, lattices, remainders, shrunk, strict=True
+    ):
+        if own is remainder:  # It has no noise.
+            results.append(x)
+            continue
+        result, residual = own + lattice, remainder - own
+        if _may_hold(choice):
+            result = xp.where(choice, result + _defects(residual, lattice, period), result)
+        if _may_hold(~choice):
+            result = xp.where(choice, result, result + periodic_part(residual))
+        results.append(result)
+    return results
+
+
+def _may_hold(conditions: Array) -> bool:
+    """Tell whether any is true, or they cannot be read yet."""
+    values = readable(conditions)
+    return values is None or bool(values.any())
 
 
 def typical_period(frames: Array) -> float:

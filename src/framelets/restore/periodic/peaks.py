@@ -38,6 +38,12 @@ def periodic_part(frames: Array, *, in_short_windows: bool = False) -> Array:
     return _in_windows(frames / unit, side, []) * unit
 
 
+def lattice_of(frames: Array) -> Array:
+    """Return the periodic part of (frame, *space). A second pass follows where it bends."""
+    strong = periodic_part(frames)
+    return strong + periodic_part(frames - strong, in_short_windows=True)
+
+
 def _in_windows(x: Array, side: int, weights: list[Array]) -> Array:
     """Cut the next axis into windows with up to this side, filter each, and add them up.
 
@@ -52,16 +58,31 @@ def _in_windows(x: Array, side: int, weights: list[Array]) -> Array:
     before = ((count + 1) * hop - length) // 2
     sine, halves = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)), list[Array]()
     coverage = np.zeros((count + 1) * hop)
-    for start in range(0, count * hop, hop):
-        at = start - before + np.arange(2 * hop)
-        own = sine * ((at >= 0) & (at < length))
-        filtered = _in_windows(take(x, at.clip(0, length - 1), axis), side, [*weights, own])
-        first, second = (sliced(filtered, axis, k, k + hop) for k in (0, hop))
-        halves[-1:] = [halves[-1] + first if halves else first, second]
-        coverage[start : start + 2 * hop] += sine**2
+    for starts in _runs(count, hop, range(before, before + length), together=x.ndim == 2):
+        at = np.add.outer(starts - before, np.arange(2 * hop))
+        own = sine * ((at[0] >= 0) & (at[0] < length))
+        windows = take(x, at.ravel().clip(0, length - 1), axis)
+        one = (-1, *x.shape[1:axis], 2 * hop, *x.shape[axis + 1 :])
+        filtered = _in_windows(xp.reshape(windows, one), side, [*weights, own])
+        first, second = (
+            xp.reshape(sliced(filtered, axis, k, k + hop), (*x.shape[:axis], -1, *one[axis + 1 :]))
+            for k in (0, hop)
+        )
+        earlier = [*halves[-1:], sliced(second, axis, 0, (len(starts) - 1) * hop)]
+        last = sliced(second, axis, (len(starts) - 1) * hop, len(starts) * hop)
+        halves[-1:] = [first + xp.concat(earlier, axis=axis) if halves else first, last]
+        coverage[starts[0] : starts[-1] + hop] += np.tile(sine[:hop] ** 2, len(starts))
+        coverage[starts[0] + hop : starts[-1] + 2 * hop] += np.tile(sine[hop:] ** 2, len(starts))
     joined = sliced(xp.concat(halves, axis=axis), axis, before, before + length)
     divisor = coverage[before : before + length].reshape(-1, *[1] * (x.ndim - 1 - axis))
     return joined / constant(divisor, x)
+
+
+def _runs(count: int, hop: int, data: range, *, together: bool) -> list[Array]:
+    """Return the windows' starts, in runs of one. Those within the data may be one run."""
+    starts = np.arange(count) * hop
+    joins = together & (starts[:-1] >= max(data.start, 1)) & (starts[1:] + 2 * hop <= data.stop)
+    return np.split(starts, 1 + np.flatnonzero(~joins))
 
 
 def _filter_window(x: Array, weights: list[Array]) -> Array:

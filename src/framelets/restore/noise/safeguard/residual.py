@@ -12,8 +12,8 @@ from framelets.restore.noise.bands import band_noise
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.safeguard.statistics import Statistics, residual_statistics
 from framelets.restore.noise.sampling import Sample, has_content, spread_evenly
-from framelets.restore.periodic.denoising import lattice_of
 from framelets.restore.periodic.detection import count_peaks
+from framelets.restore.periodic.peaks import lattice_of
 from framelets.restore.rules.bivariate import Bivariate
 
 _WINDOW_SIDES = {1: 1 << 14, 2: 256, 3: 48}

@@ -23,7 +23,8 @@ from framelets.restore.noise.safeguard.statistics import Statistics, residual_st
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.valid_parts import ValidPart
 from framelets.restore.periodic.arrays import box_mean
-from framelets.restore.periodic.denoising import lattice_of, typical_period
+from framelets.restore.periodic.denoising import typical_period
+from framelets.restore.periodic.peaks import lattice_of
 
 _MAX_REMEASURED = 1 << 19  # Samples. Of more, only the windows are measured without their lattice.
 _MAX_COMPONENTS = 4  # That are tried.
