@@ -95,6 +95,13 @@ def test_a_random_signal_is_not_taken_for_coloured_noise(poles, rng):
     assert gain(clean, x, fl.denoise(x)) > -0.5
 
 
+def test_sharp_peaks_are_not_taken_for_photon_noise(rng):
+    clean = standard("Bumps")
+    kinds = [fl.estimate_noise(rng.normal(clean)).kind for _ in range(10)]
+    assert kinds.count("white") >= 9
+    assert fl.estimate_noise(rng.normal(clean, np.sqrt(clean + 4) / 2)).kind == "poisson"
+
+
 @pytest.mark.parametrize("background", [0.2, 30])
 def test_counts(background, rng):
     clean = background * (1 + abs(pywt.data.demo_signal("Bumps", 2048)) * 20)

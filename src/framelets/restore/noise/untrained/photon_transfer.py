@@ -13,6 +13,7 @@ from framelets.restore.noise.untrained.white import patch_variance, white_noise_
 
 _BINS, _MIN_PATCHES_IN_BIN, _PATCH_SAMPLES = 9, 150, 36
 _MIN_RISE = 1.5  # Of the variance, from the darkest bin to the brightest, for a convincing fit.
+_MIN_RISE_IN_DIFFERENCES = 2
 _PEAK_RANGES = 3  # A peak lies so many times the range of the other patches above them.
 _MAX_MISFIT = 0.12  # The relative root mean square error of a convincing fit.
 
@@ -52,6 +53,7 @@ def fit_photon_transfer(
         means, signals, variances, weights = np.array([means, signals, variances, weights])[:, kept]
         misfit = np.sqrt(np.mean(((slope * signals + intercept - variances) * weights) ** 2))
         is_convincing = misfit < _MAX_MISFIT and _rises_throughout(means, variances, slope)
+        is_convincing = is_convincing and (x.ndim > 2 or _rises_in_differences(x / unit))
     else:
         explained = (variances - ((read_noise or 0) / unit) ** 2) * weights
         slope = np.dot(explained, signals * weights) / (np.sum((signals * weights) ** 2) + 1e-30)
@@ -105,3 +107,14 @@ def _rises_throughout(means: Array, variances: Array, slope: float) -> bool:
     middle = len(means) // 2 - 1
     upper_slope = (variances[-1] - variances[middle]) / (means[-1] - means[middle] + 1e-30)
     return bool(variances[-1] > _MIN_RISE * variances[0] and upper_slope > slope / 2)
+
+
+def _rises_in_differences(x: Array) -> bool:
+    """Tell photon noise in signals (tile, sample) from sharp peaks, which are their brightest part.
+
+    Those add to the variance of most bright patches, but to few of the third differences.
+    """
+    squares = np.diff(x, 3).ravel() ** 2
+    ordered = squares[np.argsort((x[:, 1:-2] + x[:, 2:-1]).ravel())]
+    dark, bright = ordered[: len(ordered) // 3], ordered[-len(ordered) // _BINS :]
+    return bool(np.median(bright) > _MIN_RISE_IN_DIFFERENCES * np.median(dark))
