@@ -1,6 +1,5 @@
 """Signals: what the trained rule promises, their noise, and their tiles."""
 
-import array_api_strict
 import dask.array as da
 import numpy as np
 import pytest
@@ -11,8 +10,6 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import framelets as fl
-from framelets.engine.fir.streaming import FrameletChain
-from framelets.engine.plan import Plan
 from framelets.restore.adapters import tiles
 
 BAND_LIMITED = {"method": "bivariate", "transform": fl.TPCTF(6, levels=6)}
@@ -125,31 +122,9 @@ def test_a_batch_of_any_length_is_as_its_signals_alone(length, dtype, step):
     np.testing.assert_allclose(together[:, 1], fl.denoise(x[:, 1], 10), atol=1e-3 + (dtype == "i2"))
 
 
-@pytest.mark.parametrize("length", [2, 5, 130])
-def test_the_kernels_equal_their_definitions(length, rng):
-    x = 3 * rng.normal(size=(2, length)).cumsum(axis=1)
-    strict = fl.denoise(array_api_strict.asarray(x), 1, axes=1)
-    np.testing.assert_allclose(np.from_dlpack(strict), fl.denoise(x, 1, axes=1), atol=1e-9)
-
-
 def test_the_gradient_is_right(rng):
     x = torch.tensor(rng.normal(size=21).cumsum(), requires_grad=True)
     assert torch.autograd.gradcheck(lambda x: fl.denoise(x, 1), x, fast_mode=True)
-
-
-@given(
-    length=st.integers(2, 80) | st.integers(1000, 2100),
-    method=st.sampled_from(["bivariate", "soft", "hard"]),
-    levels=st.integers(1, 7),
-)
-def test_shrinking_in_one_call_equals_editing_the_bands(length, method, levels):
-    x = 2 * np.random.default_rng(length).normal(size=(2, length)).cumsum(axis=1)
-    transform = fl.TPCTF(6, levels=levels, filters="compact")
-    ours = fl.denoise(x, 1, axes=1, method=method, transform=transform)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(FrameletChain, "shrink", Plan.shrink)
-        theirs = fl.denoise(x, 1, axes=1, method=method, transform=transform)
-    np.testing.assert_allclose(ours, theirs, atol=1e-10)
 
 
 @pytest.mark.parametrize(

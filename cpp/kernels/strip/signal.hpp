@@ -75,8 +75,8 @@ class SignalShrinker {
                 for (Index i = 0; i < 2 * (count + 2 * reach); ++i) {
                     Index at = from + i;
                     if (at < 0 || at >= padded) at = inside(at, padded, false);
-                    (i % 2 ? odd : even)[i / 2] =
-                        data[at < level.samples ? at : std::max<Index>(at - 3, 0)];
+                    T* const phase = i % 2 ? odd : even;
+                    phase[i / 2] = data[at < level.samples ? at : std::max<Index>(at - 3, 0)];
                 }
             }
             for (Index k = 0; k < count; k += Simd::lanes) {
@@ -174,7 +174,7 @@ class SignalShrinker {
                 continue;
             }
             for (Index i = 0; i < level.samples - 2 * k; ++i)
-                to[2 * k + i] = (i % 2 ? odd : even)[i / 2];
+                to[2 * k + i] = i % 2 ? odd[i / 2] : even[i / 2];
         }
     }
 };

@@ -132,3 +132,18 @@ def test_a_strip_that_does_not_fit_is_refused(changes, message):
     kernel.run(**arguments)
     with pytest.raises(ValueError, match=message):
         kernel.run(**arguments | changes)
+
+
+@given(
+    length=st.integers(2, 80) | st.integers(1000, 2100),
+    method=st.sampled_from(["bivariate", "soft", "hard"]),
+    levels=st.integers(1, 7),
+)
+def test_shrinking_signals_in_one_call_equals_editing_the_bands(length, method, levels):
+    x = 2 * np.random.default_rng(length).normal(size=(2, length)).cumsum(axis=1)
+    transform = fl.TPCTF(6, levels=levels, filters="compact")
+    ours = fl.denoise(x, 1, axes=1, method=method, transform=transform)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(streaming.FrameletChain, "shrink", Plan.shrink)
+        theirs = fl.denoise(x, 1, axes=1, method=method, transform=transform)
+    np.testing.assert_allclose(ours, theirs, atol=1e-10)

@@ -17,7 +17,10 @@ from framelets.files.tables.text import Text, is_comment
 _MISSING = re.compile(r"(?i)|[-–—.?]+|[-+]?(nan|inf(inity)?)|n\.?/?a\.?|null|none|missing|#\S+")
 _STAMP = re.compile(r"\d+[-/.]\w+[-/.]\d|.{0,24}\d:\d\d")
 _NEARLY_NUMBER = re.compile(r"\W{0,3}\d[\d\s.,'’]*+(?![-/:]\w).{0,5}")
-_NO_SIGNAL = "it has no column of plain numbers to denoise, beside any of times or positions"
+_NO_SIGNAL = (
+    "it has no column of plain numbers to denoise, beside any of times or positions; "
+    "a number may have no unit and no separator of thousands"
+)
 _POSITION = re.compile(
     r"(?i)\W*(time|zeit|date|wave|lambda|λ|freq|raman|energy|2.?(theta|θ)|m/z|index|position|depth)"
 )

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from twins import assert_equal, seeds
 
+import framelets as fl
 from framelets.engine.kernels import native
 from framelets.restore.noise.findings import Development
 from framelets.restore.rules.learned import bands, layers, pixels
@@ -247,3 +248,10 @@ def test_arrays_that_do_not_match_are_refused():
     ]:
         with pytest.raises(ValueError, match=message):
             kernel(*arguments)
+
+
+@pytest.mark.parametrize("length", [2, 5, 130])
+def test_the_network_for_signals(length, rng):
+    x = 3 * rng.normal(size=(2, length)).cumsum(axis=1)
+    strict = fl.denoise(xp.asarray(x), 1, axes=1)
+    np.testing.assert_allclose(np.from_dlpack(strict), fl.denoise(x, 1, axes=1), atol=1e-9)
