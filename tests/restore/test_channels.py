@@ -7,15 +7,17 @@ import dask.array as da
 import jax
 import numpy as np
 import pytest
+import threadpoolctl
 import torch
 from cubes import diffusion_series, smooth_field, spectral_cube
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import ndimage
+from scipy import ndimage, special
 
 import framelets as fl
+from framelets.engine import blas
 from framelets.restore.adapters import tiles
-from framelets.restore.low_rank import blocks, subspace
+from framelets.restore.low_rank import blocks, denoising, subspace
 
 CUBE = spectral_cube((48, 48), 40)
 SERIES = diffusion_series((14, 14, 12), 24)
@@ -230,3 +232,27 @@ def test_four_dimensions_in_tiles_are_as_good_as_whole(monkeypatch, rng):
     monkeypatch.setattr(tiles, "_MIN_CUT", 1)
     assert len(tiles.tiles_beyond_volumes(x.shape)) > 1
     assert np.std(fl.denoise(x, 0.5, axes=range(4)) - clean) < 1.02 * np.std(whole - clean) < 0.25
+
+
+def test_blas_gets_its_threads_back_after_the_last_user():
+    def counts():
+        return {
+            a["num_threads"] for a in threadpoolctl.threadpool_info() if a["user_api"] == "blas"
+        }
+
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        before, first, second = counts(), blas.single_threaded(), blas.single_threaded()
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert 1 in counts() or not before
+        second.__exit__(None, None, None)
+        assert counts() == before
+
+
+@pytest.mark.parametrize("depth_width", [0.3, 2])
+def test_a_thin_stack_loses_nothing_by_going_slice_by_slice(depth_width, monkeypatch, rng):
+    fields = ndimage.gaussian_filter(rng.normal(size=(32, 5, 32, 4)), (2, depth_width, 2, 0))
+    clean = special.softmax(4 * fields / fields.std(), axis=-1) @ rng.random((4, 20))
+    x = rng.normal(clean, 0.2)
+    ours = np.std(fl.denoise(x, channel_axis=-1) - clean)
+    monkeypatch.setattr(denoising, "_MIN_SLICES", 0)
+    assert ours < 1.02 * np.std(fl.denoise(x, channel_axis=-1) - clean)

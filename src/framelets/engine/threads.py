@@ -84,6 +84,13 @@ def run(work: Callable[[Task], None], tasks: Iterable[Task], workers: int) -> No
         helper.result()
 
 
+def mapped(work: Callable[[Task], _Result], tasks: Sequence[Task], workers: int) -> list[_Result]:
+    """Do as `run`, and return the results in order."""
+    results: dict[int, _Result] = {}
+    run(lambda k: results.update({k: work(tasks[k])}), range(len(tasks)), workers)
+    return [results[k] for k in range(len(tasks))]
+
+
 def run_counted(work: Callable[[Task], None], tasks: Sequence[Task], workers: int) -> None:
     """Do as `run`, and count each task as an equal part of the progress."""
 

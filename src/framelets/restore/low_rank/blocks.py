@@ -77,9 +77,8 @@ def _shrink_grid(rows: Array, grid: Grid, share: float, workers: int) -> tuple[A
     """Return the shrunk blocks (block, point, component), and the rank that each has kept."""
     xp, (count, size) = namespace(rows), grid.points.shape
     batches = cuts(count, max(_SAMPLES_AT_ONCE // (size * rows.shape[1]), 1))
-    results: dict[int, tuple[Array, Array]] = {}
 
-    def work(batch: slice) -> None:
+    def work(batch: slice) -> tuple[Array, Array]:
         blocks = xp.reshape(take(rows, grid.points[batch].ravel(), 0), (-1, size, rows.shape[1]))
         means = xp.mean(blocks, axis=1, keepdims=True)
         is_wide, blocks = rows.shape[1] > size, blocks - means
@@ -91,10 +90,10 @@ def _shrink_grid(rows: Array, grid: Grid, share: float, workers: int) -> tuple[A
         values, vectors = np.linalg.eigh(host.mT @ host)
         gains = _gains(values * share, max(size - 1, 1) * share, rows.shape[1])
         blocks = blocks @ constant(vectors * gains[:, None] @ vectors.mT, blocks)
-        results[batch.start] = means + (blocks.mT if is_wide else blocks), gains.sum(axis=1)
+        return means + (blocks.mT if is_wide else blocks), gains.sum(axis=1)
 
-    threads.run(work, batches, workers if isinstance(rows, np.ndarray) else 1)
-    shrunk, ranks = zip(*(results.pop(each.start) for each in batches), strict=True)
+    results = threads.mapped(work, batches, workers if isinstance(rows, np.ndarray) else 1)
+    shrunk, ranks = zip(*results, strict=True)
     return xp.concat(shrunk), np.concat(ranks)
 
 

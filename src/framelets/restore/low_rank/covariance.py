@@ -11,6 +11,7 @@ from framelets._arrays import Array
 from framelets.engine.blocks import cuts
 
 _SAMPLES_AT_ONCE = 1 << 19
+_MAX_ROUNDING = 0.005  # Of the noise's variance.
 
 
 def mean_products(rows: Array, dtype: type = float) -> Array:
@@ -20,6 +21,20 @@ def mean_products(rows: Array, dtype: type = float) -> Array:
         own: Array = rows[:, part].astype(dtype, copy=False)
         sums += own @ own.T
     return np.asarray(sums / rows.shape[1])
+
+
+def quick_mean_products(rows: Array, variances: Array | float | None = None) -> Array:
+    """Do as `mean_products`, in the rows' own precision if its rounding is far under the noise.
+
+    That has these `variances` (channel,), or else is judged by the least eigenvalue.
+    """
+    products = mean_products(rows, rows.dtype.type)
+    if variances is None:
+        scales = np.sqrt(np.diag(products)) + 1e-300
+        least = np.linalg.eigvalsh(products / scales / scales[:, None])[0]
+        variances = max(least, 0) * scales**2
+    rounding = np.sum(np.diag(products) / (variances + 1e-200)) * np.finfo(rows.dtype).eps
+    return products if rounding < _MAX_ROUNDING or rows.dtype == float else mean_products(rows)
 
 
 def noise_edge(channels: int, samples: float) -> float:

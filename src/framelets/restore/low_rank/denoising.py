@@ -1,8 +1,10 @@
 """Denoising channels that have a low rank. docs/channels.md describes the steps."""
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,18 +19,22 @@ from framelets._arrays import (
     on_host,
     take,
 )
-from framelets.engine import buffers, progress
+from framelets.engine import blas, buffers, progress, threads
 from framelets.engine.blocks import cuts
 from framelets.restore.low_rank.blocks import shrink_blocks
-from framelets.restore.low_rank.covariance import independent_share
+from framelets.restore.low_rank.covariance import independent_share, neighbours
 from framelets.restore.low_rank.local_level import local_levels
 from framelets.restore.low_rank.rare import rare_structure
 from framelets.restore.low_rank.subspace import Subspace, principal_components, refined
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.base import Rule
+from framelets.restore.rules.learned.noise_summary import TRANSFORM, noise_in_slices
+from framelets.restore.rules.learned.rule import Learned
 
 _LOCAL_WEIGHT = 0.35  # Of the blocks' estimate, against the rule's.
-_SAMPLES_AT_ONCE = 1 << 17
+_RULE_PROGRESS = 0.6
+_MIN_SLICES, _MIN_CORRELATION = 8, 0.5
+_SAMPLES_AT_ONCE, _SMALL_FRAME = 1 << 17, 1 << 21
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ class LowRankDenoiser:
         """
         xp, count, frames = namespace(stacks[0]), stacks[0].shape[0], []
         for frame in range(count):
-            with progress.part(1 / count):
+            with progress.part(1 / count), blas.single_threaded():
                 frames.append(self._frame([each[frame, ...] for each in stacks]))
         by_channel = zip(*frames, strict=True)
         return [xp.stack(each) if count > 1 else each[0][None, ...] for each in by_channel]
@@ -82,68 +88,93 @@ class LowRankDenoiser:
         units = constant(np.clip(sigmas, least, most)[live, None], x)
         x = x if len(live) == len(channels) else take(x, live, 0)
         x /= units
-        x = self._whitened(x, shape)
-        x *= units
-        clean = dict(zip(live.tolist(), xp.unstack(xp.reshape(x, (-1, *shape))), strict=True))
-        return [clean.get(k, each) for k, each in enumerate(channels)]
+        x -= (means := xp.mean(x, axis=1, keepdims=True))
 
-    def _whitened(self, x: Array, shape: Shape) -> Array:
-        """Denoise (channel, point), whose noise has variance 1. It is overwritten."""
-        xp = namespace(x)
-        means = xp.mean(x, axis=1, keepdims=True)
-        x -= means
-
-        share = independent_share(self.noises[0].spectrum)
-        subspace, levels = principal_components(on_host(x).reshape(-1, *shape), share), None
-        if self.measures_locally:
-            levels = local_levels(on_host(x).reshape(-1, *shape), subspace.vectors, self.strength)
+        subspace, levels = self._subspace_and_levels(on_host(x).reshape(-1, *shape))
         if levels is not None:
-            x /= constant(levels.ravel(), x)
-            subspace = principal_components(on_host(x).reshape(-1, *shape), share)
-        subspace = refined(subspace, on_host(x).reshape(-1, *shape), share)
-
-        clean = self._within(subspace, x, shape, share)
+            x /= (levels := constant(levels.ravel(), x))
+            subspace = principal_components(on_host(x).reshape(-1, *shape), self._share)
+        clean = self._within(
+            refined(subspace, on_host(x).reshape(-1, *shape), self._share), x, shape
+        )
         residual = np.subtract(on_host(x).T, on_host(clean).T, order="C")
+        del x
         clean += constant(rare_structure(residual, shape, self.workers).T, clean)
-        del residual
-        if levels is not None:
-            clean *= constant(levels.ravel(), clean)
-        clean += means
-        return clean
 
-    def _within(self, subspace: Subspace, x: Array, shape: Shape, share: float) -> Array:
+        if levels is not None:
+            clean *= levels
+        clean += means
+        clean *= units
+        found = dict(zip(live.tolist(), xp.unstack(xp.reshape(clean, (-1, *shape))), strict=True))
+        return [found.get(k, each) for k, each in enumerate(channels)]
+
+    @cached_property
+    def _share(self) -> float:
+        return independent_share(self.noises[0].spectrum)
+
+    def _subspace_and_levels(self, x: Array) -> tuple[Subspace, Array | None]:
+        """Return the components of NumPy's (channel, *space), and any `local_levels`."""
+        subspace = principal_components(x, self._share)
+        if not self.measures_locally:
+            return subspace, None
+        return subspace, local_levels(x, subspace.vectors, self.strength)
+
+    def _within(self, subspace: Subspace, x: Array, shape: Shape) -> Array:
         """Return the estimate (channel, point) in the subspace: the rule's and the blocks' mean."""
         xp, (vectors, sigmas) = namespace(x), subspace
         if not len(sigmas):
             return xp.zeros_like(x)
         rows = x.T @ constant(vectors / sigmas, x)
-        clean = shrink_blocks(rows, shape, share, self.workers)
+        ways = [
+            partial(self._by_rule, rows, shape),
+            partial(shrink_blocks, rows, shape, self._share, self.workers),
+        ]
+        # Neither keeps two threads busy on a small frame. On a large one, memory matters more.
+        is_small = isinstance(x, np.ndarray) and x.size <= _SMALL_FRAME
+        spatial, clean = threads.mapped(operator.call, ways, self.workers if is_small else 1)
+        del rows, ways
         clean *= _LOCAL_WEIGHT
-        with progress.part(0.6):
-            spatial = self._by_rule(xp.reshape(rows.T, (-1, *shape)))
-        del rows
         spatial *= 1 - _LOCAL_WEIGHT
-        clean += xp.reshape(spatial, (len(sigmas), -1)).T
+        clean += spatial
         del spatial
         result: Array = constant(vectors * sigmas, x) @ clean.T
         return result
 
-    def _by_rule(self, components: Array) -> Array:
-        """Denoise (component, *space), whose noise has variance 1, a few at a time."""
-        xp, (count, *shape), parts = namespace(components), components.shape, []
+    def _by_rule(self, rows: Array, shape: Shape) -> Array:
+        """Denoise (point, component), whose noise has variance 1, a few components at a time."""
+        xp, count, parts = namespace(rows), rows.shape[1], []
         for part in cuts(count, _SAMPLES_AT_ONCE // math.prod(shape)):
-            with progress.part((part.stop - part.start) / count):
-                parts.append(self._side_by_side(contiguous(components[part, ...])))
+            stack = contiguous(xp.reshape(rows[:, part].T, (-1, *shape)))
+            with progress.part(_RULE_PROGRESS * stack.shape[0] / count):
+                parts.append(self._shrink(stack))
         buffers.release()
-        return xp.concat(parts)
+        result: Array = xp.reshape(xp.concat(parts), (count, -1)).T
+        return result
 
-    def _side_by_side(self, stack: Array) -> Array:
+    def _shrink(self, stack: Array) -> Array:
         """Run the rule. The one for volumes takes a call for each, so small ones are joined."""
-        noises, (_, *shape) = [self.noises[0]._replace(sigma=1.0)], stack.shape
+        xp, noise, (_, *shape) = namespace(stack), self.noises[0]._replace(sigma=1.0), stack.shape
         if not (self.rule.is_trained and len(shape) == 3):
-            return self.rule.denoise([stack], noises, self.workers)[0]
-        xp, axis = namespace(stack), int(np.argmax(shape))
+            return self.rule.denoise([stack], [noise], self.workers)[0]
+        if _has_few_unlike_slices(on_host(stack), axis := int(np.argmin(shape))):
+            slices, noise = moved(stack, [1 + axis], [1]), noise_in_slices(noise, axis)
+            images = contiguous(xp.reshape(slices, (-1, *slices.shape[2:])))
+            (clean,) = Learned(TRANSFORM).denoise([images], [noise], self.workers)
+            return moved(xp.reshape(clean, slices.shape), [1], [1 + axis])
+        axis = int(np.argmax(shape))
         spread = moved(stack, [0], [axis])
         joined = xp.reshape(spread, (1, *shape[:axis], -1, *shape[axis + 1 :]))
-        (clean,) = self.rule.denoise([joined], noises, self.workers)
+        (clean,) = self.rule.denoise([joined], [noise], self.workers)
         return moved(xp.reshape(clean, spread.shape), [axis], [0])
+
+
+def _has_few_unlike_slices(stack: Array, axis: int) -> bool:
+    """Tell whether the rule for images will do as well as that for volumes, which is slower.
+
+    The stack is NumPy's (component, *space), with means of 0 and noise of variance 1.
+    """
+    if not 1 < stack.shape[1 + axis] < _MIN_SLICES:
+        return False
+    shared = np.mean(np.multiply(*neighbours(stack, 1 + axis)), axis=(1, 2, 3))
+    signals = np.mean(stack**2, axis=(1, 2, 3)) - 1
+    return bool(np.median(shared - _MIN_CORRELATION * signals) < 0)

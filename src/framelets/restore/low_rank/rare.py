@@ -15,9 +15,10 @@ from framelets.engine.blocks import cuts
 from framelets.restore.low_rank.blocks import grids
 
 _BLOCK_SIDES = {1: (64, 8, 1), 2: (8, 3, 1), 3: (4, 2, 1)}
-_SAMPLES_AT_ONCE = 1 << 18
+_SAMPLES_AT_ONCE, _SEARCHES_AT_ONCE = 1 << 17, 16
 _NULL_POINTS, _MIN_NULL_BLOCKS = 512, 6
 _MARGIN = 0.5  # Past the edge of the noise's eigenvalues, in Tracy and Widom's unit.
+_WORTH_FROM = 1.08  # Times the limit. Under this, too little would be given back to matter.
 _WHOLE_FROM = 1.5  # A singular value so many times the noise's greatest is given back in full.
 _MIN_DEVIATIONS = 6  # Of a mean in one channel. Noise reaches that once in 500 million.
 _LARGEST_BOX = 1 << 10  # Points.
@@ -33,25 +34,26 @@ def rare_structure(residual: Array, shape: Shape, workers: int) -> Array:
 
 def _shared_in_blocks(residual: Array, shape: Shape, workers: int) -> Array:
     """Return, for each point, the most that it shares with the others in any of its blocks."""
-    by_side: dict[int, list[tuple[Array, float]]] = {}
+    searches = []
+    for side in _BLOCK_SIDES.get(len(shape), (3, 1)):
+        own = [each.points for each in grids(shape, side, 1 + (side > 1))]
+        limit = _noise_limit(residual, own[0])
+        step = max(_SAMPLES_AT_ONCE // (own[0].shape[1] * residual.shape[1]), 1)
+        searches += [(each[batch], limit) for each in own for batch in cuts(len(each), step)]
 
-    def search(side: int) -> None:
-        limit, by_side[side] = None, []
-        for grid in grids(shape, side, 1 + (side > 1)):
-            limit = limit or _noise_limit(residual, grid.points)
-            count, size = grid.points.shape
-            for batch in cuts(count, max(_SAMPLES_AT_ONCE // (size * residual.shape[1]), 1)):
-                blocks = residual[grid.points[batch]]
-                if len(passing := _passing(_grams(blocks), limit)):
-                    by_side[side].append((grid.points[batch][passing], limit))
+    def search(task: tuple[Array, float]) -> tuple[Array, Array]:
+        points, limit = task
+        blocks = residual.take(points, axis=0)
+        passing = _passing(_grams(blocks), _WORTH_FROM * limit)
+        parts = _above(blocks[passing], limit).reshape(-1, residual.shape[1])
+        return points[passing].ravel(), parts
 
-    threads.run(search, sides := _BLOCK_SIDES.get(len(shape), (3, 1)), workers)
-    found, energies = np.zeros_like(residual), np.zeros(len(residual))
-    for points, limit in (each for side in sides for each in by_side[side]):
-        parts, at = _above(residual[points], limit).reshape(points.size, -1), points.ravel()
-        own = np.einsum("ij,ij->i", parts, parts)
-        is_more = own > energies[at]
-        found[at[is_more]], energies[at[is_more]] = parts[is_more], own[is_more]
+    found, energies = np.zeros(residual.shape, residual.dtype), np.zeros(len(residual))
+    for some in cuts(len(searches), _SEARCHES_AT_ONCE):
+        for at, parts in threads.mapped(search, searches[some], workers):
+            sizes = np.einsum("ij,ij->i", parts, parts)
+            is_more = sizes > energies[at]
+            found[at[is_more]], energies[at[is_more]] = parts[is_more], sizes[is_more]
     return found
 
 
@@ -84,7 +86,7 @@ def _noise_limit(residual: Array, blocks: Array) -> float:
     size, channels = blocks.shape[1], residual.shape[1]
     count = max(_NULL_POINTS // size, _MIN_NULL_BLOCKS)
     drawn = np.random.default_rng(0).integers(len(blocks), size=(count, channels))
-    nulls = residual[blocks[drawn].mT, np.arange(channels)]
+    nulls = residual.ravel().take(blocks[drawn] * channels + np.arange(channels)[:, None]).mT
     low, middle = np.quantile(np.linalg.eigvalsh(_grams(nulls))[:, -1], [0.1, 0.5])
     rows, columns = math.sqrt(size), math.sqrt(channels)
     unit = (rows + columns) * (1 / rows + 1 / columns) ** (1 / 3)
@@ -107,16 +109,15 @@ def _add_lone_features(means: Array, found: Array) -> None:
     sides = [1] * (means.ndim - 1)
     while math.prod(sides) <= _LARGEST_BOX and means[..., 0].size >= 4:
         flat = means.reshape(-1, means.shape[-1])
-        squares = flat * flat
-        variance = max(float(squares.mean()), 1 / math.prod(sides))
-        if squares.max() > _MIN_DEVIATIONS**2 * variance:
+        energy = np.einsum("ij,ij->i", flat, flat).sum(dtype=float)
+        variance = max(float(energy / flat.size), 1 / math.prod(sides))
+        if max(flat.max(), -flat.min()) > _MIN_DEVIATIONS * variance**0.5:
             # Sparse counts are skewed, and reach further (the Cornish–Fisher expansion).
-            skewness = np.einsum("ij,ij->j", squares, flat) / len(flat) / variance**1.5
+            skewness = np.einsum("ij,ij,ij->j", flat, flat, flat) / len(flat) / variance**1.5
             skewness = np.maximum(scipy.ndimage.median_filter(skewness, 5, mode="mirror"), 0)
-            limits = _MIN_DEVIATIONS + skewness * (_MIN_DEVIATIONS**2 - 1) / 6
-            for *corner, channel in np.argwhere(
-                squares.reshape(means.shape) > limits**2 * variance
-            ):
+            limits = (_MIN_DEVIATIONS + skewness * (_MIN_DEVIATIONS**2 - 1) / 6) * variance**0.5
+            places = np.flatnonzero((flat > limits) | (flat < -limits))
+            for *corner, channel in np.transpose(np.unravel_index(places, means.shape)):
                 box = (slice(at * n, (at + 1) * n) for at, n in zip(corner, sides, strict=True))
                 found[(*box, channel)] += means[(*corner, channel)]
                 means[(*corner, channel)] = 0

@@ -9,11 +9,16 @@ import numpy as np
 
 from framelets._arrays import Array
 from framelets.engine.blocks import cuts
-from framelets.restore.low_rank.covariance import mean_products, neighbours, noise_edge
+from framelets.restore.low_rank.covariance import (
+    mean_products,
+    neighbours,
+    noise_edge,
+    quick_mean_products,
+)
 
 _MAX_GROUP, _MIN_KEPT_OF_GROUP = 256, 32  # Channels that are decomposed at once.
 _EDGE_MARGIN, _MIN_EDGE = 1.02, 1.05  # The second allows for the errors of the channels' sigmas.
-_MAX_ROUNDING = 0.005  # Of the noise's variance.
+_CACHED_SAMPLES = 1 << 16
 _SMOOTHING, _MIN_SMOOTHNESS = 0.5, 0.5  # The neighbour's weight; the correlation that earns it.
 
 
@@ -45,13 +50,16 @@ def refined(subspace: Subspace, x: Array, share: float) -> Subspace:
     """Find the components again in smoothed data, if the weakest are smooth. More then show."""
     if share < 1 or min(x.shape[1:]) < 8 or not _is_smooth(subspace, x):
         return subspace
-    for axis in range(1, x.ndim):
-        first, second = neighbours(x, axis)
-        x = first * _SMOOTHING
-        x += second
-    x *= (1 + _SMOOTHING**2) ** ((1 - x.ndim) / 2)
+    smooth = np.empty((len(x), *(side - 1 for side in x.shape[1:])), x.dtype)
+    for part in cuts(len(x), _CACHED_SAMPLES // x[0].size):
+        own = x[part]
+        for axis in range(1, x.ndim):
+            first, second = neighbours(own, axis)
+            own = first * _SMOOTHING
+            own += second
+        np.multiply(own, (1 + _SMOOTHING**2) ** ((1 - x.ndim) / 2), out=smooth[part])
     correlation = _SMOOTHING / (1 + _SMOOTHING**2)
-    vectors = principal_components(x, (1 + 2 * correlation**2) ** (1 - x.ndim)).vectors
+    vectors = principal_components(smooth, (1 + 2 * correlation**2) ** (1 - x.ndim)).vectors
     return Subspace(vectors, np.ones(vectors.shape[1]))
 
 
@@ -72,9 +80,7 @@ def _leading(rows: Array, edge: float, ratio: float, at_least: int = 0) -> tuple
     Rayleigh–Ritz method). So the time is in proportion to their number.
     """
     if len(rows) <= _MAX_GROUP:
-        covariance = mean_products(rows, rows.dtype.type)
-        is_precise = np.trace(covariance) * np.finfo(rows.dtype).eps < _MAX_ROUNDING
-        values, vectors = np.linalg.eigh(covariance if is_precise else mean_products(rows))
+        values, vectors = np.linalg.eigh(quick_mean_products(rows, 1.0))
         # Padding, or a sigma that is too high, puts the bulk of the eigenvalues lower.
         bulk = np.median(values[-rows.shape[1] :]) / max(1 - ratio / 3, ratio - 1 / 3)
         edge *= np.clip(bulk, 1e-3, 1)

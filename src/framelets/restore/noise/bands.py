@@ -40,6 +40,17 @@ class BandNoise(NamedTuple):
         """Return the noise, times a factor."""
         return self._replace(sigma=self.sigma * factor)
 
+    def with_axis_first(self, axis: int, bands: Bands) -> "BandNoise":
+        """Return the noise of the data with an axis moved to the front, in the same bands."""
+        if self.spectrum is None or not self.factors:
+            return self
+        centres = np.array([band.frequency for band in bands[0]])
+        turned = np.c_[centres[:, axis], np.delete(centres, axis, 1)]
+        # A band stands for its mirror image too.
+        distances = [abs(centres[:, None] - sign * turned).sum(axis=2) for sign in (1, -1)]
+        factors = np.array(self.factors)[:, np.minimum(*distances).argmin(axis=1)]
+        return self._replace(factors=factors.tolist(), spectrum=np.moveaxis(self.spectrum, axis, 0))
+
     def white_sigma(self, level: int, index: int) -> float:
         """Return the sigma of the white noise that would be as strong in a band."""
         return self.sigma * self.factors[level][index] if self.factors else self.sigma

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from framelets._arrays import Array
+from framelets.engine import blas
 from framelets.restore.channels import MANY_CHANNELS
 from framelets.restore.low_rank.covariance import mean_products, neighbours
 from framelets.restore.noise.findings import LowRank
@@ -36,6 +37,11 @@ def fit_many_channels(
     """
     if len(sample.values) < MANY_CHANNELS:
         return None
+    with blas.single_threaded():
+        return _fit(kind, sample, valid, workers)
+
+
+def _fit(kind: NoiseKind, sample: Sample, valid: Array | None, workers: int) -> Fit | None:
     sample = sample.with_values(x := np.ascontiguousarray(sample.floats))
     valid = np.ones(x.shape[1:], bool) if valid is None else valid
     rows = x.reshape(len(x), -1)

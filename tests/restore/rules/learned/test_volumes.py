@@ -13,6 +13,7 @@ from skimage import data
 
 import framelets as fl
 from framelets.restore.adapters import tiles
+from framelets.restore.noise.bands import BandNoise, band_factors
 from framelets.restore.rules.learned.volumes import optical_flow, slabs
 
 
@@ -184,3 +185,14 @@ def test_a_faint_flicker_is_kept_exactly(camera, rng):
 def test_a_frame_that_is_repeated_with_its_noise_is_no_new_evidence(camera):
     x = np.repeat(noisy(clean := pan(camera, 1, 0), 25), 8, axis=0)
     assert psnr(clean, fl.denoise(x, 25)) > psnr(clean[0], fl.denoise(x[0], 25)) - 0.05
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_the_bands_noise_follows_an_axis_to_the_front(axis):
+    f = np.meshgrid(*[np.fft.fftfreq(64)] * 3, indexing="ij")
+    spectrum = np.exp(-9 * (f[0] + 0.6 * f[1]) ** 2 - 5 * (f[2] - 0.4 * f[0]) ** 2)
+    transform = fl.TPCTF(6, levels=1)
+    noise = BandNoise(1, band_factors(spectrum, transform, 1), spectrum)
+    turned = noise.with_axis_first(axis, transform.bands(3))
+    expected = band_factors(np.moveaxis(spectrum, axis, 0), transform, 1)
+    np.testing.assert_allclose(turned.factors, expected, rtol=0.02)

@@ -12,7 +12,7 @@ import numpy as np
 
 from framelets._arrays import Array
 from framelets.engine import threads
-from framelets.restore.low_rank.covariance import independent_share, mean_products, neighbours
+from framelets.restore.low_rank.covariance import independent_share, neighbours, quick_mean_products
 from framelets.restore.noise.untrained.autoregression import (
     autoregressive_spectrum,
     lag_correlations,
@@ -60,11 +60,8 @@ def regression_noise(
     """
     size = min(_MAX_GROUP, int(np.count_nonzero(valid)) // _POINTS_PER_CHANNEL)
     parts = np.array_split(x, -(-len(x) // size))
-    groups: dict[int, _Group | None] = {}
-    threads.run(
-        lambda k: groups.update({k: _measure_scaled(parts[k], valid)}), range(len(parts)), workers
-    )
-    if len(found := [each for k in range(len(parts)) if (each := groups[k])]) < len(parts):
+    groups = threads.mapped(lambda each: _measure_scaled(each, valid), parts, workers)
+    if len(found := [each for each in groups if each]) < len(groups):
         return None
     sigmas = np.concat([each.sigmas for each in found])
     max_share = min(each.max_share for each in found)
@@ -125,7 +122,7 @@ def _measure_group(x: Array, valid: Array) -> _Group | None:
     count = min(points, differences.shape[1]) / (1 + 1 / (2 * (x.ndim - 2)))  # They overlap.
     if count < 2 * len(x):
         return None
-    covariance = mean_products(differences) / 2
+    covariance = quick_mean_products(differences) / 2
     scales = np.sqrt(np.diag(covariance))
     if not scales.all():
         return None
@@ -138,7 +135,8 @@ def _measure_group(x: Array, valid: Array) -> _Group | None:
         return None
 
     rows = x.reshape(len(x), -1)
-    values, vectors = np.linalg.eigh(mean_products(rows) / valid.mean() / np.outer(sigmas, sigmas))
+    products = quick_mean_products(rows, sigmas**2 * valid.mean())
+    values, vectors = np.linalg.eigh(products / valid.mean() / np.outer(sigmas, sigmas))
     smoothness = np.diag(precision) * sigmas**2 / (vectors**2 @ (1 / np.maximum(values, 1e-9)))
     kurtoses, chance = _kurtoses(precision * sigmas[:, None], differences)
     is_odd = smoothness > _MAX_SMOOTHNESS * np.median(smoothness)

@@ -86,14 +86,14 @@ class LearnedVolumes(Learned):
         with progress.part(0.05):
             flow = Flow(*by_slabs(pilots[0][1:, ...], flow_in, workers, _FLOW_SLAB))
         for k, (noise, pilot) in enumerate(zip(noises, pilots, strict=True)):
-            noisy, own = scaled(volumes[k], k), noise._replace(sigma=noise.sigma / units[k])
+            # The slices come first here too, as the kernels are slow on a short last axis.
+            noisy, own = scaled(slices[k], k), noise._replace(sigma=noise.sigma / units[k])
+            own = own.with_axis_first(self.axis, VOLUME_TRANSFORM.bands(3))
             with progress.part(0.1 / len(volumes)):
                 volumetric = Bivariate(VOLUME_TRANSFORM).shrink_stack(
                     noisy[None, ...], own, workers
                 )
-            residual, volumetric = (
-                contiguous(moved(x, [self.axis], [0]) - pilot) for x in (noisy, volumetric[0, ...])
-            )
+            residual, volumetric = (contiguous(x - pilot) for x in (noisy, volumetric[0, ...]))
             del noisy
             vector = np.hstack(
                 [NoiseSummary.of([slice_noises[k]]).vector, slice_correlations(noise, self.axis)]
