@@ -62,7 +62,8 @@ def denoise_tile(
 
 def _has_no_peaks(x: Array) -> bool:
     """Tell whether NumPy's (channel, *space) is plainly not periodic. That saves much time."""
-    return isinstance(x, np.ndarray) and bool(count_peaks(x, _MIN_PEAKS).max() < _MIN_PEAKS)
+    least = _MIN_PEAKS if x.ndim > 2 else 1  # A signal's one tone can lie in a single bin.
+    return isinstance(x, np.ndarray) and bool(count_peaks(x, least).max() < least)
 
 
 def with_padding_kept(

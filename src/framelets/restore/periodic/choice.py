@@ -15,7 +15,7 @@ from framelets.restore.periodic.peaks import lattice_of, periodic_part
 Shrink = Callable[[list[Array]], list[Array]]
 
 _STRETCH, _STRETCHES = 4096, 2  # A longer signal is judged by these.
-_SIGN_RUN = 8  # The probe keeps the noise's correlation over so many samples.
+_SIGN_RUN = 2  # Longer runs keep more of the noise's spectrum, but also its notches at the peaks.
 _PROBE_SIZE = 0.2  # Over the noise.
 
 
@@ -24,7 +24,7 @@ def gains_by_lattice(components: list[Array], shrink: Shrink) -> list[Array]:
 
     This is Stein's unbiased estimate of the risk, with the divergence from a probe (Ramani, Blu
     and Unser, 2008). The probe is the residual with random signs, which has the noise's level and
-    about its spectrum.
+    some of its colour.
     """
     xp, frames = namespace(components[0]), components[0].shape[0]
     samples = list(map(_stretches, components))
