@@ -209,7 +209,7 @@ CONFIGURATIONS: dict[str, Configuration] = {
             _blocks((1,) * 8, (1, 1, 1, 2, 2, 2, 1)),
             uses_pilot=False,
         ),
-        Optimisation(steps=80_000),
+        Optimisation(steps=12_000, learning_rate=3e-4),
         start="signal",
     ),
     "photons": DeconvolutionNetwork(

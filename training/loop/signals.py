@@ -14,17 +14,21 @@ from training.batches.signals import signal_batch, signal_pools
 from training.loop.configurations import SignalRule
 from training.loop.optimisation import Weights
 from training.models.signal_network import SignalNetwork
+from training.randomness import Rng, log_uniform, pick
 from training.storage import Run
-from training.synthetic.signals import KINDS, random_signal
+from training.synthetic.signals import KINDS, random_signal, tall_peaks, tall_steps
 
 _ERROR_FLOOR = 0.004  # Added before the logarithm, so that nearly flat signals do not dominate.
 # Faint ripples hardly add to the error, but much to that of the slope.
 _SLOPE_WEIGHT, _SLOPE_FLOOR = 0.1, 3e-4
+# The least squared error alone gives a narrow peak the wings of the average one, and so more area.
+_BIAS_WEIGHT, _BIAS_SAMPLES = 300, 6144
 _VALIDATION_LENGTH = 2048
+_WHITE = summarise_noise(BandNoise(1.0))[1][None].astype(np.float32)
 
 
 class SignalTask:
-    """The loss is the logarithm of each signal's mean squared error."""
+    """The loss is the logarithm of each signal's mean squared error, and a squared bias."""
 
     def __init__(self, configuration: SignalRule, run: Run) -> None:
         self.network, self._pools = SignalNetwork(configuration.architecture), signal_pools(run)
@@ -46,17 +50,30 @@ class SignalTask:
         losses = (errors.square().mean(1) + floor).log()
         losses = losses + _SLOPE_WEIGHT * (errors.diff().square().mean(1) + _SLOPE_FLOOR).log()
         loss: Tensor = losses.mean() * min(noise.size / samples, 1) ** 0.5
-        return loss
+        return loss + _BIAS_WEIGHT * self._squared_bias(rng)
+
+    def _squared_bias(self, rng: Rng) -> Tensor:
+        """Return the mean square of the bias in tall peaks' heights and areas, or at steps."""
+        # With one spacing, the network would tell these signals by it, and spare them alone.
+        length, spacing = round(log_uniform(rng, 64, 3000)), log_uniform(rng, 50, 1500)
+        draw = pick(rng, [tall_peaks, tall_steps], [0.75, 0.25])
+        count = max(int(length / spacing), 1)
+        drawn = [draw(rng, length, count) for _ in range(_BIAS_SAMPLES // length)]
+        clean, weights = (np.array(each, np.float32) for each in zip(*drawn, strict=True))
+        noise = rng.standard_normal(clean.shape, np.float32)
+        # The noise is added with each sign, so that it cancels in the mean of what is removed.
+        removed = self.network(np.concatenate([clean + noise, clean - noise]), _WHITE)
+        mean = removed.reshape(2, *clean.shape).mean(0)
+        return (torch.from_numpy(weights) @ mean[..., None]).square().mean()
 
     def validate(self, weights: Weights) -> dict[str, float]:
         """Return the mean gain in dB on each kind of signal, with white noise."""
         named, scores = {f"layers.{k}": v for k, v in weights.items()}, {}
         rng, count = np.random.default_rng(self._seed + 1), self._configuration.held_out
-        white = summarise_noise(BandNoise(1.0))[1][None].astype(np.float32)
         for kind in KINDS:
             clean = np.array([random_signal(rng, _VALIDATION_LENGTH, kind) for _ in range(count)])
             x = (clean + rng.normal(size=clean.shape)).astype(np.float32)
-            found = functional_call(self.network, named, (x, white)).numpy()
+            found = functional_call(self.network, named, (x, _WHITE)).numpy()
             scores[kind] = float(-10 * np.log10(np.mean((x - found - clean) ** 2, axis=1)).mean())
         return scores
 

@@ -73,6 +73,13 @@ _PEAK_SHAPES: list[Callable[[Array], Array]] = [
     lambda u: -2 * u / (1 + u**2) ** 2,
 ]
 _PEAK_SHARES = [0.27, 0.2, 0.12, 0.1, 0.13, 0.12, 0.06]
+# The last peak above has no area. A spectrometer's slits make triangles and trapezoids.
+_TALL_SHAPES: list[Callable[[Array], Array]] = [
+    *_PEAK_SHAPES[:-1],
+    lambda u: np.clip(1 - abs(u) / 2.5, 0, 1),
+    lambda u: np.clip(2.5 - abs(u), 0, 1),
+]
+_TALL_SHARES = [0.25, 0.15, 0.08, 0.08, 0.08, 0.08, 0.18, 0.1]
 
 
 def _pulses(
@@ -95,6 +102,46 @@ def _peaks(rng: Rng, length: int) -> Array:
     signs = rng.choice([-1, 1], len(places)) if rng.random() < 0.15 else 1
     heights = 2.5 * signs * _heights(rng, len(places))
     return _pulses(length, pick(rng, _PEAK_SHAPES, _PEAK_SHARES), places, widths, heights)
+
+
+def tall_peaks(rng: Rng, length: int, count: int) -> tuple[Array, Array]:
+    """Return a signal of narrow peaks well above the noise, on a baseline, and weights.
+
+    The products of the weights (2 * count, sample) with an error in the signal are
+    the relative errors of each peak's height, and then of each one's area.
+    """
+    places = _spread(rng, length, count)
+    widths, heights = log_uniforms(rng, 0.25, 4, count), log_uniforms(rng, 14, 120, count)
+    shape = pick(rng, _TALL_SHAPES, _TALL_SHARES)
+    distances = np.arange(length) - places[:, None]
+    peaks = shape(distances / widths[:, None])
+    peaks *= (heights / peaks.max(axis=1))[:, None]
+    tops = np.arange(length) == peaks.argmax(axis=1)[:, None]
+    feet = abs(distances) < (widths * rng.uniform(2, 5, count) + rng.uniform(1, 4, count))[:, None]
+    weights = [each / np.sum(each * peaks, axis=1, keepdims=True) for each in (tops, feet)]
+    return rng.choice([-1, 1]) * peaks.sum(axis=0) + _baseline(rng, length), np.concatenate(weights)
+
+
+def tall_steps(rng: Rng, length: int, count: int) -> tuple[Array, Array]:
+    """Return a signal of steps well above the noise, on a baseline, and weights.
+
+    The weights (6 * count, sample) pick the three samples on each side of each step. They are
+    scaled so that an error of 0.3 times the noise counts as 1% does in a peak.
+    """
+    places = _spread(rng, length, count).astype(int)[:, None]
+    heights = rng.choice([-1, 1], count) * log_uniforms(rng, 15, 2000, count)
+    beside = (places + np.arange(-3, 3)).reshape(-1, 1) == np.arange(length)
+    return heights @ (np.arange(length) >= places) + _baseline(rng, length), beside / 30
+
+
+def _spread(rng: Rng, length: int, count: int) -> Array:
+    """Draw places that are well apart."""
+    return (np.arange(count) + rng.uniform(0.2, 0.8, count)) * length / count
+
+
+def _baseline(rng: Rng, length: int) -> Array:
+    size = log_uniform(rng, 0.05, 20) * rng.integers(2)
+    return size * _smooth_noise(rng, length, log_uniform(rng, 30, 1000))
 
 
 def _bursts(rng: Rng, length: int) -> Array:
