@@ -7,7 +7,7 @@ import pywt
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import signal
+from scipy import signal, stats
 
 import framelets as fl
 from framelets.restore.adapters import tiles
@@ -41,19 +41,22 @@ def test_is_ahead_of_cycle_spinning(name, rng):
 
 @pytest.mark.parametrize("height", [25, 100, 1e4])
 @pytest.mark.parametrize("width", [0.5, 1.5, 4])
-def test_a_narrow_peak_keeps_its_height_and_area(height, width, rng):
-    clean = height * np.exp(-(((np.arange(300) - 141) / width) ** 2) / 2)
+@pytest.mark.parametrize("place", [141, 142.4])
+@pytest.mark.parametrize("profile", [stats.norm, stats.cauchy, stats.gumbel_r])
+def test_a_narrow_peak_keeps_its_height_and_area(height, width, place, profile, rng):
+    clean = profile.pdf(np.arange(300), place, width)
+    clean *= height / clean.max()
     mean = fl.denoise(clean + rng.normal(size=(200, 300)), 1, axes=1).mean(axis=0)
-    near = abs(np.arange(300) - 141) < 4 * width + 2
+    near = abs(np.arange(300) - place) < 4 * width + 2
     assert mean.max() == pytest.approx(height, rel=0.02)
-    assert mean[near].sum() == pytest.approx(clean.sum(), rel=0.02)
+    assert mean[near].sum() == pytest.approx(clean[near].sum(), rel=0.02)
 
 
 @pytest.mark.parametrize("height", [4, 20, 1000])
 def test_a_step_does_not_ring(height, rng):
     clean = height * (np.arange(500) > 243)
     mean = fl.denoise(clean + rng.normal(size=(200, 500)), 1, axes=1).mean(axis=0)
-    assert max(mean.max() - height, -mean.min()) < 0.2 + height / 4000
+    assert max(mean.max() - height, -mean.min()) < 0.2
 
 
 @pytest.mark.parametrize("sigma", [None, 1])
