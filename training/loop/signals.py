@@ -21,14 +21,14 @@ from training.synthetic.signals import KINDS, random_signal, tall_peaks, tall_st
 _ERROR_FLOOR = 0.004  # Added before the logarithm, so that nearly flat signals do not dominate.
 # Faint ripples hardly add to the error, but much to that of the slope.
 _SLOPE_WEIGHT, _SLOPE_FLOOR = 0.1, 3e-4
-# The least squared error alone gives a narrow peak the wings of the average one, and so more area.
+# Trained on the mean squared error alone, the network lowers and widens narrow peaks.
 _BIAS_WEIGHT, _BIAS_SAMPLES = 300, 6144
 _VALIDATION_LENGTH = 2048
 _WHITE = summarise_noise(BandNoise(1.0))[1][None].astype(np.float32)
 
 
 class SignalTask:
-    """The loss is the logarithm of each signal's mean squared error, and a squared bias."""
+    """The loss is the logarithm of each signal's mean squared error, plus a penalty on bias."""
 
     def __init__(self, configuration: SignalRule, run: Run) -> None:
         self.network, self._pools = SignalNetwork(configuration.architecture), signal_pools(run)
@@ -54,7 +54,7 @@ class SignalTask:
 
     def _squared_bias(self, rng: Rng) -> Tensor:
         """Return the mean square of the bias in tall peaks' heights and areas, or at steps."""
-        # With one spacing, the network would tell these signals by it, and spare them alone.
+        # The spacing varies, or the network learns to keep only peaks with that spacing.
         length, spacing = round(log_uniform(rng, 64, 3000)), log_uniform(rng, 50, 1500)
         draw = pick(rng, [tall_peaks, tall_steps], [0.75, 0.25])
         count = max(int(length / spacing), 1)

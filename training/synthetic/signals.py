@@ -73,7 +73,7 @@ _PEAK_SHAPES: list[Callable[[Array], Array]] = [
     lambda u: -2 * u / (1 + u**2) ** 2,
 ]
 _PEAK_SHARES = [0.27, 0.2, 0.12, 0.1, 0.13, 0.12, 0.06]
-# The last peak above has no area. A spectrometer's slits make triangles and trapezoids.
+# The last shape above has zero area. A spectrometer's slits make triangles and trapezoids.
 _TALL_SHAPES: list[Callable[[Array], Array]] = [
     *_PEAK_SHAPES[:-1],
     lambda u: np.clip(1 - abs(u) / 2.5, 0, 1),
@@ -105,37 +105,39 @@ def _peaks(rng: Rng, length: int) -> Array:
 
 
 def tall_peaks(rng: Rng, length: int, count: int) -> tuple[Array, Array]:
-    """Return a signal of narrow peaks well above the noise, on a baseline, and weights.
+    """Return a signal (sample,) with `count` narrow peaks well above the noise, and a matrix.
 
-    The products of the weights (2 * count, sample) with an error in the signal are
-    the relative errors of each peak's height, and then of each one's area.
+    The matrix (2 * count, sample), times an error in the signal, gives the relative error of
+    each peak's height, and then of each one's area.
     """
-    places = _spread(rng, length, count)
+    places = _separated_places(rng, length, count)
     widths, heights = log_uniforms(rng, 0.25, 4, count), log_uniforms(rng, 14, 120, count)
     shape = pick(rng, _TALL_SHAPES, _TALL_SHARES)
     distances = np.arange(length) - places[:, None]
     peaks = shape(distances / widths[:, None])
     peaks *= (heights / peaks.max(axis=1))[:, None]
     tops = np.arange(length) == peaks.argmax(axis=1)[:, None]
-    feet = abs(distances) < (widths * rng.uniform(2, 5, count) + rng.uniform(1, 4, count))[:, None]
-    weights = [each / np.sum(each * peaks, axis=1, keepdims=True) for each in (tops, feet)]
+    windows = (
+        abs(distances) < (widths * rng.uniform(2, 5, count) + rng.uniform(1, 4, count))[:, None]
+    )
+    weights = [each / np.sum(each * peaks, axis=1, keepdims=True) for each in (tops, windows)]
     return rng.choice([-1, 1]) * peaks.sum(axis=0) + _baseline(rng, length), np.concatenate(weights)
 
 
 def tall_steps(rng: Rng, length: int, count: int) -> tuple[Array, Array]:
-    """Return a signal of steps well above the noise, on a baseline, and weights.
+    """Return a signal (sample,) with `count` steps well above the noise, and a matrix.
 
-    The weights (6 * count, sample) pick the three samples on each side of each step. They are
+    The matrix (6 * count, sample) selects the three samples on each side of each step. It is
     scaled so that an error of 0.3 times the noise counts as 1% does in a peak.
     """
-    places = _spread(rng, length, count).astype(int)[:, None]
+    places = _separated_places(rng, length, count).astype(int)[:, None]
     heights = rng.choice([-1, 1], count) * log_uniforms(rng, 15, 2000, count)
     beside = (places + np.arange(-3, 3)).reshape(-1, 1) == np.arange(length)
     return heights @ (np.arange(length) >= places) + _baseline(rng, length), beside / 30
 
 
-def _spread(rng: Rng, length: int, count: int) -> Array:
-    """Draw places that are well apart."""
+def _separated_places(rng: Rng, length: int, count: int) -> Array:
+    """Draw one place in the middle part of each of `count` equal intervals."""
     return (np.arange(count) + rng.uniform(0.2, 0.8, count)) * length / count
 
 
