@@ -17,11 +17,13 @@ from training.loop.configurations import (
     Configuration,
     DeconvolutionNetwork,
     ImageRule,
+    NonLocalRule,
     SignalRule,
     VolumeRule,
 )
 from training.loop.deconvolution import DeconvolutionTask
 from training.loop.estimator import EstimatorTask
+from training.loop.non_local import NonLocalTask
 from training.loop.optimisation import Report, Task, train
 from training.loop.rules import ImageTask, VolumeTask
 from training.loop.signals import SignalTask
@@ -39,6 +41,8 @@ def train_network(name: str, configuration: Configuration, run: Run) -> Iterator
 def _task_of(name: str, configuration: Configuration, run: Run) -> Task:
     if isinstance(configuration, ImageRule):
         return ImageTask(name, configuration, run)
+    if isinstance(configuration, NonLocalRule):
+        return NonLocalTask(name, configuration, run)
     if isinstance(configuration, VolumeRule):
         return VolumeTask(configuration, run)
     if isinstance(configuration, SignalRule):

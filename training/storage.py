@@ -70,6 +70,11 @@ class Run:
         return np.load(path, mmap_mode="r")
 
 
+def record_of(fields: Mapping[str, Array]) -> Array:
+    """Return one record with these arrays as its fields, such as `Run.cached` can stack."""
+    return np.array(tuple(fields.values()), [(k, v.dtype, v.shape) for k, v in fields.items()])
+
+
 def write_shard(path: Path, make: Callable[[], list[Any]]) -> Path:
     """Pickle the examples that `make` returns, unless the file is there already."""
     if not path.exists():

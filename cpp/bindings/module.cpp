@@ -4,6 +4,7 @@
 #include "bindings/mixture.hpp"
 #include "bindings/motion.hpp"
 #include "bindings/network.hpp"
+#include "bindings/patches.hpp"
 #include "bindings/strip.hpp"
 
 using namespace framelets;
@@ -122,6 +123,8 @@ NB_MODULE(_native, module) {
     bind_network<float>(module);
     bind_motion<double>(module);
     bind_network<double>(module);
+    bind_patches<float>(module);
+    bind_patches<double>(module);
     bind_mixture<float>(module);
     bind_mixture<double>(module);
     bind_windows<float>(module);

@@ -9,6 +9,8 @@
 #include "kernels/network/motion.hpp"
 #include "kernels/network/pixels.hpp"
 #include "kernels/network/rows.hpp"
+#include "kernels/patches/matching.hpp"
+#include "kernels/patches/ridge.hpp"
 #include "kernels/shrinkage.hpp"
 #include "kernels/strip/signal.hpp"
 #include "kernels/strip/work.hpp"
@@ -22,11 +24,14 @@ constexpr NetworkKernels<T> network_kernels{convolve<T>,     convolve_rows<T>, m
                                             write_bands<T>,  merge_rows<T>,    compare_blocks<T>,
                                             blend_blocks<T>, cell_moments<T>,  read_differences<T>};
 
+template <class T>
+constexpr PatchKernels<T> patch_kernels{match_patches<T>, ridge_groups<T>};
+
 template <class T, class Simd = Wide<T>>
 constexpr Kernels<T> kernels_for{run_stage<T>,       fold<Simd, T>,      unfold<Simd, T>,
                                  threshold_bands<T>, bivariate_bands<T>, shrink_strip<T>,
                                  shrink_signals<T>,  sum_products<T>,    posterior_means<T>,
-                                 along_curve<T>,     network_kernels<T>};
+                                 along_curve<T>,     network_kernels<T>, patch_kernels<T>};
 
 // Constant, so that none of this file's instructions run before it is chosen.
 extern constexpr InstructionSet table{INSTRUCTION_SET_NAME, kernels_for<float>,

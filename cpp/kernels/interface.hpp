@@ -3,6 +3,7 @@
 
 #include "kernels/fir_stage.hpp"
 #include "kernels/network/tables.hpp"
+#include "kernels/patches/tables.hpp"
 #include "kernels/strip/tables.hpp"
 #include "kernels/view.hpp"
 
@@ -62,6 +63,7 @@ struct Kernels {
     void (*posterior_means)(const Surroundings<T>&, const ScaleMixture<T>* models, Out<2> means);
     void (*along_curve)(const Curve<T>&, In<1> from, Out<1> to);
     NetworkKernels<T> network;
+    PatchKernels<T> patches;
 };
 
 struct InstructionSet {

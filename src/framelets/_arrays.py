@@ -168,6 +168,11 @@ def on_host(x: Array) -> Array:
     return np.array(x.tolist(), dtype_of(x)) if is_tensor else np.from_dlpack(x, device="cpu")
 
 
+def without_gradient(x: Array) -> Array:
+    """Return `x`, so that PyTorch keeps no record of what is computed from it."""
+    return typing.cast(Array, x.detach()) if hasattr(x, "detach") else x
+
+
 def readable(x: Array) -> Array | None:
     """Return `on_host(x)`, or None for an array that does not give up its values."""
     try:

@@ -93,13 +93,19 @@ def _false_stars(rng: Rng, count: int, shape: Shape) -> Array:
     return _spots(rng, shape, width, heights / (width * np.sqrt(np.pi * count)))
 
 
-def _crop_with_known_noise(
-    rng: Rng, pools: Pools, count: int, shape: Shape, amplitudes: Array | None
-) -> Crop:
-    """Return a crop with Gaussian noise of a known sigma: white, or with these amplitudes."""
+def clean_crop(rng: Rng, pools: Pools, count: int, shape: Shape) -> Array:
+    """Return a crop (channel, row, column) from 0 to 255, at a random zoom."""
     # Shrunk pictures are busy, a camera's own pixels less so, and micrographs often smooth.
     zooms = rng.choice([(0.7, 1), (1, 1), (1, 2), (2, 12)], p=[0.3, 0.36, 0.28, 0.06])
-    clean = random_crop(rng, pools, count, shape, log_uniform(rng, *zooms))
+    return random_crop(rng, pools, count, shape, log_uniform(rng, *zooms))
+
+
+def with_known_noise(rng: Rng, clean: Array, amplitudes: Array | None) -> Crop:
+    """Give a `clean_crop` Gaussian noise of a known sigma: white, or with these amplitudes.
+
+    At times stars or smooth lumps take the crop's place.
+    """
+    count, shape = len(clean), clean.shape[1:]
     is_sky, sigmas = rng.random() < _STARS, np.ones(count)
     clean = _stars(rng, count, shape) if is_sky else clean
     if count == 3:
@@ -125,7 +131,8 @@ def _crop_with_known_noise(
         is_saturated = clean[0] > (top := np.quantile(clean[0], rng.uniform(0.3, 0.95)))
         clean[:, is_saturated], noise[:, is_saturated] = 0, 0
         clean[0, is_saturated] = top + rng.choice([0, log_uniform(rng, 1, 30)])
-    noises = [BandNoise(each, factors) for each in sigmas.tolist()]
+    spectrum = None if amplitudes is None else amplitudes**2
+    noises = [BandNoise(each, factors, spectrum) for each in sigmas.tolist()]
     return Crop(clean, clean + noise, noises, is_sky)
 
 
@@ -161,6 +168,13 @@ def batch_of(crops: list[Crop]) -> Batch:
     return Batch(*scaled, list(noises), np.array(is_sky), planes)
 
 
+def error_scales(batch: Batch) -> Array:
+    """Return (component, crop, row, column): the factors that relate errors to all the noise."""
+    variances = np.square([[each.sigma for each in crop] for crop in batch.noises])
+    shares = np.sqrt(variances / variances.sum(1, keepdims=True)).T[..., None, None]
+    return single(single(shares) * batch.scales)
+
+
 def random_batch(rng: Rng, mix: ImageMix, pools: Pools, shots: Sequence[Any]) -> Batch:
     """Return crops of one shape, from the pools of clean images and the `measured_shots`."""
     count, shape = len(shots[0]["sigmas"]), _random_shape(rng)
@@ -168,7 +182,7 @@ def random_batch(rng: Rng, mix: ImageMix, pools: Pools, shots: Sequence[Any]) ->
     crops = [
         crop_of_shot(rng, pick(rng, shots), shape)
         if amplitudes is None and rng.random() < mix.shots
-        else _crop_with_known_noise(rng, pools, count, shape, amplitudes)
+        else with_known_noise(rng, clean_crop(rng, pools, count, shape), amplitudes)
         for _ in range(min(round(mix.pixels / np.prod(shape)), _MAX_CROPS))
     ]
     return batch_of(crops)

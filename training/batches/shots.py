@@ -10,7 +10,7 @@ from framelets._arrays import Array
 from framelets.restore.cell_grid import cell_means, spline_through
 from framelets.restore.channels import mix_channels
 from framelets.restore.denoiser import Denoiser
-from framelets.restore.noise.bands import band_noises
+from framelets.restore.noise.bands import BandNoise, band_noises
 from framelets.restore.noise.kinds.auto import Auto
 from framelets.restore.noise.kinds.correlated import Correlated
 from framelets.restore.noise.measuring import fit_kind
@@ -21,7 +21,7 @@ from framelets.restore.rules.learned.noise_summary import TRANSFORM
 from framelets.restore.rules.learned.rule import Learned
 from training.batches.scenes import pick_by_weight, random_zoom, simulate
 from training.randomness import Rng
-from training.storage import Run, Seed
+from training.storage import Run, Seed, record_of
 from training.synthetic.fields import single
 from training.synthetic.pools import SIDE, collage, image_pools
 
@@ -99,7 +99,14 @@ def _targets(model: NoiseModel, shot: Shot) -> tuple[Array, Array]:
 
 
 def _record(run: Run, families: Mapping[str, float], components: int, seed: Seed) -> Array | None:
-    rng = np.random.default_rng(seed)
+    shot = measured_shot(np.random.default_rng(seed), run, families, components)
+    return shot[0] if shot else None
+
+
+def measured_shot(
+    rng: Rng, run: Run, families: Mapping[str, float], components: int
+) -> tuple[Array, list[BandNoise]] | None:
+    """Return a record as in `measured_shots` and its components' noise, if `take_shot` gives one."""
     if not (shot := take_shot(rng, run, family := pick_by_weight(rng, families), components)):
         return None
     denoiser, model = shot.denoiser, shot.denoiser.model
@@ -120,4 +127,4 @@ def _record(run: Run, families: Mapping[str, float], components: int, seed: Seed
         "band_factors": np.array([a.factors or np.ones((5, 16)) for a in denoiser.band_noises]),
         "family": np.array(family, "U16"),
     }
-    return np.array(tuple(fields.values()), [(k, v.dtype, v.shape) for k, v in fields.items()])
+    return record_of(fields), denoiser.band_noises

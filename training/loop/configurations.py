@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from framelets.restore.noise.trained import network as estimator
 from framelets.restore.rules.learned.weights import Architecture
 from training.batches.images import ImageMix
+from training.batches.non_local import ExampleMix
 from training.batches.shots import Shots
 
 
@@ -41,6 +42,15 @@ class ImageRule:
     optimisation: Optimisation
     start: str | None = None  # A packaged network, whose weights it starts from.
     held_out: int = 40  # Crops to validate on.
+
+
+@dataclass(frozen=True)
+class NonLocalRule:
+    """A network of the rule "nonlocal". It builds on the packaged ones for images."""
+
+    architecture: Architecture
+    data: ExampleMix
+    optimisation: Optimisation
 
 
 @dataclass(frozen=True)
@@ -104,7 +114,13 @@ class DeconvolutionNetwork:
 
 
 Configuration = (
-    ImageRule | VolumeRule | SignalRule | NoiseEstimator | BiasNetwork | DeconvolutionNetwork
+    ImageRule
+    | NonLocalRule
+    | VolumeRule
+    | SignalRule
+    | NoiseEstimator
+    | BiasNetwork
+    | DeconvolutionNetwork
 )
 
 
@@ -136,6 +152,7 @@ _GREY_FAMILIES |= {"photons": 8, "wide-field": 7, "scan-lines": 5, "spectrum": 2
 _GREY_FAMILIES |= {"back-projection": 10, "multiplicative": 3, "coherent": 11, "compressed": 4}
 _CAMERA_FAMILIES = {"camera": 52, "raw": 32, "compressed": 10, "varying": 3, "noiseless": 3}
 _GREY_NETWORK = Architecture((24, 32, 32, 32), _blocks((1, 1, 2, 1), (1, 2, 1)), finest_levels=(0,))
+_NON_LOCAL_NETWORK = Architecture((48, 48, 48), _blocks((1, 2, 2), (2, 2)))
 
 CONFIGURATIONS: dict[str, Configuration] = {
     "estimator": NoiseEstimator(
@@ -198,6 +215,16 @@ CONFIGURATIONS: dict[str, Configuration] = {
         Architecture((16, 32), _blocks((1, 1), (2,))),
         ImageMix(0.2, 0.08, Shots(_GREY_FAMILIES, 2400)),
         Optimisation(steps=20_000),
+    ),
+    "nonlocal_grey": NonLocalRule(
+        _NON_LOCAL_NETWORK,
+        ExampleMix(Shots(_GREY_FAMILIES, 1200), drawn=6000),
+        Optimisation(steps=16_000),
+    ),
+    "nonlocal_colour": NonLocalRule(
+        _NON_LOCAL_NETWORK._replace(components=3),
+        ExampleMix(Shots(_CAMERA_FAMILIES | {"photons": 10, "processed": 10}, 700), drawn=3600),
+        Optimisation(steps=14_000),
     ),
     "volume": VolumeRule(
         Architecture((24, 32, 32), _blocks((1, 1, 1), (2, 2), matching=2), matching_width=24),

@@ -22,10 +22,9 @@ from training.models.image_network import ImageNetwork
 from training.models.unet import UNet
 from training.models.volume_network import VolumeInputs, VolumeNetwork
 from training.storage import Run
-from training.synthetic.fields import single
 from training.synthetic.pools import image_pools, random_crop
 
-_VALIDATION_SIGMA = 25  # Of white noise, on a scale of 255.
+VALIDATION_SIGMA = 25  # Of white noise, on a scale of 255.
 _ERROR_FLOOR = 0.01  # Added before the logarithm, so that nearly flat crops do not dominate.
 # Faint invented ripples hardly add to the error, but much to that of the gradient.
 _SLOPE_WEIGHT, _SLOPE_FLOOR = 0.15, 1e-4
@@ -58,10 +57,10 @@ class _RuleTask(ABC, Generic[_Network]):
         network.layers.load_state_dict(weights)
         for name, cleans in self.sets.items():
             rng, errors = np.random.default_rng(0), []
-            for clean in (np.ascontiguousarray(each, "f4") / _VALIDATION_SIGMA for each in cleans):
+            for clean in (np.ascontiguousarray(each, "f4") / VALIDATION_SIGMA for each in cleans):
                 noisy = clean + rng.standard_normal(clean.shape, np.float32)
                 errors.append(self.squared_error(network, clean, noisy))
-            relative = np.multiply(errors, (_VALIDATION_SIGMA / 255) ** 2)
+            relative = np.multiply(errors, (VALIDATION_SIGMA / 255) ** 2)
             scores[f"{name} dB"] = float(np.mean(-10 * np.log10(relative)))
         return scores | self.shot_gains(network)
 
@@ -88,24 +87,16 @@ class ImageTask(_RuleTask[ImageNetwork]):
         held_out, rng = run.held_out(0.05), np.random.default_rng(0)
         pools, crops = image_pools(held_out), range(configuration.held_out)
         self._held_out_shots = measured_shots(held_out, name, source, count)
-        sets = {"generated": [random_crop(rng, pools, count, (128, 128), 1) for _ in crops]}
-        sets |= {folder.name: _read_images(folder, count) for folder in run.validation}
-        basis = OPPONENT if count == 3 else np.eye(1)
-        self.sets = {name: [np.tensordot(basis, x, 1) for x in own] for name, own in sets.items()}
+        cleans = [random_crop(rng, pools, count, (128, 128), 1) for _ in crops]
+        self.sets = {"generated": list(map(_components, cleans))}
+        self.sets |= {folder.name: read_components(folder, count) for folder in run.validation}
 
     def loss(self, step: int) -> Tensor:
         """Return the loss on a step's batch. A batch of tiny crops counts for less."""
         rng = np.random.default_rng((self._seed, step))
         batch = images.random_batch(rng, self._mix, self._pools, self._shots)
-        errors = _errors(self.network(batch.noisy, batch.noises), batch)
-        squares = errors.square().mean((2, 3)).sum(0)
-        for crop in np.flatnonzero(batch.is_sky):  # Astronomers measure the sum around a star.
-            means = torch.nn.functional.avg_pool2d(errors[:, crop], _APERTURE, 1, _APERTURE // 2)
-            squares[crop] += _FLUX_WEIGHT * means.square().mean((1, 2)).sum()
-        down, across = (errors.diff(dim=axis).square().mean((2, 3)).sum(0) for axis in (2, 3))
-        slopes = down + across
-        loss = torch.log(squares + _ERROR_FLOOR) + _SLOPE_WEIGHT * torch.log(slopes + _SLOPE_FLOOR)
-        return loss.mean() * min(4 * batch.clean[0].size / self._mix.pixels, 1)
+        losses = crop_losses(_errors(self.network(batch.noisy, batch.noises), batch), batch.is_sky)
+        return losses.mean() * min(4 * batch.clean[0].size / self._mix.pixels, 1)
 
     def squared_error(self, network: ImageNetwork, clean: Array, noisy: Array) -> float:
         """Return the mean squared error on (component, row, column)."""
@@ -128,20 +119,32 @@ class ImageTask(_RuleTask[ImageNetwork]):
         return {f"{name} gain": float(np.mean(own)) for name, own in sorted(gains.items())}
 
 
-def _read_images(folder: Path, channels: int) -> list[Array]:
+def crop_losses(errors: Tensor, is_sky: Array) -> Tensor:
+    """Return (crop,): the loss for errors (component, crop, row, column), in units of the noise."""
+    squares = errors.square().mean((2, 3)).sum(0)
+    for crop in np.flatnonzero(is_sky):  # Astronomers measure the sum around a star.
+        means = torch.nn.functional.avg_pool2d(errors[:, crop], _APERTURE, 1, _APERTURE // 2)
+        squares[crop] += _FLUX_WEIGHT * means.square().mean((1, 2)).sum()
+    down, across = (errors.diff(dim=axis).square().mean((2, 3)).sum(0) for axis in (2, 3))
+    slopes = down + across
+    return torch.log(squares + _ERROR_FLOOR) + _SLOPE_WEIGHT * torch.log(slopes + _SLOPE_FLOOR)
+
+
+def _components(image: Array) -> Array:
+    return np.tensordot(OPPONENT if len(image) == 3 else np.eye(1), image, 1)
+
+
+def read_components(folder: Path, count: int) -> list[Array]:
+    """Return each PNG file of a folder as (component, row, column): grey, or opponent colours."""
     if not (files := sorted(folder.glob("*.png"))):
         raise SystemExit(f"{folder} holds no PNG files")
-    opened = (Image.open(file).convert("L" if channels == 1 else "RGB") for file in files)
-    return [np.moveaxis(np.atleast_3d(np.asarray(each)), 2, 0) for each in opened]
+    opened = (Image.open(file).convert("L" if count == 1 else "RGB") for file in files)
+    return [_components(np.moveaxis(np.atleast_3d(np.asarray(each)), 2, 0)) for each in opened]
 
 
 def _errors(results: Tensor, batch: images.Batch) -> Tensor:
     """Return the errors (component, crop, row, column), relative to the noise in all components."""
-    variances = np.square([[each.sigma for each in crop] for crop in batch.noises])
-    shares = np.sqrt(variances / variances.sum(1, keepdims=True)).T[..., None, None]
-    return (results - torch.from_numpy(batch.clean)) * torch.from_numpy(
-        single(shares) * batch.scales
-    )
+    return (results - torch.from_numpy(batch.clean)) * torch.from_numpy(images.error_scales(batch))
 
 
 def _mean_square(results: Tensor, batch: images.Batch) -> float:

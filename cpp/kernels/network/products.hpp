@@ -15,38 +15,41 @@ struct Strided {
     Index rows, depth, stride, step;
 };
 
+// Computes the block of a times b that starts at (top, column). b's rows are `stride` apart.
+template <class Simd, int Rows, int Vectors, class T, class Out>
+ALWAYS_INLINE inline void multiply_block(const Strided<T>& a, Index top, const T* b, Index stride,
+                                         Index column, const Out& out) {
+    using Vector = typename Simd::Vector;
+    const T* rows[Rows];
+    UNROLLED
+    for (int i = 0; i < Rows; ++i) rows[i] = a.data + std::min(top + i, a.rows - 1) * a.stride;
+    Vector sums[Rows][Vectors]{};
+    const T* weights = b + column;
+#pragma GCC unroll 4
+    for (Index k = 0, at = 0; k < a.depth; ++k, at += a.step, weights += stride) {
+        Vector factors[Vectors];
+        UNROLLED
+        for (int v = 0; v < Vectors; ++v) factors[v] = Simd::load_once(weights + v * Simd::lanes);
+        UNROLLED
+        for (int i = 0; i < Rows; ++i) {
+            UNROLLED
+            for (int v = 0; v < Vectors; ++v) sums[i][v] += rows[i][at] * factors[v];
+        }
+    }
+    UNROLLED
+    for (int i = 0; i < Rows; ++i) {
+        if (top + i >= a.rows) break;
+        UNROLLED
+        for (int v = 0; v < Vectors; ++v) out(top + i, column + v * Simd::lanes, sums[i][v]);
+    }
+}
+
 template <class Simd, int Rows, int Vectors, class T, class Out>
 ALWAYS_INLINE inline void multiply_blocks(const Strided<T>& a, const T* b, Index width,
                                           const Out& out) {
-    using Vector = typename Simd::Vector;
     for (Index column = 0; column < width; column += Vectors * Simd::lanes)
-        for (Index top = 0; top < a.rows; top += Rows) {
-            const T* rows[Rows];
-            UNROLLED
-            for (int i = 0; i < Rows; ++i)
-                rows[i] = a.data + std::min(top + i, a.rows - 1) * a.stride;
-            Vector sums[Rows][Vectors]{};
-            const T* weights = b + column;
-#pragma GCC unroll 4
-            for (Index k = 0, at = 0; k < a.depth; ++k, at += a.step, weights += width) {
-                Vector factors[Vectors];
-                UNROLLED
-                for (int v = 0; v < Vectors; ++v)
-                    factors[v] = Simd::load_once(weights + v * Simd::lanes);
-                UNROLLED
-                for (int i = 0; i < Rows; ++i) {
-                    UNROLLED
-                    for (int v = 0; v < Vectors; ++v) sums[i][v] += rows[i][at] * factors[v];
-                }
-            }
-            UNROLLED
-            for (int i = 0; i < Rows; ++i) {
-                if (top + i >= a.rows) break;
-                UNROLLED
-                for (int v = 0; v < Vectors; ++v)
-                    out(top + i, column + v * Simd::lanes, sums[i][v]);
-            }
-        }
+        for (Index top = 0; top < a.rows; top += Rows)
+            multiply_block<Simd, Rows, Vectors>(a, top, b, width, column, out);
 }
 
 // out(row, column, vector) receives a times b, whose rows have `width` numbers.

@@ -12,12 +12,14 @@ from framelets.restore.rules.gsm.rule import ScaleMixture
 from framelets.restore.rules.learned.rule import Learned, Quick
 from framelets.restore.rules.learned.signals.rule import LearnedSignals
 from framelets.restore.rules.learned.volumes.rule import LearnedVolumes
+from framelets.restore.rules.non_local.rule import NonLocal
 from framelets.restore.rules.threshold import Hard, Soft
 from framelets.transforms.interface.base import Transform
 from framelets.transforms.interface.construction import changed
 
 RULES: dict[str, type[Rule]] = {
     "learned": Learned,
+    "nonlocal": NonLocal,
     "quick": Quick,
     "bivariate": Bivariate,
     "gsm": ScaleMixture,

@@ -51,6 +51,11 @@ class NoiseSummary:
         units, relative = sizes * [each.sigma for each in noises], shapes / sizes[:, None, None]
         return cls(units, relative, noises[0].is_estimated, noises[0].is_developed)
 
+    def in_units(self, noises: Sequence[BandNoise]) -> list[BandNoise]:
+        """Return the noises that were summarised, for components that are divided by `units`."""
+        pairs = zip(noises, self.units.tolist(), strict=True)
+        return [noise._replace(sigma=noise.sigma / unit) for noise, unit in pairs]
+
     @functools.cached_property
     def precisions(self) -> Array:
         """(component, level, band): one over the variance of the coefficients, in their unit."""

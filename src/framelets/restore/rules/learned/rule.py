@@ -72,21 +72,24 @@ class Learned(Rule):
         return "camera" if summary.is_camera else "colour"
 
     def shrink(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
-        """Scale the components to unit noise, compute and refine their pilots, and scale back."""
-        summary = NoiseSummary.of(noises)
-        network, units = (
-            ImageNetwork(self.network_for(summary), summary, workers),
-            summary.units.tolist(),
-        )
-        dtype, residuals = working_precision(stacks, units), []
+        """Scale the components to unit noise, `estimate` them, and scale back."""
+        units = NoiseSummary.of(noises).units.tolist()
+        dtype = working_precision(stacks, units)
         images = [contiguous(cast(x / unit, dtype)) for x, unit in zip(stacks, units, strict=True)]
-        for k, noise in enumerate(noises if network.architecture.uses_pilot else ()):
-            own = noise._replace(sigma=noise.sigma / units[k])
-            pilot = Bivariate(TRANSFORM).shrink_stack(images[k], own, workers)
-            residuals.append(images[k] - pilot)
-            images[k] = pilot
-        images = network.refine(images, residuals)
+        images = self.estimate(images, noises, workers)
         return [unit * cast(x, dtype_of(stacks[0])) for unit, x in zip(units, images, strict=True)]
+
+    def estimate(
+        self, noisy: list[Array], noises: Sequence[BandNoise], workers: int
+    ) -> list[Array]:
+        """Compute and refine the pilots of components that are in `NoiseSummary.units`."""
+        summary = NoiseSummary.of(noises)
+        network = ImageNetwork(self.network_for(summary), summary, workers)
+        if not network.architecture.uses_pilot:
+            return network.refine(noisy, [])
+        pairs = zip(noisy, summary.in_units(noises), strict=True)
+        pilots = [Bivariate(TRANSFORM).shrink_stack(x, noise, workers) for x, noise in pairs]
+        return network.refine(pilots, [a - b for a, b in zip(noisy, pilots, strict=True)])
 
 
 class Quick(Learned):

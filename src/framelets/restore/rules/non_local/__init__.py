@@ -1,0 +1,1 @@
+"""The rule "nonlocal": block matching, a ridge regression and a network."""

@@ -1,0 +1,90 @@
+"""The rule "nonlocal": the learned rule's result is the pilot for a regression on similar patches.
+
+A second U-Net weighs the two estimates at each pixel, and corrects the result.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from framelets._arrays import Array, namespace
+from framelets.engine import progress
+from framelets.restore.noise.bands import BandNoise
+from framelets.restore.rules.learned.bands import chain_for
+from framelets.restore.rules.learned.noise_summary import NoiseSummary
+from framelets.restore.rules.learned.pixels import head
+from framelets.restore.rules.learned.rule import Learned
+from framelets.restore.rules.learned.unet import UNet
+from framelets.restore.rules.non_local.matching import MIN_SIDE
+from framelets.restore.rules.non_local.ridge import ridge_estimates
+
+NETWORKS = {1: "nonlocal_grey", 3: "nonlocal_colour"}  # By the number of components.
+CHANGE_SCALE = 4  # It brings the changes to about the size of the network's other inputs.
+
+
+class NetworkInputs(NamedTuple):
+    """What the network reads. Images are (frame, row, column), in units of their noise.
+
+    Attributes
+    ----------
+    pilots
+        Each component, as the learned rule leaves it.
+    others
+        The regression's change to each pilot, times `CHANGE_SCALE`; then each one's residual; then
+        the logarithm of each one's mean weight; and last that of the number of patches.
+    noise
+        The `NoiseSummary.vector`, and whether the noise was estimated.
+    """
+
+    pilots: list[Array]
+    others: list[Array]
+    noise: Array
+
+    @classmethod
+    def of(
+        cls, noisy: list[Array], pilots: list[Array], noises: Sequence[BandNoise], workers: int
+    ) -> "NetworkInputs":
+        """Run the regression, and gather the inputs."""
+        xp, summary = namespace(noisy[0]), NoiseSummary.of(noises)
+        estimates = ridge_estimates(noisy, pilots, summary.in_units(noises), workers)
+        counts = estimates[0].counts + 1
+        others = [CHANGE_SCALE * each.change for each in estimates]
+        others += [a - b for a, b in zip(noisy, pilots, strict=True)]
+        others += [xp.log((each.weights + 0.1) / counts) + 1 for each in estimates]
+        others += [xp.log(counts / 128)]
+        return cls(pilots, others, np.append(summary.vector, summary.is_estimated))
+
+
+class NonLocal(Learned):
+    """The rule "nonlocal". It leaves images too small for a group as the learned rule does."""
+
+    name = "nonlocal"
+    dimensions = (2,)
+
+    def estimate(
+        self, noisy: list[Array], noises: Sequence[BandNoise], workers: int
+    ) -> list[Array]:
+        """Improve on the learned rule's estimate of each component."""
+        if min(shape := tuple(noisy[0].shape[1:])) < MIN_SIDE:
+            return super().estimate(noisy, noises, workers)
+        with progress.part(0.2):
+            pilots = super().estimate(noisy, noises, workers)
+        with progress.part(0.4):
+            inputs = NetworkInputs.of(noisy, pilots, noises, workers)
+        count, network = len(pilots), UNet(NETWORKS[len(pilots)], inputs.noise, workers)
+        maps = network.encode_decode(network.stem(pilots, inputs.others), lambda _, x: x)
+        outputs = head(maps[0], network.layer("head"), np.ones(2 * count), shape, workers)
+        changes = [outputs[k] + outputs[count + k] * inputs.others[k] for k in range(count)]
+        changes[0] = changes[0] - _lowpass_part(changes[0], workers)  # It keeps its flux.
+        return [pilot + change for pilot, change in zip(pilots, changes, strict=True)]
+
+
+def _lowpass_part(x: Array, workers: int) -> Array:
+    """Return what the transform's low-pass array holds of images (frame, row, column)."""
+    levels = chain_for(tuple(x.shape[1:])).own_levels
+    for level in levels:
+        x = level.lowpass.analyse(x, workers)[0][0, ...]
+    for level in reversed(levels):
+        x = level.lowpass.synthesise([x[None, ...]], False, workers)
+    return x
