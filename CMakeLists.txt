@@ -6,6 +6,7 @@ option(FRAMELETS_EMULATE_AVX512 "For tests: build the AVX-512 kernels from AVX2'
 
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
 
 # What all of our own code is compiled with.
 add_library(settings INTERFACE)
@@ -21,7 +22,7 @@ if(FRAMELETS_SANITIZE)
 endif()
 
 nanobind_add_module(_native cpp/bindings/module.cpp)
-target_link_libraries(_native PRIVATE settings)
+target_link_libraries(_native PRIVATE settings Threads::Threads)
 
 # Of an inline function that several units share, such as std::vector's, the linker keeps the
 # first copy. So the sets are linked last, from the narrowest to the widest.

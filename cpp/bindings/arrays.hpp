@@ -9,6 +9,7 @@
 #include <stdexcept>
 
 #include "kernels/interface.hpp"
+#include "threads/pool.hpp"
 
 namespace nb = nanobind;
 using namespace nb::literals;

@@ -114,22 +114,30 @@ void bind_fir(nb::module_& module, const char* name) {
             [](const Stage<T>& stage,
                const std::vector<nb::ndarray<const T, nb::device::cpu>>& sources,
                const std::vector<nb::ndarray<T, nb::device::cpu>>& targets,
-               const std::vector<std::pair<Index, Index>>& bounds, Index chunk) {
+               const std::vector<std::vector<std::pair<Index, Index>>>& bounds, Index chunk,
+               Index workers) {
                 const std::size_t ndim = stage.passes.size();
-                require(bounds.size() == ndim + 1 && chunk > 0, "the box does not match the stage");
-                std::vector<Range> box;
-                for (const auto& [start, stop] : bounds) {
-                    require(0 <= start && start < stop, "the box is empty");
-                    box.push_back({start, stop});
+                std::vector<std::vector<Range>> boxes;
+                Range batches{0, 0};
+                for (const auto& each : bounds) {
+                    require(each.size() == ndim + 1 && chunk > 0, "a box does not match the stage");
+                    auto& box = boxes.emplace_back();
+                    for (const auto& [start, stop] : each) {
+                        require(0 <= start && start < stop, "a box is empty");
+                        box.push_back({start, stop});
+                    }
+                    batches.stop = std::max(batches.stop, box[0].stop);
                 }
-                const Range batches = box.front();
-                box.erase(box.begin());
                 const auto from = stored(sources, stage.source, ndim, batches);
                 const auto to = stored(targets, stage.target, ndim, batches);
                 nb::gil_scoped_release released;
-                kernels<T>().run_stage(stage, from, to, batches, box, chunk);
+                share(boxes.size(), workers, [&](Index task, Index) {
+                    const auto& box = boxes[task];
+                    kernels<T>().run_stage(stage, from, to, box[0], {box.begin() + 1, box.end()},
+                                           chunk);
+                });
             },
-            "sources"_a.noconvert(), "targets"_a.noconvert(), "box"_a, "chunk"_a);
+            "sources"_a.noconvert(), "targets"_a.noconvert(), "boxes"_a, "chunk"_a, "workers"_a);
 }
 
 }  // namespace framelets

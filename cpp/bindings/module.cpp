@@ -108,6 +108,26 @@ void bind_curves(nb::module_& module) {
         "out"_a.noconvert());
 }
 
+template <class T>
+void bind_sums(nb::module_& module) {
+    module.def(
+        "weighted_sum",
+        [](const std::vector<Array<const T, 1>>& arrays, const std::vector<T>& weights,
+           Array<T, 1> out, Index workers) {
+            require(!arrays.empty() && arrays.size() == weights.size(), "the weights do not match");
+            const auto to = view(out);
+            std::vector<std::pair<const T*, T>> terms;
+            for (const auto& each : arrays) {
+                require(view(each).shape == to.shape, "the terms do not match");
+                terms.emplace_back(each.data(), weights[terms.size()]);
+            }
+            nb::gil_scoped_release released;
+            share_range(to.shape[0], 1 << 15, workers,
+                        [&](Range own) { kernels<T>().weighted_sum(terms, to.data, own); });
+        },
+        "terms"_a.noconvert(), "weights"_a, "out"_a.noconvert(), "workers"_a);
+}
+
 }  // namespace
 
 NB_MODULE(_native, module) {
@@ -115,6 +135,8 @@ NB_MODULE(_native, module) {
     module.attr("instruction_set") = instruction_set().name;
     bind_curves<float>(module);
     bind_curves<double>(module);
+    bind_sums<float>(module);
+    bind_sums<double>(module);
     bind_fir<float>(module, "Stage32");
     bind_fir<double>(module, "Stage64");
     bind_strip<float>(module, "Shrinking32");

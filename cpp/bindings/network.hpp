@@ -8,7 +8,6 @@
 
 namespace framelets {
 
-using Span = std::pair<Index, Index>;
 using TapTable = HalfTaps<double>;
 
 // taps, parts, precisions
@@ -16,9 +15,18 @@ template <class T>
 using BandArrays =
     std::tuple<TapTable, std::vector<Array<const T, 3>>, std::array<double, level_bands>>;
 
-inline Range range_within(Span span, Index length) {
-    require(0 <= span.first && span.first <= span.second && span.second <= length, "no such rows");
-    return {span.first, span.second};
+// Shares a map's rows among the workers, without the GIL. A task has at least so many points.
+template <class RangeWork>
+void share_rows(std::array<Index, 4> map, Index workers, const RangeWork& work) {
+    constexpr Index min_points = 512;
+    nb::gil_scoped_release released;
+    share_range(map[1], (min_points - 1) / (map[0] * map[2]) + 1, workers, work);
+}
+
+template <class T>
+View<T, 4> rows_of(View<T, 4> map, Range rows) {
+    map.data = map.at(0, rows.start), map.shape[1] = rows.size();
+    return map;
 }
 
 template <class T>
@@ -83,7 +91,7 @@ void bind_network(nb::module_& module) {
     module.def(
         "convolve",
         [](Array<const T, 4> source, Array<const T, 2> layer, bool adds, Array<T, 4> target,
-           Span rows) {
+           Index workers) {
             auto from = map_view(source);
             const auto to = map_view(target);
             // A stack's slices come with one more at each end.
@@ -92,13 +100,17 @@ void bind_network(nb::module_& module) {
             const auto [frames, height, columns, width] = from.shape;
             require(to.shape == from.shape, "the feature maps do not match");
             const T* bias = layer_data(layer, patch_points * width, width);
-            const Range own = range_within(rows, frames * squares_along(height));
-            const Range squares{own.start * squares_along(columns),
-                                own.stop * squares_along(columns)};
+            const Index squares = frames * squares_along(height) * squares_along(columns);
             nb::gil_scoped_release released;
-            kernels<T>().network.convolve({from, bias + width, bias, to, squares, beside}, adds);
+            share_range((squares - 1) / squares_at_once + 1, 1, workers, [&](Range batches) {
+                const Range own{batches.start * squares_at_once,
+                                std::min(batches.stop * squares_at_once, squares)};
+                kernels<T>().network.convolve({from, bias + to.shape[3], bias, to, own, beside},
+                                              adds);
+            });
         },
-        "source"_a.noconvert(), "layer"_a.noconvert(), "adds"_a, "target"_a.noconvert(), "rows"_a);
+        "source"_a.noconvert(), "layer"_a.noconvert(), "adds"_a, "target"_a.noconvert(),
+        "workers"_a);
     module.def(
         "convolve_rows",
         [](Array<const T, 4> source, Array<const T, 2> layer, bool adds, Array<T, 4> target) {
@@ -112,16 +124,20 @@ void bind_network(nb::module_& module) {
         "source"_a.noconvert(), "layer"_a.noconvert(), "adds"_a, "target"_a.noconvert());
     module.def(
         "mix_points",
-        [](Array<const T, 4> source, Array<const T, 2> layer, bool adds, Array<T, 4> target) {
+        [](Array<const T, 4> source, Array<const T, 2> layer, bool adds, Array<T, 4> target,
+           Index workers) {
             const auto from = view(source);
             const auto to = view(target);
             require(std::equal(to.shape.begin(), to.shape.end() - 1, from.shape.begin()),
                     "the feature maps do not match");
             const T* weights = layer_data(layer, from.shape[3], to.shape[3]);
-            nb::gil_scoped_release released;
-            kernels<T>().network.mix_points(from, weights, adds, to);
+            share_rows(to.shape, workers, [&](Range own) {
+                kernels<T>().network.mix_points(rows_of(from, own), weights, adds,
+                                                rows_of(to, own));
+            });
         },
-        "source"_a.noconvert(), "layer"_a.noconvert(), "adds"_a, "target"_a.noconvert());
+        "source"_a.noconvert(), "layer"_a.noconvert(), "adds"_a, "target"_a.noconvert(),
+        "workers"_a);
     module.def(
         "read_differences",
         [](Array<const T, 2> signals, const std::array<T, 4>& scales,
@@ -140,44 +156,44 @@ void bind_network(nb::module_& module) {
     module.def(
         "read_pixels",
         [](std::vector<Array<const T, 3>> images, Index estimates, Array<const T, 2> layer,
-           Array<T, 4> map, Span rows) {
+           Array<T, 4> map, Index workers) {
             const auto to = map_view(map);
             const auto from = images_for(images, to.shape);
             const T* weights = layer_data(layer, 4 * from.size(), to.shape[3]);
-            const Range own = range_within(rows, to.shape[1]);
-            nb::gil_scoped_release released;
-            kernels<T>().network.read_pixels(from, estimates, weights, to, own);
+            share_rows(to.shape, workers, [&](Range own) {
+                kernels<T>().network.read_pixels(from, estimates, weights, to, own);
+            });
         },
         "images"_a.noconvert(), "estimates"_a, "layer"_a.noconvert(), "feature_map"_a.noconvert(),
-        "rows"_a);
+        "workers"_a);
     module.def(
         "write_pixels",
         [](Array<const T, 4> map, Array<const T, 2> layer, std::vector<Array<T, 3>> images,
-           Span rows) {
+           Index workers) {
             const auto from = map_view(map);
             const auto to = images_for(images, from.shape);
             const Index outputs = round_up(4 * to.size(), channel_group);
             const T* weights = layer_data(layer, from.shape[3], outputs);
-            const Range own = range_within(rows, from.shape[1]);
-            nb::gil_scoped_release released;
-            kernels<T>().network.write_pixels(from, weights, outputs, to, own);
+            share_rows(from.shape, workers, [&](Range own) {
+                kernels<T>().network.write_pixels(from, weights, outputs, to, own);
+            });
         },
-        "feature_map"_a.noconvert(), "layer"_a.noconvert(), "images"_a.noconvert(), "rows"_a);
+        "feature_map"_a.noconvert(), "layer"_a.noconvert(), "images"_a.noconvert(), "workers"_a);
     module.def(
         "read_bands",
-        [](const BandArrays<T>& arrays, Array<const T, 2> layer, Array<T, 4> map, Span rows) {
+        [](const BandArrays<T>& arrays, Array<const T, 2> layer, Array<T, 4> map, Index workers) {
             const auto to = map_view(map);
             const auto bands = bands_for<T>(arrays, to.shape);
             const T* weights = layer_data(layer, bands.parts.size() * level_bands, to.shape[3]);
-            const Range own = range_within(rows, to.shape[1]);
-            nb::gil_scoped_release released;
-            kernels<T>().network.read_bands(bands, weights, to, own);
+            share_rows(to.shape, workers, [&](Range own) {
+                kernels<T>().network.read_bands(bands, weights, to, own);
+            });
         },
-        "bands"_a.noconvert(), "layer"_a.noconvert(), "feature_map"_a.noconvert(), "rows"_a);
+        "bands"_a.noconvert(), "layer"_a.noconvert(), "feature_map"_a.noconvert(), "workers"_a);
     module.def(
         "write_bands",
         [](const BandArrays<T>& arrays, Array<const T, 4> map, Array<const T, 2> layer,
-           Array<const T, 3> coarser, Array<T, 4> half_done, Span rows) {
+           Array<const T, 3> coarser, Array<T, 4> half_done, Index workers) {
             const auto from = map_view(map);
             const auto bands = bands_for<T>(arrays, from.shape);
             const auto lowpass = view(coarser);
@@ -186,23 +202,24 @@ void bind_network(nb::module_& module) {
             require(std::equal(lowpass.shape.begin(), lowpass.shape.end(), from.shape.begin()),
                     "the low-pass array does not match the feature map");
             const T* weights = layer_data(layer, from.shape[3], bands.parts.size() * level_bands);
-            const Range own = range_within(rows, to.shape[1]);
-            nb::gil_scoped_release released;
-            kernels<T>().network.write_bands(bands, from, weights, lowpass, to, own);
+            share_rows({to.shape[0], to.shape[1], from.shape[2], 1}, workers, [&](Range own) {
+                kernels<T>().network.write_bands(bands, from, weights, lowpass, to, own);
+            });
         },
         "bands"_a.noconvert(), "feature_map"_a.noconvert(), "layer"_a.noconvert(),
-        "coarser"_a.noconvert(), "half_done"_a.noconvert(), "rows"_a);
+        "coarser"_a.noconvert(), "half_done"_a.noconvert(), "workers"_a);
     module.def(
         "merge_rows",
-        [](const TapTable& taps, Array<const T, 4> half_done, Array<T, 3> result, Span rows) {
+        [](const TapTable& taps, Array<const T, 4> half_done, Array<T, 3> result, Index workers) {
             const auto from = view(half_done);
             const auto to = view(result);
             check_half_done(to.shape, from.shape);
-            const Range own = range_within(rows, from.shape[1] - 1);
-            nb::gil_scoped_release released;
-            kernels<T>().network.merge_rows(taps_from<T>(taps), from, to, own);
+            const std::array pairs{from.shape[0], from.shape[1] - 1, from.shape[3] / 8, Index(1)};
+            share_rows(pairs, workers, [&](Range own) {
+                kernels<T>().network.merge_rows(taps_from<T>(taps), from, to, own);
+            });
         },
-        "taps"_a, "half_done"_a.noconvert(), "result"_a.noconvert(), "rows"_a);
+        "taps"_a, "half_done"_a.noconvert(), "result"_a.noconvert(), "workers"_a);
     module.def(
         "cell_moments",
         [](const std::array<Array<const T, 3>, 3>& noisy,

@@ -27,6 +27,7 @@ void check_strip(const Shrinking<T>& rule, const Strip<T>& strip) {
 template <class T>
 void bind_strip(nb::module_& module, const char* name) {
     using In = Array<const T, 4>;
+    using Box = std::array<std::pair<Index, Index>, 4>;
     nb::class_<Shrinking<T>>(module, name)
         .def("__init__",
              [](Shrinking<T>* self, const HalfTaps<T>& taps, Index reach, bool hard, T strength,
@@ -39,23 +40,32 @@ void bind_strip(nb::module_& module, const char* name) {
         .def(
             "run",
             [](const Shrinking<T>& rule, In data, In lowpass, In removed, Array<T, 4> result,
-               bool is_volume, bool subtracts, const std::array<std::pair<Index, Index>, 4>& box,
-               nb::callable allocate) {
+               bool is_volume, bool subtracts, const std::vector<Box>& boxes, nb::callable allocate,
+               Index workers) {
                 const auto given = [](const In& x) {
                     return x.is_valid() ? view(x) : View<const T, 4>{};
                 };
-                const Strip<T> strip{view(data),   given(lowpass), given(removed),
-                                     view(result), is_volume,      subtracts,
-                                     box};
-                check_strip(rule, strip);
-                const Index room = kernels<T>().shrink_strip(rule, strip, nullptr);
-                const auto memory = nb::cast<Array<T, 1>>(allocate(room), false);
-                require(view(memory).shape[0] >= room, "there is too little memory");
+                std::vector<Strip<T>> strips;
+                Index room = 0;
+                for (const Box& box : boxes) {
+                    strips.push_back({view(data), given(lowpass), given(removed), view(result),
+                                      is_volume, subtracts, box});
+                    check_strip(rule, strips.back());
+                    room = std::max(room, kernels<T>().shrink_strip(rule, strips.back(), nullptr));
+                }
+                std::vector<Array<T, 1>> memory;  // For each thread.
+                do {
+                    memory.push_back(nb::cast<Array<T, 1>>(allocate(room), false));
+                    require(view(memory.back()).shape[0] >= room, "there is too little memory");
+                } while (Index(memory.size()) < std::min<Index>(workers, strips.size()));
                 nb::gil_scoped_release released;
-                kernels<T>().shrink_strip(rule, strip, memory.data());
+                share(strips.size(), memory.size(), [&](Index task, Index thread) {
+                    kernels<T>().shrink_strip(rule, strips[task], memory[thread].data());
+                });
             },
             "data"_a.noconvert(), "lowpass"_a.noconvert().none(), "removed"_a.noconvert().none(),
-            "result"_a.noconvert(), "is_volume"_a, "subtracts"_a, "box"_a, "allocate"_a);
+            "result"_a.noconvert(), "is_volume"_a, "subtracts"_a, "boxes"_a, "allocate"_a,
+            "workers"_a);
     module.def(
         "shrink_signals",
         [](Array<const T, 2> data, const std::vector<Shrinking<T>>& rules, Array<T, 2> result,

@@ -14,6 +14,7 @@
 #include "kernels/shrinkage.hpp"
 #include "kernels/strip/signal.hpp"
 #include "kernels/strip/work.hpp"
+#include "kernels/sums.hpp"
 #include "kernels/windows.hpp"
 
 namespace framelets::INSTRUCTION_SET {
@@ -28,10 +29,10 @@ template <class T>
 constexpr PatchKernels<T> patch_kernels{match_patches<T>, ridge_groups<T>};
 
 template <class T, class Simd = Wide<T>>
-constexpr Kernels<T> kernels_for{run_stage<T>,       fold<Simd, T>,      unfold<Simd, T>,
-                                 threshold_bands<T>, bivariate_bands<T>, shrink_strip<T>,
-                                 shrink_signals<T>,  sum_products<T>,    posterior_means<T>,
-                                 along_curve<T>,     network_kernels<T>, patch_kernels<T>};
+constexpr Kernels<T> kernels_for{
+    run_stage<T>,    fold<Simd, T>,      unfold<Simd, T>, threshold_bands<T>, bivariate_bands<T>,
+    shrink_strip<T>, shrink_signals<T>,  sum_products<T>, posterior_means<T>, along_curve<T>,
+    weighted_sum<T>, network_kernels<T>, patch_kernels<T>};
 
 // Constant, so that none of this file's instructions run before it is chosen.
 extern constexpr InstructionSet table{INSTRUCTION_SET_NAME, kernels_for<float>,

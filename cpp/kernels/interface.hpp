@@ -62,6 +62,7 @@ struct Kernels {
     void (*sum_products)(const Surroundings<T>&, View<double, 3> grams);
     void (*posterior_means)(const Surroundings<T>&, const ScaleMixture<T>* models, Out<2> means);
     void (*along_curve)(const Curve<T>&, In<1> from, Out<1> to);
+    void (*weighted_sum)(const std::vector<std::pair<const T*, T>>& terms, T* out, Range);
     NetworkKernels<T> network;
     PatchKernels<T> patches;
 };

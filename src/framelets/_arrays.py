@@ -28,6 +28,7 @@ class Namespace(Protocol):
 
 
 _NUMPY_TYPES = np.ndarray, np.generic
+_PLAIN_TYPES = *_NUMPY_TYPES, int, float, str  # Known at a glance not to be foreign.
 _namespaces: dict[type, Namespace] = {}
 
 
@@ -50,10 +51,11 @@ def numpy_form_of(
     def decorate(fast: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
         @functools.wraps(fast)
         def primitive(*given: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
-            firsts = (
-                each[0] if isinstance(each, list | tuple) and each else each for each in given
-            )
-            return (definition if any(map(is_foreign, firsts)) else fast)(*given, **named)
+            for each in given:
+                first = each[0] if isinstance(each, (list, tuple)) and each else each
+                if not isinstance(first, _PLAIN_TYPES) and is_foreign(first):
+                    return definition(*given, **named)
+            return fast(*given, **named)
 
         return primitive
 

@@ -8,7 +8,6 @@
 
 namespace framelets::INSTRUCTION_SET {
 
-constexpr Index squares_at_once = 24;
 // From one point of the patches to the next. The odd cache line keeps them from evicting each
 // other.
 constexpr Index point_pitch = squares_at_once * most_channels + 16;
@@ -33,7 +32,7 @@ struct Corner {
 template <int From, int To, class Vector, class Map, class In, class Out>
 ALWAYS_INLINE inline void both_ways(const Map& map, const In& in, const Out& out) {
     Vector half[To][From];
-#pragma GCC unroll 1
+    UNROLLED
     for (int j = 0; j < From; ++j) {
         std::array<Vector, From> line;
         UNROLLED
@@ -42,7 +41,7 @@ ALWAYS_INLINE inline void both_ways(const Map& map, const In& in, const Out& out
         UNROLLED
         for (int i = 0; i < To; ++i) half[i][j] = mapped[i];
     }
-#pragma GCC unroll 1
+    UNROLLED
     for (int i = 0; i < To; ++i) {
         std::array<Vector, From> line;
         UNROLLED
@@ -53,7 +52,8 @@ ALWAYS_INLINE inline void both_ways(const Map& map, const In& in, const Out& out
     }
 }
 
-template <class Simd, class T>
+// `Width` is the number of channels, or 0 if that is known only at run time.
+template <class Simd, Index Width = 0, class T>
 NOINLINE void transform_patch(const View<const T, 4>& source, Corner at, T* to, Index beside = 0) {
     using Vector = typename Simd::Vector;
     const auto map = [](const std::array<Vector, patch_side>& d) {
@@ -61,7 +61,8 @@ NOINLINE void transform_patch(const View<const T, 4>& source, Corner at, T* to, 
         return std::array<Vector, patch_side>{
             4 * (d[0] - d[2]) + c, a + b, a - b, c + 2 * e, c - 2 * e, (d[5] - d[3]) - 4 * e};
     };
-    const Index rows = source.shape[1], columns = source.shape[2], channels = source.shape[3];
+    const Index rows = source.shape[1], columns = source.shape[2];
+    const Index channels = Width ? Width : source.shape[3];
     const Index top = at.row - 1, left = at.column - 1, down = source.strides[1];
     const auto run = [&](const auto& is_inside) {
         for (Index k = 0; k < channels; k += Simd::lanes) {
@@ -89,7 +90,7 @@ NOINLINE void transform_patch(const View<const T, 4>& source, Corner at, T* to, 
 }
 
 // Calls finish(place in the target, vector) with a square's outputs.
-template <class Simd, class T, class Finish>
+template <class Simd, Index Width, class T, class Finish>
 NOINLINE void restore_square(T* from, const T* bias, const View<T, 4>& target, Corner at,
                              const Finish finish) {
     using Vector = typename Simd::Vector;
@@ -99,7 +100,7 @@ NOINLINE void restore_square(T* from, const T* bias, const View<T, 4>& target, C
                                                b + 8 * e + m[5]};
     };
     const Index rows = target.shape[1] - at.row, columns = target.shape[2] - at.column;
-    const Index channels = target.shape[3], down = target.strides[1];
+    const Index channels = Width ? Width : target.shape[3], down = target.strides[1];
     T* const to = target.at(at.frame, at.row, at.column);
     const auto run = [&](const auto& is_inside) {
         for (Index k = 0; k < channels; k += Simd::lanes) {
@@ -129,31 +130,50 @@ void prefetch_square(const View<T, 4>& features, Corner at, Index lower) {
         prefetch(features.at(at.frame, row, at.column), count);
 }
 
-template <class Simd, class T, class Finish>
-void convolve_squares(const Convolution<T>& job, const Finish& finish) {
+// Multiplies the patches at one of their points, and stores that in the place of the point before.
+template <class Simd, Index Width, class T>
+NOINLINE void multiply_point(T* to, Index count, const T* weights, Index channels) {
+    const Index width = Width ? Width : channels;
+    multiply_inline<Simd>(
+        Strided<T>{to + point_pitch, count, width, width, 1}, weights, width,
+        [=](Index s, Index k, const auto& sum) { Simd::store(to + s * width + k, sum); });
+}
+
+template <class Simd, Index Width, class T, class Finish>
+void convolve_batches(const Convolution<T>& job, const Finish& finish) {
     const auto& shape = job.source.shape;
-    const Index inputs = shape[3], outputs = job.target.shape[3];
-    // A point's products take the place of the point before it.
+    const Index width = shape[3];
     const auto memory = scratch<T>((patch_points + 1) * point_pitch);
     T *const products = memory.get(), *const patches = products + point_pitch;
     Corner next = Corner::of(job.squares.start, shape), corners[squares_at_once];
     for (Index left = job.squares.size(); left > 0; left -= squares_at_once) {
         const Index count = std::min(squares_at_once, left);
         for (Index s = 0; s < count; ++s, next = next.next(shape))
-            transform_patch<Simd>(job.source, corners[s] = next, patches + s * inputs, job.beside);
+            transform_patch<Simd, Width>(job.source, corners[s] = next, patches + s * width,
+                                         job.beside);
         Corner ahead = next;
         for (Index point = 0; point < patch_points; ++point) {
             if (point < count) prefetch_square(job.target, corners[point], 0);
             if (point >= patch_points - std::min(count, left - count))
                 prefetch_square(job.source, ahead, 1), ahead = ahead.next(shape);
-            T* const to = products + point * point_pitch;
-            multiply<Simd>(
-                Strided<T>{to + point_pitch, count, inputs, inputs, 1},
-                job.weights + point * inputs * outputs, outputs,
-                [=](Index s, Index k, const auto& sum) { Simd::store(to + s * outputs + k, sum); });
+            multiply_point<Simd, Width>(products + point * point_pitch, count,
+                                        job.weights + point * width * width, width);
         }
         for (Index s = 0; s < count; ++s)
-            restore_square<Simd>(products + s * outputs, job.bias, job.target, corners[s], finish);
+            restore_square<Simd, Width>(products + s * width, job.bias, job.target, corners[s],
+                                        finish);
+    }
+}
+
+// The usual widths have their own code, whose addresses take no arithmetic.
+template <class Simd, Index Width = 48, class T, class Finish>
+void convolve_squares(const Convolution<T>& job, const Finish& finish) {
+    if constexpr (Width < 16 || sizeof(T) > 4) {
+        convolve_batches<Simd, 0>(job, finish);
+    } else {
+        if constexpr (Width % Simd::lanes == 0 && Width != 40)
+            if (job.source.shape[3] == Width) return convolve_batches<Simd, Width>(job, finish);
+        convolve_squares<Simd, Width - channel_group>(job, finish);
     }
 }
 

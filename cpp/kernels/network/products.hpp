@@ -15,14 +15,14 @@ struct Strided {
     Index rows, depth, stride, step;
 };
 
-// Computes the block of a times b that starts at (top, column). b's rows are `stride` apart.
+// Computes a block of a times b, from the first row and this column. b's rows are `stride` apart.
 template <class Simd, int Rows, int Vectors, class T, class Out>
-ALWAYS_INLINE inline void multiply_block(const Strided<T>& a, Index top, const T* b, Index stride,
+ALWAYS_INLINE inline void multiply_block(const Strided<T>& a, const T* b, Index stride,
                                          Index column, const Out& out) {
     using Vector = typename Simd::Vector;
     const T* rows[Rows];
     UNROLLED
-    for (int i = 0; i < Rows; ++i) rows[i] = a.data + std::min(top + i, a.rows - 1) * a.stride;
+    for (int i = 0; i < Rows; ++i) rows[i] = a.data + std::min<Index>(i, a.rows - 1) * a.stride;
     Vector sums[Rows][Vectors]{};
     const T* weights = b + column;
 #pragma GCC unroll 4
@@ -38,27 +38,40 @@ ALWAYS_INLINE inline void multiply_block(const Strided<T>& a, Index top, const T
     }
     UNROLLED
     for (int i = 0; i < Rows; ++i) {
-        if (top + i >= a.rows) break;
+        if (i >= a.rows) break;
         UNROLLED
-        for (int v = 0; v < Vectors; ++v) out(top + i, column + v * Simd::lanes, sums[i][v]);
+        for (int v = 0; v < Vectors; ++v) out(i, column + v * Simd::lanes, sums[i][v]);
     }
 }
 
 template <class Simd, int Rows, int Vectors, class T, class Out>
 ALWAYS_INLINE inline void multiply_blocks(const Strided<T>& a, const T* b, Index width,
                                           const Out& out) {
-    for (Index column = 0; column < width; column += Vectors * Simd::lanes)
-        for (Index top = 0; top < a.rows; top += Rows)
-            multiply_block<Simd, Rows, Vectors>(a, top, b, width, column, out);
+    const auto run = [&](const Strided<T>& some, Index top) __attribute__((always_inline)) {
+        for (Index column = 0; column < width; column += Vectors * Simd::lanes)
+            multiply_block<Simd, Rows, Vectors>(
+                some, b, width, column,
+                [&](Index i, Index k, const auto& sum) { out(top + i, k, sum); });
+    };
+    Index top = 0;
+    for (; top + Rows <= a.rows; top += Rows)
+        run({a.data + top * a.stride, Rows, a.depth, a.stride, a.step}, top);
+    if (top < a.rows) run({a.data + top * a.stride, a.rows - top, a.depth, a.stride, a.step}, top);
 }
 
 // out(row, column, vector) receives a times b, whose rows have `width` numbers.
 // Twelve sums hide the latency of a multiply-add, and fill AVX2's registers.
 template <class Simd, class T, class Out>
-NOINLINE void multiply(const Strided<T> a, const T* b, Index width, const Out out) {
+ALWAYS_INLINE inline void multiply_inline(const Strided<T>& a, const T* b, Index width,
+                                          const Out& out) {
     if (width % (3 * Simd::lanes) == 0) return multiply_blocks<Simd, 4, 3>(a, b, width, out);
     if (width % (2 * Simd::lanes) == 0) return multiply_blocks<Simd, 6, 2>(a, b, width, out);
     multiply_blocks<Simd, 8, 1>(a, b, width, out);
+}
+
+template <class Simd, class T, class Out>
+NOINLINE void multiply(const Strided<T> a, const T* b, Index width, const Out out) {
+    multiply_inline<Simd>(a, b, width, out);
 }
 
 // Calls work(Simd) with the widest vectors that divide a number of channels.

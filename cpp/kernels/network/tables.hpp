@@ -16,6 +16,8 @@ constexpr Index channel_group = 8, most_channels = 64;
 // A square of outputs is computed from a patch of inputs, at as many points as the patch has.
 constexpr int square_side = 4, patch_side = square_side + 2, patch_points = patch_side * patch_side;
 
+constexpr Index squares_at_once = 24;
+
 constexpr Index squares_along(Index side) { return (side + square_side - 1) / square_side; }
 
 template <class T>

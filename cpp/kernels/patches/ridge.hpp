@@ -53,10 +53,10 @@ class GroupSolver {
                                       const Out& out) {
         Index k = columns.start;
         for (; columns.stop - k == 3 * lanes || columns.stop - k > 4 * lanes; k += 3 * lanes)
-            multiply_block<Simd, block, 3>(a, 0, b, stride, k, out);
+            multiply_block<Simd, block, 3>(a, b, stride, k, out);
         for (; columns.stop - k >= 2 * lanes; k += 2 * lanes)
-            multiply_block<Simd, block, 2>(a, 0, b, stride, k, out);
-        if (k < columns.stop) multiply_block<Simd, block, 1>(a, 0, b, stride, k, out);
+            multiply_block<Simd, block, 2>(a, b, stride, k, out);
+        if (k < columns.stop) multiply_block<Simd, block, 1>(a, b, stride, k, out);
     }
 
     // Puts an image's patches, less their mean, into the system.

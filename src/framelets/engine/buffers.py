@@ -5,6 +5,7 @@ dropped blocks are kept. Only single operations on a dictionary touch them: a lo
 held at a fork, or by the very thread in which the garbage collector returns a block.
 """
 
+import atexit
 import math
 import weakref
 
@@ -20,6 +21,7 @@ _SIZES_AN_OCTAVE = 8
 
 # Blocks by their identity, the oldest first. Each starts on a cache line.
 _spare: dict[int, memoryview] = {}
+_in_use: dict[int, tuple[weakref.ref[Array], memoryview]] = {}  # By the reference's identity.
 
 
 def empty(shape: Shape, dtype: DType) -> Array:
@@ -31,7 +33,8 @@ def empty(shape: Shape, dtype: DType) -> Array:
     block = _block(-(-size // step) * step)
     # Every view of this array keeps it alive, as NumPy looks no further for their base.
     owner = np.frombuffer(block, dtype, count)
-    weakref.finalize(owner, _keep, block).atexit = False
+    reference = weakref.ref(owner, _keep)
+    _in_use[id(reference)] = reference, block
     return owner.reshape(shape)
 
 
@@ -48,7 +51,8 @@ def _block(size: int) -> memoryview:
     return memory[-memory.ctypes.data % _CACHE_LINE :][:size].data
 
 
-def _keep(block: memoryview) -> None:
+def _keep(reference: weakref.ref[Array]) -> None:
+    block = _in_use.pop(id(reference))[1]
     _spare[id(block)] = block
     blocks = _spare.copy()
     excess = sum(map(len, blocks.values())) - MAX_KEPT
@@ -57,3 +61,6 @@ def _keep(block: memoryview) -> None:
             break
         _spare.pop(key, None)
         excess -= len(oldest)
+
+
+atexit.register(_in_use.clear)  # Later, `_keep` might find this module already emptied.

@@ -1,13 +1,9 @@
 """Decorrelating the channels: the basis in which they are denoised."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from framelets._arrays import Array, numpy_form_of, total
-from framelets.engine import buffers
-from framelets.engine.blocks import cuts
-from framelets.engine.editing import STRIP_SIZE
+from framelets._arrays import Array, total
+from framelets.engine.sums import weighted_sum
 
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
@@ -36,8 +32,9 @@ def channel_basis(
     columns = sample.shape[-1] // _BOX * _BOX
     if len(noisy) < 2 or columns < 2 * _BOX:
         return basis
-    rows = sample[noisy, ..., :columns].reshape(len(noisy), -1, columns // _BOX, _BOX)
-    rows = rows[:, :: max(rows[0].size >> 17, 1)] / sigmas[noisy, None, None, None]
+    rows = sample.reshape(len(sample), -1, sample.shape[-1])[..., :columns]
+    rows = rows[noisy, :: max(rows[0].size >> 17, 1)] / sigmas[noisy, None, None]
+    rows = rows.reshape(len(noisy), -1, columns // _BOX, _BOX)
     details = np.diff(total(np.moveaxis(rows, -1, 0)) / _BOX, axis=-1).reshape(len(noisy), -1)
     covariance = np.einsum("ai,bi->ab", details, details) / details.shape[1]
     # Averaging and differencing leave 2 / _BOX of unit white noise's variance.
@@ -65,29 +62,6 @@ def mixed_groups(basis: Array) -> list[list[int]]:
     return [
         each.tolist() for each in (np.flatnonzero(is_mixed), *np.argwhere(~is_mixed)) if len(each)
     ]
-
-
-def weighted_sum_definition(weights: Array, terms: Sequence[Array]) -> Array:
-    """Add up the terms whose weight is not zero, each times its weight."""
-    return total(float(weights[k]) * terms[k] for k in np.flatnonzero(weights).tolist())
-
-
-@numpy_form_of(weighted_sum_definition)
-def weighted_sum(weights: Array, terms: Sequence[Array]) -> Array:
-    """Compute `weighted_sum_definition` in parts that stay in the cache.
-
-    A single term of weight 1 is returned itself, without a copy.
-    """
-    used = np.flatnonzero(weights).tolist()
-    if len(used) == 1 and weights[used[0]] == 1:
-        return terms[used[0]]
-    flats = [each.ravel() if weight else each for each, weight in zip(terms, weights, strict=True)]
-    result = buffers.empty((terms[0].size,), terms[0].dtype)
-    for part in cuts(result.size, STRIP_SIZE):
-        own = np.multiply(flats[used[0]][part], float(weights[used[0]]), out=result[part])
-        for k in used[1:]:
-            own += float(weights[k]) * flats[k][part]
-    return result.reshape(terms[0].shape)
 
 
 def mix_channels(matrix: Array, channels: Array) -> Array:

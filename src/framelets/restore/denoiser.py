@@ -8,7 +8,8 @@ import numpy as np
 
 from framelets._arrays import Array, DType, Shape, cast, contiguous, namespace
 from framelets.engine import progress
-from framelets.restore.channels import mixed_groups, weighted_sum
+from framelets.engine.sums import weighted_sum
+from framelets.restore.channels import mixed_groups
 from framelets.restore.low_rank.denoising import LowRankDenoiser
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.noise.model import NoiseModel
@@ -107,7 +108,7 @@ class Denoiser:
         for k, stabiliser in enumerate(self.model.stabilisers):
             channels[k] = stabiliser.stabilise(channels[k]) if stabiliser else channels[k]
 
-        return [weighted_sum(row, channels) for row in self.model.basis]
+        return [weighted_sum(row, channels, self.workers) for row in self.model.basis]
 
     def equalise(self, index: int, component: Array, origin: Shape) -> Equalised:
         """Take step 3: divide by the component's sigma map, and by a volume's depth profile."""
@@ -150,7 +151,7 @@ class Denoiser:
         used, given = np.flatnonzero(weights).tolist(), x[index, ...]
         if all(clean[k] is noisy[k] for k in used):
             return given
-        result = weighted_sum(weights, clean)
+        result = weighted_sum(weights, clean, self.workers)
         if stabiliser := self.model.stabilisers[index]:
             result = stabiliser.invert(result)
             if self.strength < 1:  # Only the noise that is removed leaves a bias to undo.

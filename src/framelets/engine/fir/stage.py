@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from framelets._arrays import Array, DType, Shape, namespace, numpy_form_of, take
-from framelets.engine import buffers, threads
+from framelets.engine import buffers
 from framelets.engine.blocks import cuts
 from framelets.engine.fir.layout import Layout
 from framelets.engine.fourier.passes import FourierAnalysis, FourierSynthesis
@@ -22,7 +22,7 @@ _BLOCK = 32
 _RING_BYTES = 1 << 19
 _MAX_COLUMNS = 2048
 _MAX_RING_VALUES = 1 << 21
-_TASK_PRODUCTS = 1 << 20  # A smaller task costs more to hand over than to do.
+_TASK_PRODUCTS = 1 << 18  # A smaller task costs more to hand over than to do.
 
 
 class Pass(NamedTuple):
@@ -104,7 +104,7 @@ class Stage:
         ]
         targets, kernel = [result.view(dtype) for result in results], self._kernel(dtype)
         boxes, chunk = _schedule(self._geometry, batch, dtype.itemsize, workers)
-        threads.run(lambda box: kernel.run(sources, targets, box, chunk), boxes, workers)
+        kernel.run(sources, targets, boxes, chunk, workers)
         return results
 
     def _kernel(self, dtype: DType) -> native.Stage32:
@@ -149,10 +149,10 @@ def _schedule(
     products = math.prod(sides) * math.prod(outputs) * spans[0] * inputs[0]
     tasks = min(workers, products // _TASK_PRODUCTS)
     # Cuts through the batch or between chunks repeat no work; those across the first axis do.
-    for axis, unit in ((0, 1), (-1, chunk), (1, 4 * spans[0])):
+    for axis, unit, least in ((0, 1, 1), (-1, chunk, 1), (1, 1, 4 * spans[0])):
         pieces = math.ceil(sides[axis] / unit)
-        if tasks > 1 and pieces > 1:
-            most[axis] = math.ceil(pieces / min(tasks, pieces)) * unit
+        if (count := min(tasks, math.ceil(pieces / least))) > 1:
+            most[axis] = math.ceil(pieces / count) * unit
             tasks = math.ceil(tasks / math.ceil(sides[axis] / most[axis]))
     ranges = (
         [(start, min(start + step, side)) for start in range(0, side, step)]

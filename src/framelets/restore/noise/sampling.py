@@ -164,8 +164,14 @@ def stack_tiles(tiles: list[Array], frames: Frames, layout: Layout) -> Sample:
     corners = layout.corners
     if np.iscomplexobj(tiles[0]):
         tiles, corners = [part for x in tiles for part in (x.real, x.imag)], corners.repeat(2, 0)
-    stack = np.ma.stack if any(map(is_masked, tiles)) else np.stack
-    values = stack(tiles, axis=1) if len(tiles) > 1 else np.asanyarray(tiles[0])[:, None]
+    if len(tiles) == 1:
+        values = np.asanyarray(tiles[0])[:, None]
+    elif any(map(is_masked, tiles)):
+        values = np.ma.stack(tiles, axis=1)
+    else:  # Interleaved colours would slow all that reads a channel.
+        values = np.empty((len(tiles[0]), len(tiles), *tiles[0].shape[1:]), tiles[0].dtype)
+        for k, tile in enumerate(tiles):
+            values[:, k] = tile
     batch, numbers = tuple(frames.channels.shape[1 : -frames.ndim]), None
     if math.prod(batch) > 1:
         numbers = np.ravel_multi_index(tuple(corners[:, : len(batch)].T), batch)

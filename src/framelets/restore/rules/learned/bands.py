@@ -5,7 +5,6 @@ brighter than any in training comes to no harm.
 """
 
 import functools
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from framelets.engine.fir.framelets import FrameletLevel
 from framelets.engine.fir.streaming import FrameletChain, KernelBank
 from framelets.engine.kernels import native
 from framelets.restore.rules.energies import squared
-from framelets.restore.rules.learned.layers import by_rows, linear
+from framelets.restore.rules.learned.layers import linear
 from framelets.restore.rules.learned.noise_summary import TRANSFORM
 from framelets.restore.rules.learned.weights import Layer, kernel_matrix
 from framelets.transforms.interface.construction import plan_of
@@ -115,8 +114,7 @@ def add_band_features(
 ) -> Array:
     """Compute `add_band_features_definition`, natively and in place."""
     matrix = kernel_matrix(layer, features.dtype, _inputs_in_order)
-    work = partial(native.read_bands, _for_kernel(level_input), matrix, features)
-    by_rows(work, features.shape[1], features[..., 0].size, workers)
+    native.read_bands(_for_kernel(level_input), matrix, features, workers)
     return features
 
 
@@ -125,16 +123,13 @@ def removed_detail(
     features: Array, level_input: LevelInput, layer: Layer, lowpass: Array, workers: int
 ) -> Array:
     """Compute `removed_detail_definition`, natively."""
-    (frames, rows), points = features.shape[:2], features[..., 0].size
+    frames, rows = features.shape[:2]
     result = buffers.empty(level_input.images[0].shape, features.dtype)
     room = result.shape[2] + -result.shape[2] % _ROW_MULTIPLE
     # With an odd number of cache lines each, the lanes do not evict one another.
     shape = (frames, rows + 1, _HALF_DONE_LANES, room | _ROW_MULTIPLE)
     half_done = buffers.empty(shape, features.dtype)[..., :room]
     matrix = kernel_matrix(layer, features.dtype, _outputs_in_order)
-    work = partial(
-        native.write_bands, _for_kernel(level_input), features, matrix, lowpass, half_done
-    )
-    by_rows(work, rows + 1, points, workers)
-    by_rows(partial(native.merge_rows, _bank().taps, half_done, result), rows, points // 8, workers)
+    native.write_bands(_for_kernel(level_input), features, matrix, lowpass, half_done, workers)
+    native.merge_rows(_bank().taps, half_done, result, workers)
     return result

@@ -6,13 +6,12 @@ and so have its layers: 1 × 3 for 3 × 3, and 1 × 2 for 2 × 2.
 """
 
 import itertools
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 
 from framelets._arrays import Array, Shape, constant, namespace, numpy_form_of
-from framelets.engine import buffers, threads
+from framelets.engine import buffers
 from framelets.engine.kernels import native
 from framelets.restore.rules.learned.weights import Layer, kernel_matrix
 
@@ -24,8 +23,7 @@ WINOGRAD_FILTER = np.kron(_WINOGRAD_1D, _WINOGRAD_1D)
 
 SHIFTED_CHANNELS = 8  # From each of the two neighbouring frames, in a `shift_block`.
 
-_SQUARE = 4
-_MIN_TASK, _SLAB = 1 << 11, 1 << 16  # Points of the grid.
+_SLAB = 1 << 16  # Points of the grid.
 
 
 def linear(layer: Layer, inputs: Array) -> Array:
@@ -59,15 +57,6 @@ def depth_to_space(cells: Array, shape: Shape) -> Array:
     return xp.reshape(points, (frames, height * rows, 2 * columns, channels))[
         :, : shape[0], : shape[1], :
     ]
-
-
-def by_rows(work: Callable[[tuple[int, int]], None], rows: int, points: int, workers: int) -> None:
-    """Call ``work((start, stop))`` on threads, over rows that hold so many points in all.
-
-    No sum depends on where the rows are cut, so the number of workers changes no bit.
-    """
-    count = max(min(workers, rows, points // _MIN_TASK), 1)
-    threads.run(work, itertools.pairwise(rows * k // count for k in range(count + 1)), workers)
 
 
 def _is_along_rows(layer: Layer) -> bool:
@@ -143,14 +132,11 @@ def _winograd_layout(matrix: Array) -> Array:
 
 def _convolve(source: Array, layer: Layer, adds: bool, target: Array, workers: int) -> None:
     """Convolve natively into `target`: adding to it, or else overwriting it after a ReLU."""
-    frames, rows, columns, _ = target.shape
     if _is_along_rows(layer):
         native.convolve_rows(source, kernel_matrix(layer, source.dtype), adds, target)
-        return
-    work = partial(
-        native.convolve, source, kernel_matrix(layer, source.dtype, _winograd_layout), adds, target
-    )
-    by_rows(work, frames * -(-rows // _SQUARE), frames * rows * columns, workers)
+    else:
+        matrix = kernel_matrix(layer, source.dtype, _winograd_layout)
+        native.convolve(source, matrix, adds, target, workers)
 
 
 @numpy_form_of(residual_block_definition)
@@ -185,18 +171,14 @@ def pointwise(x: Array, layer: Layer, bias: Array, workers: int) -> Array:
     matrix = kernel_matrix(layer, x.dtype).copy()
     matrix[0] += bias
     result = buffers.empty((*x.shape[:3], matrix.shape[1]), x.dtype)
-
-    def work(rows: tuple[int, int]) -> None:
-        native.mix_points(x[:, slice(*rows)], matrix, False, result[:, slice(*rows)])
-
-    by_rows(work, x.shape[1], x[..., 0].size, workers)
+    native.mix_points(x, matrix, False, result, workers)
     return result
 
 
 @numpy_form_of(add_pointwise_definition)
 def add_pointwise(features: Array, x: Array, layer: Layer) -> Array:
     """Compute `add_pointwise_definition`, natively and in place."""
-    native.mix_points(x, kernel_matrix(layer, x.dtype), True, features)
+    native.mix_points(x, kernel_matrix(layer, x.dtype), True, features, 1)
     return features
 
 
@@ -210,23 +192,17 @@ def _by_output_row(matrix: Array, width: int) -> Array:
     return matrix.reshape(len(matrix), -1, 2 * width).swapaxes(0, 1)
 
 
-def _by_halves(
-    fine: Array, coarse: Array, mix: Callable[[int, Array, Array], None], workers: int
-) -> None:
-    """Call ``mix(row, halves, their cells)`` for the upper and the lower halves of the cells.
+def _halves(fine: Array, coarse: Array) -> Iterator[tuple[int, Array, Array]]:
+    """Yield (row, halves, their cells) for the upper and the lower halves of the cells.
 
     A half has its two points' channels side by side, or one point's at the end of an odd side.
     """
     whole = fine.shape[2] // 2
     pairs = fine[:, :, : 2 * whole].reshape(*fine.shape[:2], whole, 2 * fine.shape[3], copy=False)
     parts = (pairs, coarse[:, :, :whole]), (fine[:, :, 2 * whole :], coarse[:, :, whole:])
-
-    def work(rows: tuple[int, int]) -> None:
-        for (points, cells), row in itertools.product(parts, (0, 1)):
-            if (halves := points[:, 2 * rows[0] + row : 2 * rows[1] : 2]).size:
-                mix(row, halves, cells[:, rows[0] : rows[0] + halves.shape[1]])
-
-    by_rows(work, coarse.shape[1], fine[..., 0].size, workers)
+    for (points, cells), row in itertools.product(parts, (0, 1)):
+        if (halves := points[:, row::2]).size:
+            yield row, halves, cells[:, : halves.shape[1]]
 
 
 @numpy_form_of(downsample_definition)
@@ -236,11 +212,8 @@ def downsample(features: Array, layer: Layer, bias: Array, workers: int) -> Arra
     coarse = buffers.empty((frames, (rows + 1) // 2, (columns + 1) // 2, len(bias)), features.dtype)
     layers = kernel_matrix(layer, features.dtype, _by_input_row, features.shape[3]).copy()
     layers[0, 0] += bias
-
-    def mix(row: int, halves: Array, cells: Array) -> None:
-        native.mix_points(halves, layers[row, : 1 + halves.shape[3]], row > 0, cells)
-
-    _by_halves(features, coarse, mix, workers)
+    for row, halves, cells in _halves(features, coarse):
+        native.mix_points(halves, layers[row, : 1 + halves.shape[3]], row > 0, cells, workers)
     return coarse
 
 
@@ -248,10 +221,7 @@ def downsample(features: Array, layer: Layer, bias: Array, workers: int) -> Arra
 def add_upsampled(features: Array, coarse: Array, layer: Layer, workers: int) -> Array:
     """Compute `add_upsampled_definition`, natively and in place."""
     layers = kernel_matrix(layer, features.dtype, _by_output_row, features.shape[3])
-
-    def mix(row: int, halves: Array, cells: Array) -> None:
+    for row, halves, cells in _halves(features, coarse):
         own = np.ascontiguousarray(layers[row, :, : halves.shape[3]])
-        native.mix_points(cells, own, True, halves)
-
-    _by_halves(features, coarse, mix, workers)
+        native.mix_points(cells, own, True, halves, workers)
     return features

@@ -10,6 +10,7 @@ import numpy as np
 
 from framelets._arrays import Array, namespace
 from framelets.engine.fir.framelets import FrameletLevel
+from framelets.engine.sums import weighted_sum
 from framelets.restore.rules.learned.bands import (
     LevelInput,
     add_band_features,
@@ -39,16 +40,21 @@ class ImageNetwork(UNet):
         maps = self.encode_decode(self.stem(pilots, residuals), partial(self._read_bands, pyramids))
         scales, shape = 1 + np.tanh(self.noise_bias("head_scale")), tuple(pilots[0].shape[1:])
         results = head(maps[0], self.layer("head"), scales, shape, self.workers)
-        for k, pyramid in enumerate(pyramids):
-            lowpass = namespace(maps[0]).zeros_like(maps[-1][..., 0])
-            if k == 0:  # The luminance keeps the data's low-pass array, and so its flux.
-                lowpass = results[0] - residuals[0] if residuals else results[0]
-                for each in pyramid:
-                    lowpass = self._lowpass(each.level, lowpass)
-            results[k] -= self._removed(k, pyramid, maps, lowpass)
         for k, pilot in enumerate(pilots):
-            results[k] += pilot
+            terms = [pilot, results[k]]
+            if k < len(pyramids):
+                lowpass = namespace(pilot).zeros_like(maps[-1][..., 0])
+                if k == 0:  # The luminance keeps the data's low-pass array, and so its flux.
+                    lowpass = self._difference([results[0], *residuals[:1]])
+                    for each in pyramids[0]:
+                        lowpass = self._lowpass(each.level, lowpass)
+                terms.append(self._removed(k, pyramids[k], maps, lowpass))
+            results[k] = weighted_sum([1, 1, -1][: len(terms)], terms, self.workers)
         return results
+
+    def _difference(self, images: list[Array]) -> Array:
+        """Return the first of the images, less any second."""
+        return weighted_sum([1, -1][: len(images)], images, self.workers)
 
     def _pyramid(self, component: int, images: list[Array]) -> list[LevelInput]:
         """Return the input of each level of the transform, for a pilot and any residual."""

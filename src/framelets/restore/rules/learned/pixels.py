@@ -3,15 +3,13 @@
 Images are in units of their noise. The feature map has a point for each 2 × 2 pixels.
 """
 
-from functools import partial
-
 import numpy as np
 
 from framelets._arrays import Array, Shape, constant, namespace, numpy_form_of, take, total
 from framelets.engine import buffers
 from framelets.engine.extension import inside
 from framelets.engine.kernels import native
-from framelets.restore.rules.learned.layers import by_rows, depth_to_space, linear, space_to_depth
+from framelets.restore.rules.learned.layers import depth_to_space, linear, space_to_depth
 from framelets.restore.rules.learned.weights import Layer, kernel_matrix
 
 
@@ -53,8 +51,7 @@ def stem(
     matrix, (frames, rows, columns) = kernel_matrix(layer, pilots[0].dtype).copy(), pilots[0].shape
     matrix[0] += bias
     features = buffers.empty((frames, (rows + 1) // 2, (columns + 1) // 2, len(bias)), matrix.dtype)
-    work = partial(native.read_pixels, pilots + residuals, len(pilots), matrix, features)
-    by_rows(work, features.shape[1], features[..., 0].size, workers)
+    native.read_pixels(pilots + residuals, len(pilots), matrix, features, workers)
     return features
 
 
@@ -64,10 +61,5 @@ def head(features: Array, layer: Layer, scales: Array, shape: Shape, workers: in
     matrix = kernel_matrix(layer, features.dtype).copy()
     matrix[:, : 4 * len(scales)] *= scales.repeat(4)
     images = [buffers.empty((len(features), *shape), features.dtype) for _ in scales]
-    by_rows(
-        partial(native.write_pixels, features, matrix, images),
-        features.shape[1],
-        features[..., 0].size,
-        workers,
-    )
+    native.write_pixels(features, matrix, images, workers)
     return images

@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from framelets._arrays import Array, DType, cast, contiguous, dtype_of, numpy_form_of
+from framelets.engine.sums import weighted_sum
 from framelets.restore.adapters.dtypes import finite_range
 from framelets.restore.frames import Frames
 from framelets.restore.noise.bands import BandNoise
@@ -75,9 +76,10 @@ class Learned(Rule):
         """Scale the components to unit noise, `estimate` them, and scale back."""
         units = NoiseSummary.of(noises).units.tolist()
         dtype = working_precision(stacks, units)
-        images = [contiguous(cast(x / unit, dtype)) for x, unit in zip(stacks, units, strict=True)]
-        images = self.estimate(images, noises, workers)
-        return [unit * cast(x, dtype_of(stacks[0])) for unit, x in zip(units, images, strict=True)]
+        pairs = zip(units, stacks, strict=True)
+        images = [contiguous(cast(weighted_sum([1 / a], [x], workers), dtype)) for a, x in pairs]
+        pairs = zip(units, self.estimate(images, noises, workers), strict=True)
+        return [weighted_sum([a], [cast(x, dtype_of(stacks[0]))], workers) for a, x in pairs]
 
     def estimate(
         self, noisy: list[Array], noises: Sequence[BandNoise], workers: int
@@ -89,7 +91,8 @@ class Learned(Rule):
             return network.refine(noisy, [])
         pairs = zip(noisy, summary.in_units(noises), strict=True)
         pilots = [Bivariate(TRANSFORM).shrink_stack(x, noise, workers) for x, noise in pairs]
-        return network.refine(pilots, [a - b for a, b in zip(noisy, pilots, strict=True)])
+        residuals = [weighted_sum([1, -1], two, workers) for two in zip(noisy, pilots, strict=True)]
+        return network.refine(pilots, residuals)
 
 
 class Quick(Learned):

@@ -11,7 +11,7 @@ import numpy as np
 from framelets._arrays import Array
 from framelets.restore.rules.learned import pixels
 from framelets.restore.rules.learned.layers import add_upsampled, downsample, residual_block
-from framelets.restore.rules.learned.weights import Layer, architecture_of
+from framelets.restore.rules.learned.weights import Layer, architecture_of, kernel_matrix
 
 Block = Callable[[Array, Layer, Layer, int], Array]
 
@@ -29,7 +29,8 @@ class UNet:
 
     def noise_bias(self, name: str) -> Array:
         """Return the bias (channel,) that a layer derives from the noise. White noise gives 0."""
-        return np.asarray(np.einsum("i,ij->j", self._noise_vector, self.layer(name).matrix[1:]))
+        matrix = kernel_matrix(self.layer(name), np.dtype(float))
+        return np.asarray(np.einsum("i,ij->j", self._noise_vector, matrix[1:]))
 
     def stem(self, pilots: list[Array], residuals: list[Array]) -> Array:
         """Return the first feature map, from images (frame, row, column)."""
