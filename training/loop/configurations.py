@@ -188,12 +188,13 @@ CONFIGURATIONS: dict[str, Configuration] = {
     "colour": ImageRule(
         Architecture(
             (32, 32, 32, 32),
-            _blocks((1, 2, 2, 1), (2, 2, 1)),
+            _blocks((1, 2, 2, 1), (1, 2, 1)),
             components=3,
-            finest_levels=(0, 0, 0),
+            finest_levels=(0, 1, 1),
         ),
-        ImageMix(0.16, 0.05, Shots({"photons": 2, "varying": 4, "processed": 4, "raw": 1}, 2800)),
-        Optimisation(steps=26_000),
+        ImageMix(0.16, 0.05, Shots({"photons": 2, "varying": 4, "processed": 4, "raw": 1}, 1200)),
+        Optimisation(steps=8000, learning_rate=1e-3),
+        start="colour",
     ),
     "camera": ImageRule(
         Architecture(
