@@ -7,8 +7,7 @@ import numpy as np
 
 from framelets._arrays import Array
 from framelets.restore.rules.learned.noise_summary import TRANSFORM
-from framelets.restore.rules.learned.rule import Learned
-from framelets.restore.rules.non_local.rule import NetworkInputs
+from framelets.restore.rules.non_local.rule import NetworkInputs, NonLocal
 from training.batches import images
 from training.batches.shots import Shots, measured_shot
 from training.randomness import Rng
@@ -48,7 +47,7 @@ def example_of(crop: images.Crop) -> Array:
     """
     batch = images.batch_of([crop])
     noisy = list(np.ascontiguousarray(batch.noisy, np.float32))
-    pilots = Learned(TRANSFORM).estimate(noisy, crop.noises, 1)
+    pilots = NonLocal(TRANSFORM).pilots(noisy, crop.noises, 1)
     inputs = NetworkInputs.of(noisy, pilots, crop.noises, 1)
     fields = {
         "pilots": np.concat(pilots),
@@ -92,7 +91,7 @@ def stored_examples(run: Run, name: str, mix: ExampleMix, components: int) -> Ar
     """Draw the examples, or read them from the run's folder."""
     image_pools(run)  # Before the processes start, each of which would draw them.
     count = max(int(run.share * (mix.drawn + mix.shots.number)), 6)
-    seeds: list[Seed] = [(run.seed, 20 + components, k) for k in range(count)]
+    seeds: list[Seed] = [(run.seed, 30 + components, k) for k in range(count)]
     return run.cached(f"examples-{name}", functools.partial(_example, run, mix, components), seeds)
 
 

@@ -188,13 +188,12 @@ CONFIGURATIONS: dict[str, Configuration] = {
     "colour": ImageRule(
         Architecture(
             (32, 32, 32, 32),
-            _blocks((1, 2, 2, 1), (1, 2, 1)),
+            _blocks((1, 2, 2, 1), (2, 2, 1)),
             components=3,
-            finest_levels=(0, 1, 1),
+            finest_levels=(0, 0, 0),
         ),
-        ImageMix(0.16, 0.05, Shots({"photons": 2, "varying": 4, "processed": 4, "raw": 1}, 1200)),
-        Optimisation(steps=8000, learning_rate=1e-3),
-        start="colour",
+        ImageMix(0.16, 0.05, Shots({"photons": 2, "varying": 4, "processed": 4, "raw": 1}, 2800)),
+        Optimisation(steps=26_000),
     ),
     "camera": ImageRule(
         Architecture(
@@ -220,12 +219,12 @@ CONFIGURATIONS: dict[str, Configuration] = {
     "nonlocal_grey": NonLocalRule(
         _NON_LOCAL_NETWORK,
         ExampleMix(Shots(_GREY_FAMILIES, 1200), drawn=6000),
-        Optimisation(steps=16_000),
+        Optimisation(steps=15_000),
     ),
     "nonlocal_colour": NonLocalRule(
         _NON_LOCAL_NETWORK._replace(components=3),
         ExampleMix(Shots(_CAMERA_FAMILIES | {"photons": 10, "processed": 10}, 700), drawn=3600),
-        Optimisation(steps=14_000),
+        Optimisation(steps=11_000),
     ),
     "volume": VolumeRule(
         Architecture((24, 32, 32), _blocks((1, 1, 1), (2, 2), matching=2), matching_width=24),

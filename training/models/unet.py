@@ -72,8 +72,8 @@ class UNet(nn.Module):
         self.layers[name] = nn.Parameter(torch.vstack([torch.zeros(outputs), weights]))
 
     def start_from(self, network: str) -> None:
-        """Take each layer's weights from a packaged network, which may have more layers."""
-        self.layers.load_state_dict({k: torch.tensor(weights_of(network)[k]) for k in self.layers})
+        """Take the weights of a packaged network of this architecture."""
+        self.layers.load_state_dict({k: torch.tensor(v) for k, v in weights_of(network).items()})
 
     def exported(self, weights: Mapping[str, Tensor]) -> tuple[dict[str, Any], dict[str, Array]]:
         """Return the architecture, and these weights in half precision, as they are packaged."""

@@ -1,7 +1,6 @@
 // Block matching. The definition is in restore/rules/non_local/matching.py.
 #pragma once
 
-#include <cstring>
 #include <limits>
 #include <type_traits>
 
@@ -18,7 +17,7 @@ template <class T>
 void quarter_distances(const T* window, Index stride, bool adds, T* to) {
     using Simd = Wide<T>;
     using Vector = typename Simd::Vector;
-    constexpr Index vectors = std::min<Index>(search_side / Simd::lanes, 6);
+    constexpr Index vectors = std::min<Index>(search_side / Simd::lanes, 8);
     const T* const own = window + search_reach * (stride + 1);
     for (Index down = 0; down < search_side; ++down)
         for (Index across = 0; across < search_side; across += vectors * Simd::lanes) {
@@ -44,56 +43,91 @@ void quarter_distances(const T* window, Index stride, bool adds, T* to) {
         }
 }
 
-// Finds the offsets of the least distances. Of equal ones, the earlier come first.
+// Finds the offsets of the least distances. They are numbered down each column of the window in
+// turn, and of equal distances the earlier are taken.
 template <class T>
 class Nearest {
     // The bits of floats that are not negative have the same order as their values.
     using Bits = std::conditional_t<sizeof(T) == 4, std::int32_t, std::int64_t>;
     using Ints = Wide<Bits>;
+    using Keys = typename Ints::Vector;
+    static constexpr Index lanes = Ints::lanes, buckets = 2 * group_size, half = search_side / 2;
+    static constexpr Bits greatest = std::numeric_limits<Bits>::max();
 
    public:
     const std::int32_t* among(const std::array<const T*, 4>& quarters) {
-        for (Index i = 0; i < search_area; i += Ints::lanes) {
+        const auto infinity = typename Wide<T>::Vector{} + std::numeric_limits<T>::infinity();
+        for (Index i = 0; i < search_area; i += lanes) {
             const auto part = [&](int k) { return Wide<T>::load(quarters[k] + i); };
             const auto sum = (part(0) + part(1)) + (part(2) + part(3));
-            Ints::store(keys + i, (typename Ints::Vector)sum & greatest);
+            Ints::store(keys + i, (Keys)(sum < infinity ? sum : infinity));  // No NaN is left.
         }
         keys[search_reach * (search_side + 1)] = -1;  // The reference itself.
-        Bits low = 0, high = greatest, limit = 0;     // Too few are under low, and enough at high.
-        for (; low < high;) {
-            limit = low + (high - low) / 2;
-            const Index count = count_up_to(limit);
-            if (count == group_size) return gather(limit, 0);
-            count < group_size ? low = limit + 1 : high = limit;
+        // The least keys of some buckets give a limit that few others are under.
+        for (Index i = 0; i < buckets; i += lanes) {
+            Keys least = Ints::load(keys + i);
+            for (Index k = i + buckets; k < search_area; k += buckets)
+                least = Ints::load(keys + k) < least ? Ints::load(keys + k) : least;
+            Ints::store(few + i, least);
         }
-        return gather(high - 1, group_size - count_up_to(high - 1));
+        const Index count = shortlist(limit_for_group(buckets));
+        const Bits limit = limit_for_group(count);
+        Index ties = group_size - count_up_to(limit - 1, count), taken = 0;
+        for (Index i = 0; i < count; ++i) {
+            offsets[taken] = offsets[i];
+            taken += (few[i] < limit) | ((few[i] == limit) & (ties > 0));
+            ties -= few[i] == limit;
+        }
+        return offsets;
     }
 
    private:
-    static constexpr Bits greatest = std::numeric_limits<Bits>::max();
-    alignas(64) Bits keys[search_area];
-    std::int32_t found[group_size + 1];
+    alignas(64) Bits keys[search_area], few[search_area + lanes];
+    std::int32_t offsets[search_area];
 
-    Index count_up_to(Bits limit) const {
-        typename Ints::Vector counts[4]{};
-        for (Index i = 0; i < search_area; i += 4 * Ints::lanes) {
-            UNROLLED
-            for (int k = 0; k < 4; ++k) counts[k] += Ints::load(keys + i + k * Ints::lanes) > limit;
-        }
-        const auto minus_greater = (counts[0] + counts[1]) + (counts[2] + counts[3]);
-        Index count = search_area;
-        for (Index lane = 0; lane < Ints::lanes; ++lane) count += minus_greater[lane];
+    Index count_up_to(Bits limit, Index length) const {
+        Keys counts{};
+        for (Index i = 0; i < length; i += lanes) counts -= Ints::load(few + i) <= limit;
+        Bits count = 0;
+        for (Index lane = 0; lane < lanes; ++lane) count += counts[lane];
         return count;
     }
 
-    // Takes the keys up to a limit, and so many `ties` of those that are one over it.
-    const std::int32_t* gather(Bits limit, Index ties) {
-        for (Index i = 0; ties > 0; ++i)
-            if (keys[i] == limit + 1) --keys[i], --ties;
+    // Returns a key that a group of the `few` are not over, or else the least that more are not.
+    Bits limit_for_group(Index length) const {
+        Bits low = 0, high = greatest - 1;
+        while (low < high) {
+            const Bits limit = low + (high - low) / 2;
+            const Index count = count_up_to(limit, length);
+            if (count == group_size) return limit;
+            low = count < group_size ? limit + 1 : low, high = count < group_size ? high : limit;
+        }
+        return high;
+    }
+
+    // Puts the keys up to a limit into `few`, with their `offsets`. Returns their number.
+    Index shortlist(Bits limit) {
+        using Masks = Wide<std::make_unsigned_t<Bits>>;
+        std::make_unsigned_t<Bits> masks[2][search_side];  // For each half of each column.
+        for (Index part = 0; part < 2; ++part)
+            for (Index across = 0; across < search_side; across += lanes) {
+                const Bits* const column = keys + part * half * search_side + across;
+                typename Masks::Vector mask{};
+                for (Index down = half - 1; down >= 0; --down)
+                    mask += mask - (typename Masks::Vector)(
+                                       Ints::load(column + down * search_side) <= limit);
+                Masks::store(masks[part] + across, mask);
+            }
         Index count = 0;
-#pragma GCC unroll 8
-        for (std::int32_t i = 0; i < search_area; ++i) found[count] = i, count += keys[i] <= limit;
-        return found;
+        for (int across = 0; across < search_side; ++across)
+            for (auto mask = masks[0][across] | std::uint64_t(masks[1][across]) << half; mask;
+                 mask &= mask - 1, ++count) {
+                const int down = __builtin_ctzll(mask);
+                few[count] = keys[down * search_side + across];
+                offsets[count] = across * search_side + down;
+            }
+        std::fill_n(few + count, lanes, greatest);
+        return count;
     }
 };
 
@@ -108,7 +142,7 @@ void match_patches(const std::vector<View<const T, 2>>& guides, Corners corners)
     const auto quarter = [&](Index i, Index j) {
         return memory.get() + (j % 2 * rows + i) * search_area;
     };
-    Nearest<T> nearest;
+    const auto nearest = std::make_unique<Nearest<T>>();  // It is large for a thread's stack.
     for (Index j = 0; j < columns; ++j)
         for (Index i = 0; i < rows; ++i) {
             for (const auto& each : guides)
@@ -118,14 +152,14 @@ void match_patches(const std::vector<View<const T, 2>>& guides, Corners corners)
             // The references lie as a chessboard's black squares, but for a last one moved left.
             for (Index place = j - 1; place < (j + 1 < columns ? j : 2 * in_row); ++place) {
                 if (place % 2 != (i - 1) % 2) continue;
-                const std::int32_t* offsets = nearest.among(
+                const std::int32_t* offsets = nearest->among(
                     {quarter(i - 1, j - 1), quarter(i - 1, j), quarter(i, j - 1), quarter(i, j)});
                 const Index group = (i - 1) * in_row + place / 2;
                 for (Index k = 0; k < group_size; ++k) {
                     corners.at(group, 0)[k] =
-                        grid_step * (i - 1) + offsets[k] / search_side - search_reach;
+                        grid_step * (i - 1) + offsets[k] % search_side - search_reach;
                     corners.at(group, 1)[k] =
-                        grid_step * (j - 1) + offsets[k] % search_side - search_reach;
+                        grid_step * (j - 1) + offsets[k] / search_side - search_reach;
                 }
             }
         }

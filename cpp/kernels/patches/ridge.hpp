@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernels/network/gains.hpp"
+#include "kernels/network/lines.hpp"
 #include "kernels/network/products.hpp"
 #include "kernels/patches/tables.hpp"
 
@@ -12,6 +13,7 @@ template <class T>
 class GroupSolver {
     using Simd = Wide<T>;
     using Vector = typename Simd::Vector;
+    using Row = INSTRUCTION_SET::Simd<T, std::min<int>(VECTOR_BYTES, group_side * sizeof(T))>;
     static constexpr Index lanes = Simd::lanes, block = 4, width = group_size + group_pixels;
     // With an odd number of cache lines in a row, a column's lines do not evict one another.
     static constexpr Index pitch = width + 64 / sizeof(T), short_pitch = pitch - group_size;
@@ -38,14 +40,13 @@ class GroupSolver {
 
    private:
     const Ridge<T>& job;
+    const bool is_white = job.covariances.shape == std::array<Index, 2>{1, 1};
     const Scratch<T> memory = scratch<T>(group_size * (pitch + short_pitch));
     // A row of the system has the matrix's upper triangle, and then a patch.
     T *const system = memory.get(), *const patches = system + group_size;
     T* const square = system + group_size * pitch;
     T inverses[group_size];  // Of the factor's diagonal.
     const std::int32_t *down = nullptr, *across = nullptr;
-
-    bool is_white() const { return job.covariances.shape == std::array<Index, 2>{1, 1}; }
 
     // out(row, column, vector) receives some columns of a times b. `a` has one block of rows.
     template <class Out>
@@ -61,24 +62,23 @@ class GroupSolver {
 
     // Puts an image's patches, less their mean, into the system.
     NOINLINE void gather_centred(const View<const T, 2>& image) {
-        using Row = framelets::INSTRUCTION_SET::Simd<T, std::min<int>(VECTOR_BYTES, 8 * sizeof(T))>;
-        const T* firsts[group_size];
-        for (Index k = 0; k < group_size; ++k) firsts[k] = image.at(down[k], across[k]);
-        for (Index at = 0; at < group_pixels; at += Row::lanes) {
-            const Index offset = at / group_side * image.strides[0] + at % group_side;
-            const auto base = Row::load(firsts[0] + offset);  // It keeps the sums small.
-            typename Row::Vector sums[4]{};
-            for (Index k = 0; k < group_size; k += 4) {
-                UNROLLED
-                for (int s = 0; s < 4; ++s) {
-                    const auto row = Row::load(firsts[k + s] + offset) - base;
-                    Row::store(patches + (k + s) * pitch + at, row), sums[s] += row;
-                }
-            }
-            const auto mean = ((sums[0] + sums[1]) + (sums[2] + sums[3])) / T(group_size);
-#pragma GCC unroll 4
-            for (T* to = patches + at; to < patches + group_size * pitch; to += pitch)
-                Row::store(to, Row::load(to) - mean);
+        constexpr Index parts = group_pixels / Row::lanes;
+        const auto part = [stride = image.strides[0]](const T* first, Index p) {
+            return Row::load(first + p * Row::lanes / group_side * stride +
+                             p * Row::lanes % group_side);
+        };
+        typename Row::Vector means[parts]{};
+        for (Index k = 0; k < group_size; ++k) {
+            const T* const first = image.at(down[k], across[k]);
+            UNROLLED
+            for (Index p = 0; p < parts; ++p) means[p] += part(first, p) * (T(1) / group_size);
+        }
+        for (Index k = 0; k < group_size; ++k) {
+            const T* const first = image.at(down[k], across[k]);
+            T* const to = patches + k * pitch;
+            UNROLLED
+            for (Index p = 0; p < parts; ++p)
+                Row::store(to + p * Row::lanes, part(first, p) - means[p]);
         }
     }
 
@@ -89,7 +89,7 @@ class GroupSolver {
         const std::int32_t rows = table.shape[0] / 2, columns = table.shape[1] / 2;
         const T* const middle = table.at(rows, columns);
         for (Index i = 0; i < group_size; ++i) {
-            if (is_white()) {
+            if (is_white) {
                 system[i * (pitch + 1)] += *middle;
                 continue;
             }
@@ -176,9 +176,8 @@ class GroupSolver {
 
     // The noise in the patches is the covariances times the solution.
     NOINLINE void aggregate(T weight) {
-        using Row = framelets::INSTRUCTION_SET::Simd<T, std::min<int>(VECTOR_BYTES, 8 * sizeof(T))>;
         const T* noise = patches;
-        if (!is_white()) {
+        if (!is_white) {
             noise = system;
             for (Index i = 0; i < group_size; i += block)
                 product({square + i * short_pitch, block, group_size, short_pitch, 1}, patches,
@@ -186,7 +185,7 @@ class GroupSolver {
                             Simd::store(system + (i + r) * pitch + k, sum);
                         });
         }
-        const T factor = is_white() ? weight * *job.covariances.data : weight;
+        const T factor = is_white ? weight * *job.covariances.data : weight;
         const Index stride = job.sums.strides[1], plane = job.sums.strides[0];
         for (Index k = 0; k < group_size; ++k, noise += pitch) {
             T* const first = job.sums.at(0, down[k], across[k]);
@@ -200,10 +199,31 @@ class GroupSolver {
     }
 };
 
+// Spreads what a plane has at the corners of patches over their pixels.
+template <class T>
+void spread_over_patches(const View<T, 3>& planes, Index plane) {
+    const Index columns = planes.shape[2];
+    const Lines<T> line(1, columns);
+    T* __restrict const above = line[0];
+    for (Index row = planes.shape[1] - 1; row >= 0; --row) {
+        T* const own = planes.at(plane, row);
+        std::copy_n(own, columns, above);
+        for (Index earlier = std::max<Index>(row - group_side + 1, 0); earlier < row; ++earlier)
+            for (Index i = 0; i < columns; ++i) above[i] += planes.at(plane, earlier)[i];
+        for (Index i = 0; i < columns; ++i) {
+            T sum = 0;
+            UNROLLED
+            for (Index back = 0; back < group_side; ++back) sum += above[i - back];
+            own[i] = sum;
+        }
+    }
+}
+
 template <class T>
 void ridge_groups(const Ridge<T>& job) {
     GroupSolver<T> solver(job);
     for (Index group = 0; group < job.corners.shape[0]; ++group) solver.add(group);
+    for (const Index plane : {1, 2}) spread_over_patches(job.sums, plane);
 }
 
 }  // namespace framelets::INSTRUCTION_SET

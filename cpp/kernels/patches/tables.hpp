@@ -12,7 +12,7 @@ namespace framelets {
 constexpr Index group_size = 64, group_side = 8, group_pixels = group_side * group_side;
 constexpr Index grid_step = group_side / 2;
 // A match lies from `search_reach` before its reference to one less after it, each way.
-constexpr Index search_reach = 24, search_side = 2 * search_reach;
+constexpr Index search_reach = 32, search_side = 2 * search_reach;
 
 // The axes are (group, row or column, patch).
 using Corners = View<std::int32_t, 3>;
@@ -24,7 +24,7 @@ struct Ridge {
     // The expected product of two patches' noise, by their offset. The middle is no offset.
     View<const T, 2> covariances;
     T loading;        // The factor on the diagonal that keeps a rounded matrix positive definite.
-    View<T, 3> sums;  // Of the weighted noise; and, at the corners, of the weights and of ones.
+    View<T, 3> sums;  // At each pixel: of the weighted noise, of the weights and of ones.
 };
 
 template <class T>

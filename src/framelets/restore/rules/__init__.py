@@ -59,6 +59,8 @@ def choose_rule(
     rule = build(_LEARNED_BY_DIMENSIONS.get(frames.ndim, kind) if kind is Learned else kind)
     if method != "auto":
         rule.check(frames)
+    if kind is NonLocal and not rule.suits(frames):  # An image of one row has no patches.
+        return choose_rule("learned", transform, frames, iterated)
     return rule if rule.suits(frames) else build(Bivariate)
 
 

@@ -10,7 +10,7 @@ from framelets._arrays import Array, constant, namespace, numpy_form_of, take, t
 from framelets.engine.kernels import native
 
 GROUP_SIZE, PATCH_SIDE, GRID_STEP = 64, 8, 4
-SEARCH_REACH = 24  # A match lies from so far before its reference to one less after it, each way.
+SEARCH_REACH = 32  # A match lies from so far before its reference to one less after it, each way.
 MIN_SIDE = 16  # A smaller image has too few patches for a group.
 
 
@@ -46,12 +46,12 @@ def similar_patches_definition(guides: list[Array]) -> Array:
         squares = total((own - window[down : down + rows, ...]) ** 2 for own, window in pairs)
         shape = (rows // GRID_STEP, GRID_STEP, columns // GRID_STEP, GRID_STEP, side)
         distances.append(xp.sum(xp.reshape(squares, shape), axis=(1, 3)))
-    quarters = xp.reshape(xp.concat(distances, axis=2), (-1, side**2))
+    quarters = xp.reshape(xp.stack(distances, axis=3), (-1, side**2))
     firsts, below = points @ [columns // GRID_STEP, 1], columns // GRID_STEP
     is_itself = np.arange(side**2) == SEARCH_REACH * (side + 1)
     sums = total(take(quarters, firsts + k, 0) for k in (0, 1, below, below + 1))
     nearest = xp.argsort(sums - constant(is_itself, sums), axis=1, stable=True)[:, :GROUP_SIZE]
-    offsets = xp.stack([nearest // side, nearest % side], axis=1)
+    offsets = xp.stack([nearest % side, nearest // side], axis=1)
     result: Array = offsets + constant(GRID_STEP * points[..., None] - SEARCH_REACH, sums)
     return result
 

@@ -12,23 +12,22 @@ import numpy as np
 from framelets._arrays import (
     Array,
     Shape,
-    cast,
     constant,
     device_of,
-    dtype_of,
     namespace,
     numpy_form_of,
+    shape_of,
     total,
     without_gradient,
 )
-from framelets.engine import threads
+from framelets.engine import buffers, threads
 from framelets.engine.blocks import cuts
 from framelets.engine.kernels import native
+from framelets.engine.sums import weighted_sum
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.non_local.matching import (
     GRID_STEP,
     GROUP_SIZE,
-    MIN_SIDE,
     PATCH_SIDE,
     SEARCH_REACH,
     similar_patches,
@@ -61,6 +60,19 @@ class RidgeEstimate(NamedTuple):
     counts: Array
 
 
+class _Strip(NamedTuple):
+    """The rows of a frame that some references cover."""
+
+    frame: int
+    start: int
+    stop: int
+
+    @property
+    def top(self) -> int:
+        """The first row that their matches can reach."""
+        return max(self.start - SEARCH_REACH, 0)
+
+
 def patch_covariances(noise: BandNoise) -> Array:
     """Return D for each offset (row, column) between two patches. The middle is no offset.
 
@@ -79,13 +91,6 @@ def patch_covariances(noise: BandNoise) -> Array:
     return table * (_RIDGE * PATCH_SIDE**2 * noise.sigma**2)
 
 
-def _shifted(x: Array, count: int, axis: int) -> Array:
-    """Move an array on along a negative axis by less than its length, with zeros coming in."""
-    xp, rest = namespace(x), (slice(None),) * (-1 - axis)
-    zeros, kept = x[(..., slice(count), *rest)], x[(..., slice(x.shape[axis] - count), *rest)]
-    return xp.concat([xp.zeros_like(zeros), kept], axis=axis)
-
-
 def _sums_at(places: Array, values: Array, length: int) -> Array:
     """Add up rows of `values` by their `places`. The array API cannot scatter, so this sorts."""
     xp, order = namespace(values), namespace(values).argsort(places)
@@ -99,8 +104,8 @@ def _sums_at(places: Array, values: Array, length: int) -> Array:
 def group_sums_definition(noisy: Array, pilot: Array, corners: Array, covariances: Array) -> Array:
     """Estimate the noise in the groups that `similar_patches` found in an image, and add it up.
 
-    The result (3, row, column) has the weighted noise, and at the patches' corners the weights and
-    the number of patches. A group weighs less as the determinant of XXᵀ + D grows.
+    The result (3, row, column) has the sums of the weighted noise, of the weights and of ones, over
+    the patches at each pixel. A group weighs less as the determinant of XXᵀ + D grows.
     """
     xp, (rows, columns) = namespace(noisy), noisy.shape
     down, across = corners[:, 0, :], corners[:, 1, :]
@@ -125,51 +130,58 @@ def group_sums_definition(noisy: Array, pilot: Array, corners: Array, covariance
     noise = noise_matrix @ xp.linalg.solve(matrix, y)
     values = xp.concat([weights * noise, weights, xp.ones_like(weights)], axis=2)
     sums = _sums_at(places, xp.reshape(values, (places.shape[0], -1)), rows * columns).T
-    spread = total(_shifted(sums[k, :], shift, -1) for k, shift in enumerate(pixels.tolist()))
-    return xp.reshape(xp.stack([spread, sums[-2, :], sums[-1, :]]), (3, rows, columns))
+    count, last = len(pixels), int(pixels[-1])
+    padded = xp.concat([xp.zeros_like(sums[:, :last]), sums], axis=1)
+    spread = total(
+        xp.take(
+            padded[:, start : start + rows * columns],
+            constant([k, count, count + 1], noisy),
+            axis=0,
+        )
+        for k, start in enumerate((last - pixels).tolist())
+    )
+    return xp.reshape(spread, (3, rows, columns))
 
 
 @numpy_form_of(group_sums_definition)
 def group_sums(noisy: Array, pilot: Array, corners: Array, covariances: Array) -> Array:
     """Compute `group_sums_definition`, natively."""
-    sums = np.zeros((3, *noisy.shape), noisy.dtype)
-    native.ridge_groups(noisy, pilot, corners, covariances.astype(noisy.dtype), _LOADING, sums)
+    rows, columns = noisy.shape
+    # With an odd number of cache lines in a row, a patch's rows do not evict one another.
+    planes = buffers.empty((5, rows, (columns + 15) // 16 * 16 | 16), noisy.dtype)[..., :columns]
+    planes[:3], planes[3], planes[4], sums = 0, noisy, pilot, planes[:3]
+    table = covariances.astype(noisy.dtype)
+    native.ridge_groups(planes[3], planes[4], corners, table, _LOADING, sums)
     return sums
 
 
-def joined_definition(strips: list[Array], tops: list[int], shape: Shape) -> Array:
-    """Add up strips (3, row, column) that start at these rows of an image of this shape."""
-    xp, like = namespace(strips[0]), strips[0]
+def joined_definition(strips: list[Array], places: list[tuple[int, int]], shape: Shape) -> Array:
+    """Add up strips (3, row, column) into (3, frame, row, column), for images of this shape.
+
+    A strip's place is its frame and its first row.
+    """
+    xp, like, (frames, rows, columns) = namespace(strips[0]), strips[0], shape
 
     def placed(strip: Array, top: int) -> Array:
-        heights = top, shape[0] - top - strip.shape[1]
         above, below = (
-            xp.zeros((3, each, shape[1]), dtype=like.dtype, device=device_of(like))
-            for each in heights
+            xp.zeros((3, each, columns), dtype=like.dtype, device=device_of(like))
+            for each in (top, rows - top - strip.shape[1])
         )
         return xp.concat([above, strip, below], axis=1)
 
-    return total(map(placed, strips, tops))
+    pairs = list(zip(strips, places, strict=True))
+    sums = [total(placed(x, at[1]) for x, at in pairs if at[0] == k) for k in range(frames)]
+    return xp.stack(sums, axis=1)
 
 
 @numpy_form_of(joined_definition)
-def joined(strips: list[Array], tops: list[int], shape: Shape) -> Array:
+def joined(strips: list[Array], places: list[tuple[int, int]], shape: Shape) -> Array:
     """Compute `joined_definition`, in place."""
-    result = np.zeros((3, *shape), strips[0].dtype)
-    for strip, top in zip(strips, tops, strict=True):
-        result[:, top : top + strip.shape[1]] += strip
+    result = buffers.empty((3, *shape), strips[0].dtype)
+    result.fill(0)
+    for strip, (frame, top) in zip(strips, places, strict=True):
+        result[:, frame, top : top + strip.shape[1]] += strip
     return result
-
-
-def _estimate(residual: Array, sums: Array) -> RidgeEstimate:
-    """Take the weighted mean at each pixel, from the sums (frame, 3, row, column)."""
-    covering = sums[:, 1:, ...]
-    for axis in -2, -1:
-        for doubling in range(PATCH_SIDE.bit_length() - 1):
-            covering = covering + _shifted(covering, 1 << doubling, axis)
-    weights, counts = covering[:, 0, ...], covering[:, 1, ...]
-    change = (weights * residual - sums[:, 0, ...]) / (weights + _PILOT_WEIGHT)
-    return RidgeEstimate(change, weights, counts)
 
 
 def ridge_estimates(
@@ -179,32 +191,33 @@ def ridge_estimates(
 
     The sides are `MIN_SIDE` at least. No sum depends on the number of workers.
     """
-    xp, (frames, *shape) = namespace(noisy[0]), noisy[0].shape
-    residuals = [a - b for a, b in zip(noisy, pilots, strict=True)]
+    xp, shape = namespace(noisy[0]), shape_of(noisy[0])
+    tables = list(map(patch_covariances, noises))
     guides = [
-        without_gradient(a + _GUIDE_NOISE * b) for a, b in zip(pilots, residuals, strict=True)
+        weighted_sum([_GUIDE_NOISE, 1 - _GUIDE_NOISE], list(map(without_gradient, two)), workers)
+        for two in zip(noisy, pilots, strict=True)
     ]
-    margined = [[with_margin(each[k, ...]) for each in guides] for k in range(frames)]
-    tables, strips = (
-        list(map(patch_covariances, noises)),
-        cuts(shape[0] // GRID_STEP - 1, _STRIP_ROWS, 2),
-    )
-    tops = [max(GRID_STEP * each.start - SEARCH_REACH, 0) for each in strips]
+    margined = [[with_margin(each[k, ...]) for each in guides] for k in range(shape[0])]
+    strips = [
+        _Strip(frame, GRID_STEP * each.start, GRID_STEP * (each.stop + 1))
+        for frame in range(shape[0])
+        for each in cuts(shape[1] // GRID_STEP - 1, _STRIP_ROWS, 2)
+    ]
 
-    def strip_sums(task: tuple[int, int]) -> list[Array]:
-        frame, strip, top = task[0], strips[task[1]], tops[task[1]]
-        first, last = GRID_STEP * strip.start, GRID_STEP * (strip.stop + 1)
-        corners = similar_patches([x[first : last + 2 * SEARCH_REACH, :] for x in margined[frame]])
-        corners = corners + xp.astype(constant([[first - top], [0]], guides[0]), corners.dtype)
-        at = frame, slice(top, min(last + SEARCH_REACH, shape[0])), ...
+    def strip_sums(strip: _Strip) -> list[Array]:
+        rows = slice(strip.start, strip.stop + 2 * SEARCH_REACH)
+        corners = similar_patches([x[rows, :] for x in margined[strip.frame]])
+        shift = xp.astype(constant([[strip.start - strip.top], [0]], guides[0]), corners.dtype)
+        at = strip.frame, slice(strip.top, min(strip.stop + SEARCH_REACH, shape[1])), ...
         return [
-            group_sums(x[at], pilot[at], corners, table)
+            group_sums(x[at], pilot[at], corners + shift, table)
             for x, pilot, table in zip(noisy, pilots, tables, strict=True)
         ]
 
-    sums = threads.mapped(strip_sums, list(np.ndindex(frames, len(strips))), workers)
-    by_frame = [sums[k : k + len(strips)] for k in range(0, len(sums), len(strips))]
-    return [
-        _estimate(each, xp.stack([joined([a[k] for a in own], tops, shape) for own in by_frame]))
-        for k, each in enumerate(residuals)
-    ]
+    by_strip, estimates = threads.mapped(strip_sums, strips, workers), []
+    for k, (x, pilot) in enumerate(zip(noisy, pilots, strict=True)):
+        sums = joined([own[k] for own in by_strip], [(a.frame, a.top) for a in strips], shape)
+        noise, weights, counts = xp.unstack(sums)
+        change = (weights * (x - pilot) - noise) / (weights + _PILOT_WEIGHT)
+        estimates.append(RidgeEstimate(change, weights, counts))
+    return estimates

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array, namespace
+from framelets._arrays import Array, contiguous, namespace, take
 from framelets.engine import progress
+from framelets.engine.sums import weighted_sum
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.learned.bands import chain_for
-from framelets.restore.rules.learned.noise_summary import NoiseSummary
+from framelets.restore.rules.learned.noise_summary import TRANSFORM, NoiseSummary
 from framelets.restore.rules.learned.pixels import head
 from framelets.restore.rules.learned.rule import Learned
 from framelets.restore.rules.learned.unet import UNet
@@ -29,7 +30,7 @@ class NetworkInputs(NamedTuple):
     Attributes
     ----------
     pilots
-        Each component, as the learned rule leaves it.
+        Each component, as `NonLocal.pilots` gives it.
     others
         The regression's change to each pilot, times `CHANGE_SCALE`; then each one's residual; then
         the logarithm of each one's mean weight; and last that of the number of patches.
@@ -68,8 +69,8 @@ class NonLocal(Learned):
         """Improve on the learned rule's estimate of each component."""
         if min(shape := tuple(noisy[0].shape[1:])) < MIN_SIDE:
             return super().estimate(noisy, noises, workers)
-        with progress.part(0.2):
-            pilots = super().estimate(noisy, noises, workers)
+        with progress.part(0.3):
+            pilots = self.pilots(noisy, noises, workers)
         with progress.part(0.4):
             inputs = NetworkInputs.of(noisy, pilots, noises, workers)
         count, network = len(pilots), UNet(NETWORKS[len(pilots)], inputs.noise, workers)
@@ -78,6 +79,20 @@ class NonLocal(Learned):
         changes = [outputs[k] + outputs[count + k] * inputs.others[k] for k in range(count)]
         changes[0] = changes[0] - _lowpass_part(changes[0], workers)  # It keeps its flux.
         return [pilot + change for pilot, change in zip(pilots, changes, strict=True)]
+
+    def pilots(self, noisy: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
+        """Return the mean of the learned rule's estimates on the images, and on moved copies.
+
+        A copy is transposed, and shifted by a pixel each way. Its errors differ a little.
+        """
+        bands = TRANSFORM.bands(2)
+        down, across = (np.maximum(np.arange(-1, side), 0) for side in noisy[0].shape[1:])
+        copies = [contiguous(take(take(x, down, 1), across, 2).mT) for x in noisy]
+        with progress.part(0.5):
+            firsts = super().estimate(noisy, noises, workers)
+        seconds = super().estimate(copies, [a.with_axis_first(1, bands) for a in noises], workers)
+        pairs = zip(firsts, seconds, strict=True)
+        return [weighted_sum([0.5, 0.5], [a, b[:, 1:, 1:].mT], workers) for a, b in pairs]
 
 
 def _lowpass_part(x: Array, workers: int) -> Array:
