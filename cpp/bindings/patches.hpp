@@ -27,21 +27,23 @@ void bind_patches(nb::module_& module) {
         "guides"_a.noconvert(), "corners"_a.noconvert());
     module.def(
         "ridge_groups",
-        [](Array<const T, 2> noisy, Array<const T, 2> pilot, Array<const std::int32_t, 3> corners,
-           Array<const T, 2> covariances, T loading, Array<T, 3> sums) {
+        [](Array<const T, 3> noisy, Array<const T, 3> pilot, Array<const std::int32_t, 3> corners,
+           Array<const T, 3> covariances, T loading, Array<T, 3> sums) {
             const Ridge<T> job{view(noisy),       view(pilot), view(corners),
                                view(covariances), loading,     view(sums)};
-            const auto [rows, columns] = job.noisy.shape;
-            require(job.pilot.shape == job.noisy.shape &&
-                        job.sums.shape == std::array{Index(3), rows, columns} &&
+            const auto [count, rows, columns] = job.noisy.shape;
+            const auto [tables, lags, sideways] = job.covariances.shape;
+            require((count == 1 || count == 3) && job.pilot.shape == job.noisy.shape &&
+                        job.sums.shape == std::array{count + 2, rows, columns} &&
                         job.corners.shape[1] == 2 && job.corners.shape[2] == group_size &&
-                        job.covariances.shape[0] % 2 && job.covariances.shape[1] % 2,
+                        tables == count && lags % 2 && sideways % 2 &&
+                        (lags == 1 || job.covariances.strides[1] == sideways),
                     "the arrays do not match");
             nb::gil_scoped_release released;
             for (Index group = 0; group < job.corners.shape[0]; ++group)
                 for (const int axis : {0, 1}) {
                     const std::int32_t* first = job.corners.at(group, axis);
-                    const Index last = job.noisy.shape[axis] - group_side;
+                    const Index last = job.noisy.shape[1 + axis] - group_side;
                     const auto is_inside = [=](Index at) { return 0 <= at && at <= last; };
                     require(std::all_of(first, first + group_size, is_inside),
                             "a patch is outside the image");

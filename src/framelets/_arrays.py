@@ -171,7 +171,11 @@ def on_host(x: Array) -> Array:
 
 
 def without_gradient(x: Array) -> Array:
-    """Return `x`, so that PyTorch keeps no record of what is computed from it."""
+    """Return `x` as a constant, for PyTorch's and JAX's gradients."""
+    if is_jax(x):
+        import jax
+
+        return typing.cast(Array, jax.lax.stop_gradient(x))
     return typing.cast(Array, x.detach()) if hasattr(x, "detach") else x
 
 

@@ -16,7 +16,7 @@ class NonLocalNetwork(UNet):
 
     def __init__(self, architecture: Architecture) -> None:
         count = architecture.components
-        super().__init__(architecture, 4 * (4 * count + 1), 9 * count)
+        super().__init__(architecture, 4 * (3 * count + 2), 9 * count)
         self.add_layer("head", architecture.widths[0], 8 * count, 0.01)
         self.layers["head"].data[0, 4 * count :] = 0.5 / CHANGE_SCALE  # It starts at their mean.
 

@@ -1,199 +1,174 @@
-// A ridge regression in each group of patches. The definition is in
-// restore/rules/non_local/ridge.py. It solves by Cholesky's method, four rows at a time.
+// A ridge regression in each group of patches, and the sums of its estimates. The definition is in
+// restore/rules/non_local/ridge.py.
 #pragma once
 
-#include "kernels/network/gains.hpp"
 #include "kernels/network/lines.hpp"
-#include "kernels/network/products.hpp"
-#include "kernels/patches/tables.hpp"
+#include "kernels/patches/solver.hpp"
 
 namespace framelets::INSTRUCTION_SET {
 
+using Matrix3 = std::array<std::array<double, 3>, 3>;
+
+// Returns the eigenvectors of a symmetric matrix, as rows, by Jacobi's rotations.
+inline Matrix3 eigenvectors(Matrix3 a) {
+    Matrix3 vectors{{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+    const double negligible = 1e-17 * (a[0][0] + a[1][1] + a[2][2]);
+    for (int turn = 0; turn < 24; ++turn) {
+        const int p = turn % 3, q = (turn + 1) % 3, r = (turn + 2) % 3;
+        if (!(std::abs(a[p][q]) > negligible)) continue;
+        const double ratio = (a[q][q] - a[p][p]) / (2 * a[p][q]);
+        const double tangent = 1 / (ratio + std::copysign(std::sqrt(ratio * ratio + 1), ratio));
+        const double cosine = 1 / std::sqrt(tangent * tangent + 1), sine = tangent * cosine;
+        const auto rotate = [=](double& x, double& y) {
+            const double first = cosine * x - sine * y;
+            y = sine * x + cosine * y, x = first;
+        };
+        a[p][p] -= tangent * a[p][q], a[q][q] += tangent * a[p][q], a[p][q] = a[q][p] = 0;
+        rotate(a[r][p], a[r][q]), a[p][r] = a[r][p], a[q][r] = a[r][q];
+        for (int k = 0; k < 3; ++k) rotate(vectors[p][k], vectors[q][k]);
+    }
+    return vectors;
+}
+
 template <class T>
-class GroupSolver {
-    using Simd = Wide<T>;
+class GroupRidge {
+    // Wider vectors would change the order of the sums over a patch.
+    using Simd = INSTRUCTION_SET::Simd<T, std::min<int>(VECTOR_BYTES, 32)>;
     using Vector = typename Simd::Vector;
-    using Row = INSTRUCTION_SET::Simd<T, std::min<int>(VECTOR_BYTES, group_side * sizeof(T))>;
-    static constexpr Index lanes = Simd::lanes, block = 4, width = group_size + group_pixels;
-    // With an odd number of cache lines in a row, a column's lines do not evict one another.
-    static constexpr Index pitch = width + 64 / sizeof(T), short_pitch = pitch - group_size;
-    static_assert(group_size == group_pixels, "`square` holds either of two matrices");
+    static constexpr Index lanes = Simd::lanes, parts = group_pixels / lanes;
+    static constexpr Index pitch = GroupSolver<T>::pitch;
+    static constexpr Index plane = group_size * group_pixels + 64 / sizeof(T);
 
    public:
-    explicit GroupSolver(const Ridge<T>& job) : job(job) {}
+    explicit GroupRidge(const Ridge<T>& job) : job(job) {}
 
     void add(Index group) {
         down = job.corners.at(group, 0), across = job.corners.at(group, 1);
-        gather_centred(job.pilot);
-        transpose(patches, pitch, group_size, group_pixels, square, short_pitch);
-        for (Index i = 0; i < group_size; i += block)
-            product({square + i, block, group_pixels, 1, short_pitch}, square, short_pitch,
-                    {i / lanes * lanes, group_size}, [&](Index r, Index k, const Vector& sum) {
-                        Simd::store(system + (i + r) * pitch + k, sum);
-                    });
-        add_covariances();
-        gather_centred(job.noisy);
-        const T weight = 1 / (1 + eliminate() / 8);
-        substitute();
-        aggregate(weight);
+        const Index count = job.noisy.shape[0], stride = job.sums.strides[0];
+        const T weight = count == 1 ? add_grey() : add_colour();
+        for (Index k = 0; k < group_size; ++k) {
+            T* const corner = job.sums.at(count, down[k], across[k]);
+            corner[0] += weight, corner[stride] += 1;
+        }
     }
 
    private:
     const Ridge<T>& job;
-    const bool is_white = job.covariances.shape == std::array<Index, 2>{1, 1};
-    const Scratch<T> memory = scratch<T>(group_size * (pitch + short_pitch));
-    // A row of the system has the matrix's upper triangle, and then a patch.
-    T *const system = memory.get(), *const patches = system + group_size;
-    T* const square = system + group_size * pitch;
-    T inverses[group_size];  // Of the factor's diagonal.
+    GroupSolver<T> solver;
+    const Index rows = job.covariances.shape[1], columns = job.covariances.shape[2];
+    // For colour: three groups of the pilot, which the noise replaces; three of data; and a table.
+    const Scratch<T> memory = scratch<T>(6 * plane + rows * columns);
     const std::int32_t *down = nullptr, *across = nullptr;
 
-    // out(row, column, vector) receives some columns of a times b. `a` has one block of rows.
-    template <class Out>
-    ALWAYS_INLINE static void product(const Strided<T>& a, const T* b, Index stride, Range columns,
-                                      const Out& out) {
-        Index k = columns.start;
-        for (; columns.stop - k == 3 * lanes || columns.stop - k > 4 * lanes; k += 3 * lanes)
-            multiply_block<Simd, block, 3>(a, b, stride, k, out);
-        for (; columns.stop - k >= 2 * lanes; k += 2 * lanes)
-            multiply_block<Simd, block, 2>(a, b, stride, k, out);
-        if (k < columns.stop) multiply_block<Simd, block, 1>(a, b, stride, k, out);
+    static T weight_for(T log_determinant) { return 1 / (1 + log_determinant / 8); }
+
+    T add_grey() {
+        gather_centred(job.pilot, 0, solver.patches, pitch), solver.take_pilot();
+        gather_centred(job.noisy, 0, solver.patches, pitch);
+        const T weight = weight_for(solver.estimate_noise(job.covariances.data, {rows, columns},
+                                                          down, across, job.loading));
+        aggregate(solver.patches, pitch, weight, 0);
+        return weight;
     }
 
-    // Puts an image's patches, less their mean, into the system.
-    NOINLINE void gather_centred(const View<const T, 2>& image) {
-        constexpr Index parts = group_pixels / Row::lanes;
-        const auto part = [stride = image.strides[0]](const T* first, Index p) {
-            return Row::load(first + p * Row::lanes / group_side * stride +
-                             p * Row::lanes % group_side);
-        };
-        typename Row::Vector means[parts]{};
-        for (Index k = 0; k < group_size; ++k) {
-            const T* const first = image.at(down[k], across[k]);
-            UNROLLED
-            for (Index p = 0; p < parts; ++p) means[p] += part(first, p) * (T(1) / group_size);
+    T add_colour() {
+        T *const pilots = memory.get(), *const noisy = pilots + 3 * plane;
+        T* const table = noisy + 3 * plane;
+        for (Index c = 0; c < 3; ++c) {
+            gather_centred(job.pilot, c, pilots + c * plane, group_pixels);
+            gather_centred(job.noisy, c, noisy + c * plane, group_pixels);
         }
+        const Matrix3 axes = eigenvectors(colour_products(pilots));
+        rotate(axes, pilots), rotate(axes, noisy);
+        T logs = 0;
+        for (Index a = 0; a < 3; ++a) {
+            std::fill_n(table, rows * columns, T(0));
+            for (Index c = 0; c < 3; ++c) {
+                const T share = axes[a][c] * axes[a][c], *own = job.covariances.at(c);
+                for (Index i = 0; i < rows * columns; ++i) table[i] += share * own[i];
+            }
+            copy(pilots + a * plane, group_pixels, solver.patches, pitch), solver.take_pilot();
+            copy(noisy + a * plane, group_pixels, solver.patches, pitch);
+            logs += solver.estimate_noise(table, {rows, columns}, down, across, job.loading);
+            copy(solver.patches, pitch, pilots + a * plane, group_pixels);
+        }
+        Matrix3 back;
+        for (int k = 0; k < 9; ++k) back[k / 3][k % 3] = axes[k % 3][k / 3];
+        rotate(back, pilots);
+        for (Index c = 0; c < 3; ++c)
+            aggregate(pilots + c * plane, group_pixels, weight_for(logs / 3), c);
+        return weight_for(logs / 3);
+    }
+
+    static constexpr Index offset(Index part, Index stride) {
+        return part * lanes / group_side * stride + part * lanes % group_side;
+    }
+
+    // Stores a component's patches, less their mean, so far `apart`.
+    NOINLINE void gather_centred(const View<const T, 3>& images, Index c, T* to, Index apart) {
+        const Index stride = images.strides[1];
+        Vector means[parts]{};
         for (Index k = 0; k < group_size; ++k) {
-            const T* const first = image.at(down[k], across[k]);
-            T* const to = patches + k * pitch;
+            const T* const first = images.at(c, down[k], across[k]);
             UNROLLED
             for (Index p = 0; p < parts; ++p)
-                Row::store(to + p * Row::lanes, part(first, p) - means[p]);
+                means[p] += Simd::load(first + offset(p, stride)) * (T(1) / group_size);
         }
-    }
-
-    // For noise that is not white, it also leaves their matrix in `square`.
-    NOINLINE void add_covariances() {
-        for (Index i = 0; i < group_size; ++i) system[i * (pitch + 1)] *= job.loading;
-        const auto& table = job.covariances;
-        const std::int32_t rows = table.shape[0] / 2, columns = table.shape[1] / 2;
-        const T* const middle = table.at(rows, columns);
-        for (Index i = 0; i < group_size; ++i) {
-            if (is_white) {
-                system[i * (pitch + 1)] += *middle;
-                continue;
-            }
-            for (Index j = i; j < group_size; ++j) {  // The table's border is zero.
-                const T value =
-                    middle[std::clamp(down[j] - down[i], -rows, rows) * table.strides[0] +
-                           std::clamp(across[j] - across[i], -columns, columns)];
-                system[i * pitch + j] += value;
-                square[i * short_pitch + j] = square[j * short_pitch + i] = value;
-            }
-        }
-    }
-
-    // Takes a times some of the system's rows from its block of rows at `i`.
-    ALWAYS_INLINE void subtract(const Strided<T>& a, const T* rows, Index i, Range columns) {
-        T* const to = system + i * pitch;
-        product(a, rows, pitch, columns, [=](Index r, Index k, const Vector& sum) {
-            Simd::store(to + r * pitch + k, Simd::load(to + r * pitch + k) - sum);
-        });
-    }
-
-    // Factorises the matrix as U'U, and divides the patches by U'. Returns the logarithm of its
-    // determinant over that for white noise alone, or 0 if that is less.
-    NOINLINE T eliminate() {
-        const T variance =
-            *job.covariances.at(job.covariances.shape[0] / 2, job.covariances.shape[1] / 2);
-        for (Index i = 0; i < group_size; i += block) {
-            const Range columns{i / lanes * lanes, width};
-            subtract({system + i, block, i, 1, pitch}, system, i, columns);
-            T* const rows = system + i * pitch;
-            T u[block][block];
+        for (Index k = 0; k < group_size; ++k, to += apart) {
+            const T* const first = images.at(c, down[k], across[k]);
             UNROLLED
-            for (int r = 0; r < block; ++r) {
-                UNROLLED
-                for (int c = r; c < block; ++c) {
-                    u[r][c] = rows[r * pitch + i + c];
-                    UNROLLED
-                    for (int q = 0; q < r; ++q) u[r][c] -= u[q][r] * u[q][c];
-                    if (c == r) inverses[i + r] = 1 / std::sqrt(std::max(u[r][r], variance / 1024));
-                    u[r][c] *= inverses[i + r];
-                }
-            }
-            for (Index k = columns.start; k < width; k += lanes) {
-                Vector x[block];
-                UNROLLED
-                for (int r = 0; r < block; ++r) {
-                    x[r] = Simd::load(rows + r * pitch + k);
-                    UNROLLED
-                    for (int q = 0; q < r; ++q) x[r] -= u[q][r] * x[q];
-                    Simd::store(rows + r * pitch + k, x[r] *= inverses[i + r]);
-                }
-            }
-        }
-        T logs[group_size], sum = 0;
-        for (Index k = 0; k < group_size; k += lanes) {
-            const Vector inverse = Simd::load(inverses + k);
-            Simd::store(logs + k, logarithm<Simd, T>(inverse * inverse * variance));
-        }
-        for (const T each : logs) sum -= each;
-        return std::max(sum, T(0));
-    }
-
-    // Divides the patches by U.
-    NOINLINE void substitute() {
-        for (Index next = group_size; next > 0; next -= block) {
-            const Index i = next - block;
-            T* const rows = system + i * pitch;
-            subtract({rows + next, block, group_size - next, pitch, 1}, system + next * pitch, i,
-                     {group_size, width});
-            for (Index k = group_size; k < width; k += lanes) {
-                Vector x[block];
-                UNROLLED
-                for (int r = block - 1; r >= 0; --r) {
-                    x[r] = Simd::load(rows + r * pitch + k);
-                    UNROLLED
-                    for (int q = block - 1; q > r; --q) x[r] -= rows[r * pitch + i + q] * x[q];
-                    x[r] *= inverses[i + r];
-                }
-                UNROLLED
-                for (int r = 0; r < block; ++r) Simd::store(rows + r * pitch + k, x[r]);
-            }
+            for (Index p = 0; p < parts; ++p)
+                Simd::store(to + p * lanes, Simd::load(first + offset(p, stride)) - means[p]);
         }
     }
 
-    // The noise in the patches is the covariances times the solution.
-    NOINLINE void aggregate(T weight) {
-        const T* noise = patches;
-        if (!is_white) {
-            noise = system;
-            for (Index i = 0; i < group_size; i += block)
-                product({square + i * short_pitch, block, group_size, short_pitch, 1}, patches,
-                        pitch, {0, group_pixels}, [&](Index r, Index k, const Vector& sum) {
-                            Simd::store(system + (i + r) * pitch + k, sum);
-                        });
-        }
-        const T factor = is_white ? weight * *job.covariances.data : weight;
-        const Index stride = job.sums.strides[1], plane = job.sums.strides[0];
-        for (Index k = 0; k < group_size; ++k, noise += pitch) {
-            T* const first = job.sums.at(0, down[k], across[k]);
-            first[plane] += weight, first[2 * plane] += 1;
+    static void copy(const T* from, Index from_apart, T* to, Index to_apart) {
+        for (Index k = 0; k < group_size; ++k, from += from_apart, to += to_apart) {
             UNROLLED
-            for (Index at = 0; at < group_pixels; at += Row::lanes) {
-                T* const to = first + at / group_side * stride + at % group_side;
-                Row::store(to, Row::load(to) + factor * Row::load(noise + at));
+            for (Index i = 0; i < group_pixels; i += lanes)
+                Simd::store(to + i, Simd::load(from + i));
+        }
+    }
+
+    static Matrix3 colour_products(const T* groups) {
+        Vector sums[3][3]{};
+        for (const T* at = groups; at < groups + group_size * group_pixels; at += lanes) {
+            UNROLLED
+            for (int a = 0; a < 3; ++a) {
+                UNROLLED
+                for (int b = 0; b <= a; ++b)
+                    sums[a][b] += Simd::load(at + a * plane) * Simd::load(at + b * plane);
+            }
+        }
+        Matrix3 products{};
+        for (int a = 0; a < 3; ++a)
+            for (int b = 0; b <= a; ++b) {
+                for (Index lane = 0; lane < lanes; ++lane) products[a][b] += sums[a][b][lane];
+                products[b][a] = products[a][b];
+            }
+        return products;
+    }
+
+    NOINLINE static void rotate(const Matrix3& axes, T* groups) {
+        T m[3][3];
+        for (int k = 0; k < 9; ++k) m[k / 3][k % 3] = axes[k / 3][k % 3];
+        for (T* at = groups; at < groups + group_size * group_pixels; at += lanes) {
+            const Vector x = Simd::load(at), y = Simd::load(at + plane),
+                         z = Simd::load(at + 2 * plane);
+            UNROLLED
+            for (int a = 0; a < 3; ++a)
+                Simd::store(at + a * plane, m[a][0] * x + m[a][1] * y + m[a][2] * z);
+        }
+    }
+
+    NOINLINE void aggregate(const T* noise, Index apart, T weight, Index c) {
+        const Index stride = job.sums.strides[1];
+        for (Index k = 0; k < group_size; ++k, noise += apart) {
+            T* const first = job.sums.at(c, down[k], across[k]);
+            UNROLLED
+            for (Index p = 0; p < parts; ++p) {
+                T* const to = first + offset(p, stride);
+                Simd::store(to, Simd::load(to) + weight * Simd::load(noise + p * lanes));
             }
         }
     }
@@ -221,9 +196,9 @@ void spread_over_patches(const View<T, 3>& planes, Index plane) {
 
 template <class T>
 void ridge_groups(const Ridge<T>& job) {
-    GroupSolver<T> solver(job);
-    for (Index group = 0; group < job.corners.shape[0]; ++group) solver.add(group);
-    for (const Index plane : {1, 2}) spread_over_patches(job.sums, plane);
+    GroupRidge<T> ridge(job);
+    for (Index group = 0; group < job.corners.shape[0]; ++group) ridge.add(group);
+    for (const Index plane : {0, 1}) spread_over_patches(job.sums, job.noisy.shape[0] + plane);
 }
 
 }  // namespace framelets::INSTRUCTION_SET

@@ -1,4 +1,4 @@
-// What the kernels for groups of similar patches are given. Images have the axes (row, column).
+// What the kernels for groups of similar patches are given.
 #pragma once
 
 #include <cstdint>
@@ -19,12 +19,12 @@ using Corners = View<std::int32_t, 3>;
 
 template <class T>
 struct Ridge {
-    View<const T, 2> noisy, pilot;
+    View<const T, 3> noisy, pilot;  // Of one component, or of three.
     View<const std::int32_t, 3> corners;
-    // The expected product of two patches' noise, by their offset. The middle is no offset.
-    View<const T, 2> covariances;
+    // For each component, the expected product of two patches' noise, by their offset.
+    View<const T, 3> covariances;
     T loading;        // The factor on the diagonal that keeps a rounded matrix positive definite.
-    View<T, 3> sums;  // At each pixel: of the weighted noise, of the weights and of ones.
+    View<T, 3> sums;  // Of each component's weighted noise, of the weights and of ones.
 };
 
 template <class T>

@@ -18,7 +18,7 @@ from framelets.restore.rules.learned.pixels import head
 from framelets.restore.rules.learned.rule import Learned
 from framelets.restore.rules.learned.unet import UNet
 from framelets.restore.rules.non_local.matching import MIN_SIDE
-from framelets.restore.rules.non_local.ridge import ridge_estimates
+from framelets.restore.rules.non_local.ridge import ridge_estimate
 
 NETWORKS = {1: "nonlocal_grey", 3: "nonlocal_colour"}  # By the number of components.
 CHANGE_SCALE = 4  # It brings the changes to about the size of the network's other inputs.
@@ -32,8 +32,8 @@ class NetworkInputs(NamedTuple):
     pilots
         Each component, as `NonLocal.pilots` gives it.
     others
-        The regression's change to each pilot, times `CHANGE_SCALE`; then each one's residual; then
-        the logarithm of each one's mean weight; and last that of the number of patches.
+        The regression's change to each pilot, times `CHANGE_SCALE`; then each one's residual; and
+        last the logarithms of the mean weight and of the number of the patches at each pixel.
     noise
         The `NoiseSummary.vector`, and whether the noise was estimated.
     """
@@ -48,12 +48,10 @@ class NetworkInputs(NamedTuple):
     ) -> "NetworkInputs":
         """Run the regression, and gather the inputs."""
         xp, summary = namespace(noisy[0]), NoiseSummary.of(noises)
-        estimates = ridge_estimates(noisy, pilots, summary.in_units(noises), workers)
-        counts = estimates[0].counts + 1
-        others = [CHANGE_SCALE * each.change for each in estimates]
-        others += [a - b for a, b in zip(noisy, pilots, strict=True)]
-        others += [xp.log((each.weights + 0.1) / counts) + 1 for each in estimates]
-        others += [xp.log(counts / 128)]
+        changes, weights, counts = ridge_estimate(noisy, pilots, summary.in_units(noises), workers)
+        others = [weighted_sum([CHANGE_SCALE], [each], workers) for each in changes]
+        others += [weighted_sum([1, -1], two, workers) for two in zip(noisy, pilots, strict=True)]
+        others += [xp.log((weights + 0.1) / (counts + 1)) + 1, xp.log((counts + 1) / 128)]
         return cls(pilots, others, np.append(summary.vector, summary.is_estimated))
 
 
