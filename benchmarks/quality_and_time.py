@@ -44,7 +44,7 @@ def contenders() -> Iterator[tuple[str, str, Callable[[Array], Array]]]:
 
     profile = bm3d.BM3DProfile()
     profile.num_threads = 1
-    for method in ("hard", "bivariate", "quick", "learned", "gsm"):
+    for method in ("hard", "bivariate", "quick", "learned", "nonlocal", "gsm"):
         yield "framelets", method, partial(fl.denoise, sigma=SIGMA, method=method, workers=1)
     yield "scikit-image", "wavelet", partial(restoration.denoise_wavelet, sigma=SIGMA)
     yield "scikit-image", "total variation", partial(restoration.denoise_tv_chambolle, weight=18)

@@ -175,7 +175,7 @@ def without_gradient(x: Array) -> Array:
     if is_jax(x):
         import jax
 
-        return typing.cast(Array, jax.lax.stop_gradient(x))
+        return jax.lax.stop_gradient(x)
     return typing.cast(Array, x.detach()) if hasattr(x, "detach") else x
 
 

@@ -61,10 +61,12 @@ def denoise(
         letters such as "RGGB", or a small 2-D array of colour numbers, as rawpy's ``raw_pattern``.
         "auto" detects Bayer, quad Bayer and X-Trans patterns in an image of one channel, and False
         assumes none.
-    method : {"auto", "learned", "quick", "bivariate", "gsm", "soft", "hard"}, default "auto"
-        The shrinkage rule. "learned" is the best, and is trained; it is for signals, images,
-        volumes and films, and for its default transform. The faster "quick" is for images. "auto"
-        takes "learned" where it fits and "bivariate" elsewhere, and may improve between releases.
+    method : str, default "auto"
+        The rule: "auto", "learned", "nonlocal", "quick", "bivariate", "gsm", "soft" or "hard".
+        "learned" is trained; it is for signals, images, volumes and films, and for its default
+        transform. Two more are for images: "nonlocal" also compares similar patches, and is the
+        best, in about six times the time; "quick" is faster. "auto" takes "learned" where it fits
+        and "bivariate" elsewhere, and may improve between releases.
     transform : Transform, optional
         All of its levels are shrunk, and the data is mirrored at its ends whatever its
         boundary. The default is ``TPCTF(6)``, with its compact filters where they measure

@@ -18,8 +18,10 @@ from framelets.engine.kernels import native
 digest = hashlib.sha1()
 for dtype in ("f4", "f8"):
     x = np.random.default_rng(0).standard_normal((67, 91)).cumsum(0).astype(dtype)
-    for method in ("learned", "quick", "bivariate", "gsm", "soft"):
+    for method in ("learned", "nonlocal", "quick", "bivariate", "gsm", "soft"):
         digest.update(fl.denoise(x, 1, method=method))
+    colours = np.dstack([x, x + x[::-1] / 4, x / 2])
+    digest.update(fl.denoise(colours, 1, method="nonlocal", channel_axis=2))
     digest.update(fl.denoise(x[:66].reshape(6, 11, 91), 1))
     digest.update(fl.denoise(x, 1, transform=fl.DualTree()))
 print(native.instruction_set, digest.hexdigest())

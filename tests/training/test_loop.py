@@ -72,6 +72,13 @@ def test_a_rule(name, changes, run):
     assert_like_the_shipped(run.folder / f"{name}.npz", FOLDER / f"{name}.npz")
 
 
+def test_a_network_of_the_nonlocal_rule(run):
+    name, data = "nonlocal_grey", CONFIGURATIONS["nonlocal_grey"].data._replace(pixels=2 * 80**2)
+    small = CONFIGURATIONS[name].architecture._replace(widths=(16, 16, 16))
+    early, late = trained_twice(name, tiny(name, 6, data=data, architecture=small), run)
+    assert late["generated gain"] > early["generated gain"]
+
+
 def test_the_estimator(run):
     early, late = trained_twice("estimator", tiny("estimator", 8, 0.02, **FEW_EXAMPLES), run)
     assert late["spectrum"] < early["spectrum"]

@@ -14,11 +14,13 @@ from framelets.restore.rules.learned.noise_summary import TRANSFORM, VOLUME_TRAN
 from framelets.restore.rules.learned.signals.rule import predict_noise
 from framelets.restore.rules.learned.volumes.rule import LearnedVolumes
 from framelets.restore.rules.learned.weights import FOLDER, architecture_of, weights_of
+from framelets.restore.rules.non_local import rule as non_local
 from framelets.transforms.interface.construction import deepened
 from training.loop.configurations import CONFIGURATIONS
 from training.loop.deconvolution import Network
 from training.models.image_network import ImageNetwork
 from training.models.layers import ResidualBlock
+from training.models.non_local_network import NonLocalNetwork
 from training.models.signal_network import SignalNetwork
 from training.models.volume_network import VolumeInputs, VolumeNetwork
 
@@ -34,7 +36,16 @@ def trained(name):
 
 
 @pytest.mark.parametrize(
-    "name", [*NETWORKS, "volume", "signal", "bias", "photons", "photon_volume"]
+    "name",
+    [
+        *NETWORKS,
+        *non_local.NETWORKS.values(),
+        "volume",
+        "signal",
+        "bias",
+        "photons",
+        "photon_volume",
+    ],
 )
 def test_the_weights_state_the_architecture_that_is_configured(name):
     assert architecture_of(name) == CONFIGURATIONS[name].architecture
@@ -51,6 +62,17 @@ def test_equals_the_model_that_was_trained(name, rng):
     x = rng.standard_normal((len(noises), 2, 37, 50), np.float32).cumsum(2)
     ours = kind(TRANSFORM).shrink(list(x * units), noises, 2) / units
     np.testing.assert_allclose(ours, network(x, [noises] * 2).detach(), atol=1e-4)
+
+
+@pytest.mark.parametrize(("count", "name"), non_local.NETWORKS.items())
+def test_so_do_the_networks_of_the_nonlocal_rule(count, name, rng):
+    network, own = NonLocalNetwork(architecture_of(name)), non_local.NonLocal(TRANSFORM)
+    network.start_from(name)
+    noises = [BandNoise(1.0 + k) for k in range(count)]
+    x = list(rng.standard_normal((count, 1, 37, 50), np.float32).cumsum(2))
+    pilots, others, vector = non_local.NetworkInputs.of(x, own.pilots(x, noises, 1), noises, 1)
+    change = network(np.array(pilots), np.array(others), np.float32([vector])).detach().numpy()
+    np.testing.assert_allclose(own.estimate(x, noises, 2), pilots + change, atol=1e-4)
 
 
 def test_so_does_the_network_for_volumes(rng):
@@ -104,7 +126,7 @@ def test_the_gradients_are_those_of_differences(rng):
 
 
 def test_the_weights_are_small_and_are_read_as_numpy_reads_them():
-    assert sum(each.stat().st_size for each in Path(fl.__file__).parent.rglob("*.npz")) < 4e6
+    assert sum(each.stat().st_size for each in Path(fl.__file__).parent.rglob("*.npz")) < 5.5e6
     for name in [*NETWORKS, "volume"]:
         with np.load(FOLDER / f"{name}.npz") as arrays:
             np.testing.assert_equal(

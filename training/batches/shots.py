@@ -106,7 +106,7 @@ def _record(run: Run, families: Mapping[str, float], components: int, seed: Seed
 def measured_shot(
     rng: Rng, run: Run, families: Mapping[str, float], components: int
 ) -> tuple[Array, list[BandNoise]] | None:
-    """Return a record as in `measured_shots` and its components' noise, if `take_shot` gives one."""
+    """Return a record as in `measured_shots`, and its noise, if `take_shot` gives a shot."""
     if not (shot := take_shot(rng, run, family := pick_by_weight(rng, families), components)):
         return None
     denoiser, model = shot.denoiser, shot.denoiser.model

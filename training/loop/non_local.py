@@ -67,7 +67,7 @@ class NonLocalTask:
 
     def validate(self, weights: Weights) -> dict[str, float]:
         """Return the mean and the least gain in dB over the learned rule, on each set."""
-        network, scores = copy.deepcopy(self.network), {}
+        network, scores = copy.deepcopy(self.network), dict[str, float]()
         network.layers.load_state_dict(weights)
         for name, examples in self._sets.items():
             ratios = [_log_ratios(*_errors(network, non_local.batch_of([x]))) for x in examples]

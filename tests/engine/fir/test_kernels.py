@@ -109,7 +109,7 @@ def test_streaming(rng, ndim, dtype, kind, levels, step, workers):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"box": [(0, 1), (0, 5), (0, 1), (0, 4)]}, "box"),
+        ({"boxes": [[(0, 1), (0, 5), (0, 1), (0, 4)]]}, "box"),
         ({"lowpass": None}, "coarser"),
         ({"removed": np.zeros((1, 4, 1, 3))}, "coarser"),
         ({"result": np.zeros((1, 8, 1, 7))}, "result"),
@@ -126,8 +126,9 @@ def test_a_strip_that_does_not_fit_is_refused(changes, message):
         "result": np.zeros((1, 8, 1, 8)),
         "is_volume": False,
         "subtracts": True,
-        "box": [(0, 1), (0, 4), (0, 1), (0, 4)],
+        "boxes": [[(0, 1), (0, 4), (0, 1), (0, 4)]],
         "allocate": np.zeros,
+        "workers": 1,
     }
     kernel.run(**arguments)
     with pytest.raises(ValueError, match=message):

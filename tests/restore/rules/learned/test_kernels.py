@@ -19,7 +19,7 @@ from framelets.restore.rules.learned.volumes import optical_flow
 from framelets.restore.rules.learned.weights import Layer, architecture_of
 
 floats = st.sampled_from(["f4", "f8"])
-# Rows are done in parts of 96 points, and shared out from 2,048.
+# Rows are done in parts of 96 points, and shared out from 1,024.
 sides = st.integers(1, 40) | st.sampled_from([191, 192, 193, 194, 401])
 shapes = st.tuples(st.integers(1, 3), st.integers(1, 45), sides)
 networks = st.sampled_from(["grey", "colour", "camera"])
@@ -173,18 +173,9 @@ def test_arrays_that_do_not_match_are_refused():
             np.ones((73, 8)),
             False,
             features.copy(),
-            (0, 1),
+            1,
         ),
-        (
-            "no such rows",
-            native.convolve,
-            features,
-            np.ones((289, 8)),
-            False,
-            features.copy(),
-            (0, 2),
-        ),
-        ("fit number", native.convolve, wide, np.ones((2593, 72)), False, wide.copy(), (0, 1)),
+        ("fit number", native.convolve, wide, np.ones((2593, 72)), False, wide.copy(), 1),
         (
             "feature maps do not",
             native.mix_points,
@@ -192,6 +183,7 @@ def test_arrays_that_do_not_match_are_refused():
             np.ones((9, 8)),
             True,
             features[:, :1],
+            1,
         ),
         (
             "feature map does not",
@@ -200,7 +192,7 @@ def test_arrays_that_do_not_match_are_refused():
             1,
             np.ones((5, 8)),
             features,
-            (0, 1),
+            1,
         ),
         (
             "images do not",
@@ -208,9 +200,9 @@ def test_arrays_that_do_not_match_are_refused():
             features,
             np.ones((9, 8)),
             [image, image[:, 1:]],
-            (0, 1),
+            1,
         ),
-        ("layer does not", native.read_bands, given, np.ones((33, 8)), features, (0, 1)),
+        ("layer does not", native.read_bands, given, np.ones((33, 8)), features, 1),
         (
             "half-done",
             native.write_bands,
@@ -219,9 +211,9 @@ def test_arrays_that_do_not_match_are_refused():
             np.ones((9, 16)),
             image,
             features,
-            (0, 1),
+            1,
         ),
-        ("half-done", native.merge_rows, taps, np.ones((1, 3, 7, 4)), image, (0, 1)),
+        ("half-done", native.merge_rows, taps, np.ones((1, 3, 7, 4)), image, 1),
         (
             "feature maps do not",
             native.convolve,
@@ -229,7 +221,7 @@ def test_arrays_that_do_not_match_are_refused():
             np.ones((289, 8)),
             True,
             features,
-            (0, 1),
+            1,
         ),
         ("no such image", native.compare_blocks, image, [1], *shifts, blocks, [], blocks, means),
         (

@@ -10,7 +10,7 @@ from twins import assert_equal, seeds
 
 from framelets.engine.kernels import native
 from framelets.restore.noise.bands import BandNoise
-from framelets.restore.rules.non_local import matching, ridge
+from framelets.restore.rules.non_local import matching, ridge, strips
 
 sides = st.integers(16, 44)
 
@@ -100,10 +100,10 @@ def test_the_covariances_are_those_of_drawn_noise(rng):
 def test_strips_and_workers_change_no_sum(rng, monkeypatch):
     pilot = rng.normal(size=(2, 150, 20))
     given = [pilot + rng.normal(size=pilot.shape)], [pilot], [BandNoise(1.0)]
-    ours = ridge.ridge_estimate(*given, 1)
-    np.testing.assert_equal(ridge.ridge_estimate(*given, 3), ours)
-    monkeypatch.setattr(ridge, "_STRIP_ROWS", 99)
-    np.testing.assert_allclose(ridge.ridge_estimate(*given, 1).changes, ours.changes, atol=1e-10)
+    ours = strips.ridge_estimate(*given, 1)
+    np.testing.assert_equal(strips.ridge_estimate(*given, 3), ours)
+    monkeypatch.setattr(strips, "_STRIP_ROWS", 99)
+    np.testing.assert_allclose(strips.ridge_estimate(*given, 1).changes, ours.changes, atol=1e-10)
 
 
 def test_arrays_that_do_not_match_are_refused():

@@ -27,7 +27,7 @@ def _references(guide: Array) -> Array:
     """Return the references' points (group, row or column) on the grid of a guide `with_margin`."""
     rows, columns = ((side - 2 * SEARCH_REACH) // GRID_STEP for side in guide.shape)
     down, across = np.indices((rows - 1, columns // 2)).reshape(2, -1)
-    return np.c_[down, np.minimum(2 * across + down % 2, columns - 2)]
+    return np.column_stack([down, np.minimum(2 * across + down % 2, columns - 2)])
 
 
 def similar_patches_definition(guides: list[Array]) -> Array:

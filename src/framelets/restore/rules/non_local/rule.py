@@ -18,7 +18,7 @@ from framelets.restore.rules.learned.pixels import head
 from framelets.restore.rules.learned.rule import Learned
 from framelets.restore.rules.learned.unet import UNet
 from framelets.restore.rules.non_local.matching import MIN_SIDE
-from framelets.restore.rules.non_local.ridge import ridge_estimate
+from framelets.restore.rules.non_local.strips import ridge_estimate
 
 NETWORKS = {1: "nonlocal_grey", 3: "nonlocal_colour"}  # By the number of components.
 CHANGE_SCALE = 4  # It brings the changes to about the size of the network's other inputs.
