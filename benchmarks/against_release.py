@@ -19,7 +19,8 @@ from skimage import data
 # It reads a method, a size and the workers from each line, and prints the seconds that they take.
 TIMER = """
 import sys, framelets as fl, measure, numpy as np, skimage.data
-grey, colour = (measure.with_noise(x, 25) for x in (skimage.data.camera(), skimage.data.astronaut()))
+grey = measure.with_noise(skimage.data.camera(), 25)
+colour = measure.with_noise(skimage.data.astronaut(), 25)
 large = measure.with_noise(np.tile(skimage.data.astronaut(), (3, 4, 1))[:1500, :2000], 25)
 for method, name, workers in map(str.split, sys.stdin):
     x = globals()[name]

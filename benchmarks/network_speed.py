@@ -20,7 +20,7 @@ KERNELS = "convolve", "mix_points", "read_pixels", "write_pixels", "read_bands",
 
 
 def products(network: str) -> tuple[float, float]:
-    """Return the multiply-adds that are done for a pixel: by the convolutions, and by all layers."""
+    """Return the multiply-adds for a pixel: those of the convolutions, and of all the layers."""
     convolutions, others = 0.0, 0.0
     for name, matrix in weights_of(network).items():
         level = int(found[0]) if (found := re.search(r"\d", name)) else 0
