@@ -6,14 +6,18 @@
 
 namespace framelets::INSTRUCTION_SET {
 
-// Each value is summed in the same way, wherever the range starts and stops.
+// Each value is summed in the same way, wherever the range starts and stops. Each product is
+// rounded before it is added, or the difference of two equal colours would not be exactly zero.
 template <class T>
 void weighted_sum(const std::vector<std::pair<const T*, T>>& terms, T* out, Range range) {
     using Simd = Wide<T>;
     const auto sum_at = [&](const auto& load) {
-        auto sum = terms[0].second * load(terms[0].first);
-        for (std::size_t k = 1; k < terms.size(); ++k)
-            sum += terms[k].second * load(terms[k].first);
+        const auto product = [&](std::size_t k) {
+            const volatile typename Simd::Vector rounded = terms[k].second * load(terms[k].first);
+            return rounded;
+        };
+        auto sum = product(0);
+        for (std::size_t k = 1; k < terms.size(); ++k) sum += product(k);
         return sum;
     };
     Index i = range.start;

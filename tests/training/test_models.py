@@ -66,13 +66,16 @@ def test_equals_the_model_that_was_trained(name, rng):
 
 @pytest.mark.parametrize(("count", "name"), non_local.NETWORKS.items())
 def test_so_do_the_networks_of_the_nonlocal_rule(count, name, rng):
-    network, own = NonLocalNetwork(architecture_of(name)), non_local.NonLocal(TRANSFORM)
+    network = NonLocalNetwork(architecture_of(name))
     network.start_from(name)
     noises = [BandNoise(1.0 + k) for k in range(count)]
-    x = list(rng.standard_normal((count, 1, 37, 50), np.float32).cumsum(2))
-    pilots, others, vector = non_local.NetworkInputs.of(x, own.pilots(x, noises, 1), noises, 1)
-    change = network(np.array(pilots), np.array(others), np.float32([vector])).detach().numpy()
-    np.testing.assert_allclose(own.estimate(x, noises, 2), pilots + change, atol=1e-4)
+    pilots = rng.standard_normal((count, 1, 37, 50), np.float32).cumsum(2)
+    x = pilots + rng.standard_normal(pilots.shape, np.float32)
+    inputs = non_local.NetworkInputs.of(list(x), list(pilots), noises, 1)
+    theirs = network(pilots, np.array(inputs.others), np.float32([inputs.noise])).detach().numpy()
+    ours = non_local.corrections(inputs, 2)
+    ours[0] -= non_local.lowpass_part(ours[0], 2)
+    np.testing.assert_allclose(ours, theirs, atol=1e-4)
 
 
 def test_so_does_the_network_for_volumes(rng):

@@ -7,6 +7,7 @@ import numpy as np
 
 from framelets._arrays import Array
 from framelets.restore.rules.learned.noise_summary import TRANSFORM
+from framelets.restore.rules.learned.rule import Learned
 from framelets.restore.rules.non_local.rule import NetworkInputs, NonLocal
 from training.batches import images
 from training.batches.shots import Shots, measured_shot
@@ -47,7 +48,8 @@ def example_of(crop: images.Crop) -> Array:
     """
     batch = images.batch_of([crop])
     noisy = list(np.ascontiguousarray(batch.noisy, np.float32))
-    pilots = NonLocal(TRANSFORM).pilots(noisy, crop.noises, 1)
+    learned = Learned(TRANSFORM).estimate(noisy, crop.noises, 1)
+    pilots = NonLocal(TRANSFORM).pilots(noisy, crop.noises, 1, learned)
     inputs = NetworkInputs.of(noisy, pilots, crop.noises, 1)
     fields = {
         "pilots": np.concat(pilots),

@@ -41,6 +41,14 @@ def test_is_never_behind_the_learned_rule(name, sigma):
     assert gain(clean, noisy(clean, sigma), sigma=sigma) > -0.03
 
 
+@pytest.mark.parametrize("sigma", [5, 50])
+def test_nor_on_smooth_shading(sigma):
+    down, across = np.mgrid[:160, :192]
+    ramp = 40 + 0.7 * across + 0.2 * down
+    for clean in 0 * ramp + 128, ramp, np.dstack([ramp, 0.7 * ramp, ramp[::-1]]):
+        assert gain(clean, noisy(clean, sigma), sigma=sigma) > -0.03
+
+
 def test_gains_on_photographs_and_most_on_what_repeats(camera):
     for clean, least in (
         (camera[60:236, 180:356], 0.1),
@@ -70,13 +78,14 @@ def test_pure_noise_comes_back_flat_and_a_field_keeps_its_flux(rng):
     assert fl.denoise(x, 1, method="nonlocal").sum() == pytest.approx(x.sum(), rel=0.01)
 
 
-def test_a_flaw_in_a_pattern_is_not_mended():
-    flaw = np.exp(-np.add.outer(*[(np.arange(120) - 60) ** 2] * 2) / 4.5)
+@pytest.mark.parametrize(("height", "kept"), [(6, 0.6), (12, 0.9)])
+def test_a_flaw_in_a_pattern_stays(height, kept):
+    flaw = 15 * height * np.exp(-np.add.outer(*[(np.arange(120) - 60) ** 2] * 2) / 4.5)
     clean = wallpaper(flaw.shape)
     with_flaw, without = (
-        fl.denoise(noisy(each, 15), 15, method="nonlocal") for each in (clean + 90 * flaw, clean)
+        fl.denoise(noisy(each, 15), 15, method="nonlocal") for each in (clean + flaw, clean)
     )
-    assert np.vdot(with_flaw - without, flaw) / np.vdot(90 * flaw, flaw) > 0.85
+    assert np.vdot(with_flaw - without, flaw) / np.vdot(flaw, flaw) > kept
 
 
 def test_a_huge_value_does_not_disturb_the_rest(camera):

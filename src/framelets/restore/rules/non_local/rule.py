@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array, contiguous, namespace, take
+from framelets._arrays import Array, contiguous, namespace, take, total
 from framelets.engine import progress
 from framelets.engine.sums import weighted_sum
 from framelets.restore.noise.bands import BandNoise
@@ -22,6 +22,9 @@ from framelets.restore.rules.non_local.strips import ridge_estimate
 
 NETWORKS = {1: "nonlocal_grey", 3: "nonlocal_colour"}  # By the number of components.
 CHANGE_SCALE = 4  # It brings the changes to about the size of the network's other inputs.
+# Fainter changes than this, in units of the noise, are as likely to add to the error as to cut it.
+_MIN_CHANGE = 0.025
+_SHARE_IF_ESTIMATED = 0.5  # Of the change. A sensor's noise is never quite as its model says.
 
 
 class NetworkInputs(NamedTuple):
@@ -65,35 +68,52 @@ class NonLocal(Learned):
         self, noisy: list[Array], noises: Sequence[BandNoise], workers: int
     ) -> list[Array]:
         """Improve on the learned rule's estimate of each component."""
-        if min(shape := tuple(noisy[0].shape[1:])) < MIN_SIDE:
+        if min(noisy[0].shape[1:]) < MIN_SIDE:
             return super().estimate(noisy, noises, workers)
-        with progress.part(0.3):
-            pilots = self.pilots(noisy, noises, workers)
+        with progress.part(0.15):
+            learned = super().estimate(noisy, noises, workers)
+        with progress.part(0.15):
+            pilots = self.pilots(noisy, noises, workers, learned)
         with progress.part(0.4):
             inputs = NetworkInputs.of(noisy, pilots, noises, workers)
-        count, network = len(pilots), UNet(NETWORKS[len(pilots)], inputs.noise, workers)
-        maps = network.encode_decode(network.stem(pilots, inputs.others), lambda _, x: x)
-        outputs = head(maps[0], network.layer("head"), np.ones(2 * count), shape, workers)
-        changes = [outputs[k] + outputs[count + k] * inputs.others[k] for k in range(count)]
-        changes[0] = changes[0] - _lowpass_part(changes[0], workers)  # It keeps its flux.
-        return [pilot + change for pilot, change in zip(pilots, changes, strict=True)]
+        triples = zip(pilots, corrections(inputs, workers), learned, strict=True)
+        changes = [weighted_sum([1, 1, -1], each, workers) for each in triples]
+        changes[0] = changes[0] - lowpass_part(changes[0], workers)  # It keeps its flux.
+        share = _share_to_take(changes, noises[0].is_estimated, workers)
+        return [x + share * change for x, change in zip(learned, changes, strict=True)]
 
-    def pilots(self, noisy: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
-        """Return the mean of the learned rule's estimates on the images, and on moved copies.
+    def pilots(
+        self, noisy: list[Array], noises: Sequence[BandNoise], workers: int, learned: list[Array]
+    ) -> list[Array]:
+        """Return the mean of the `learned` rule's estimates, and of those on moved copies.
 
         A copy is transposed, and shifted by a pixel each way. Its errors differ a little.
         """
         bands = TRANSFORM.bands(2)
         down, across = (np.maximum(np.arange(-1, side), 0) for side in noisy[0].shape[1:])
         copies = [contiguous(take(take(x, down, 1), across, 2).mT) for x in noisy]
-        with progress.part(0.5):
-            firsts = super().estimate(noisy, noises, workers)
         seconds = super().estimate(copies, [a.with_axis_first(1, bands) for a in noises], workers)
-        pairs = zip(firsts, seconds, strict=True)
+        pairs = zip(learned, seconds, strict=True)
         return [weighted_sum([0.5, 0.5], [a, b[:, 1:, 1:].mT], workers) for a, b in pairs]
 
 
-def _lowpass_part(x: Array, workers: int) -> Array:
+def corrections(inputs: NetworkInputs, workers: int) -> list[Array]:
+    """Return what the network adds to each pilot. The first's low-pass part is of no use."""
+    count, shape = len(inputs.pilots), tuple(inputs.pilots[0].shape[1:])
+    network = UNet(NETWORKS[count], inputs.noise, workers)
+    maps = network.encode_decode(network.stem(inputs.pilots, inputs.others), lambda _, x: x)
+    outputs = head(maps[0], network.layer("head"), np.ones(2 * count), shape, workers)
+    return [outputs[k] + outputs[count + k] * inputs.others[k] for k in range(count)]
+
+
+def _share_to_take(changes: list[Array], is_estimated: bool, workers: int) -> Array:
+    """Return (frame, row, column): how much of the changes to the learned estimate is trusted."""
+    power = abs(lowpass_part(total(x * x for x in changes), workers))
+    share = power / (power + len(changes) * _MIN_CHANGE**2)
+    return _SHARE_IF_ESTIMATED * share if is_estimated else share
+
+
+def lowpass_part(x: Array, workers: int) -> Array:
     """Return what the transform's low-pass array holds of images (frame, row, column)."""
     levels = chain_for(tuple(x.shape[1:])).own_levels
     for level in levels:
