@@ -2,7 +2,10 @@
 // The definition is in restore/noise/kinds/lookup.py.
 #pragma once
 
+#include <cstring>
+
 #include "kernels/interface.hpp"
+#include "kernels/network/lines.hpp"
 #include "simd/elementary.hpp"
 
 namespace framelets::INSTRUCTION_SET {
@@ -14,20 +17,25 @@ void along_curve(const Curve<T>& given, View<const T, 1> from, View<T, 1> to) {
     constexpr Index at_once = 256;
     const Curve<T> curve = given;
     const T last = curve.pieces.shape[0] - 1, huge = 1e30;
-    T values[at_once]{}, places[at_once];
+    T values[at_once], pieces[2 * at_once];
+    int places[at_once];
     for (Index first = 0; first < from.shape[0]; first += at_once) {
         const Index count = std::min(at_once, from.shape[0] - first);
-        for (Index i = 0; i < count; ++i)
-            values[i] = (from.data[first + i] - curve.origin) / curve.unit;
         for (Index i = 0; i < count; i += Simd::lanes) {
-            Vector x = Simd::load(values + i);
+            Vector x = (load_up_to(from.data + first + i, count - i) - curve.origin) / curve.unit;
+            Simd::store(values + i, x);
             x = x > 0 ? x : Vector{};  // NaN too, so that every index is in range.
             x = logarithm<Simd, T>((x < huge ? x : Vector{} + huge) + 1) * curve.density;
-            Simd::store(places + i, x < last ? x : Vector{} + last);
+            x = x < last ? x : Vector{} + last;
+            for (Index lane = 0; lane < Simd::lanes; ++lane) places[i + lane] = int(x[lane]);
         }
-        for (Index i = 0; i < count; ++i) {
-            const T* piece = curve.pieces.at(int(places[i]));
-            to.data[first + i] = (piece[0] + piece[1] * values[i]) * curve.unit + curve.base;
+        for (Index i = 0; i < round_up(count, Simd::lanes); ++i)
+            std::memcpy(pieces + 2 * i, curve.pieces.at(places[i]), 2 * sizeof(T));
+        for (Index i = 0; i < count; i += Simd::lanes) {
+            const T* const own = pieces + 2 * i;
+            const auto [start, slope] = Simd::unzip(Simd::load(own), Simd::load(own + Simd::lanes));
+            store_up_to(to.data + first + i, count - i,
+                        (start + slope * Simd::load(values + i)) * curve.unit + curve.base);
         }
     }
 }

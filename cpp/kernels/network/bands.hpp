@@ -8,7 +8,7 @@
 
 namespace framelets::INSTRUCTION_SET {
 
-constexpr Index points_at_once = 96;  // Of a row, so that their channels stay in the cache.
+constexpr Index points_at_once = 256;  // Of a row, so that their channels stay in the cache.
 
 template <class Complex>
 ALWAYS_INLINE inline auto squared(const Complex& value) {
