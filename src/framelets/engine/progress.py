@@ -1,7 +1,7 @@
 """Reporting progress, for a command to show. Without a listener it costs nothing."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -40,3 +40,10 @@ def part(share: float) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext()
     outer.inner.append(size := max(min(share * outer.size, outer.size - sum(outer.inner)), 0.0))
     return reported(outer.advance, size)
+
+
+def advance(shares: Iterable[float]) -> None:
+    """Count these shares of the present part as done, after a kernel did them side by side."""
+    for share in shares:
+        with part(share):
+            pass

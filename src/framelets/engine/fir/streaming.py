@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from framelets._arrays import Array, Shape, numpy_form_of
-from framelets.engine import buffers, progress, threads
+from framelets.engine import buffers, progress
 from framelets.engine.blocks import cuts
 from framelets.engine.editing import Editor, Shrinking
 from framelets.engine.fir.chain import Chain
@@ -31,7 +31,7 @@ from framelets.filters.catalogue.compact import real_parts
 _N, _HALF_TAPS = 6, 5
 _STRIP_SIDES = {2: (128, 256), 3: (32, 32, 64)}  # In pairs of samples, at the most.
 _TASK_SAMPLES = 1 << 13  # A smaller task costs more to hand over than to do.
-_BOXES_A_CALL = 8  # For each worker.
+_BOXES_A_CALL = 8  # For each worker, at the most.
 _THINNEST = 16  # A strip computes 11 more positions than it keeps.
 
 
@@ -115,10 +115,9 @@ def _run(
 
     boxes = _boxes(data.shape, _STRIP_SIDES[data.ndim - 1], workers)
     # Between calls, progress is reported and Ctrl-C is seen.
-    calls = [boxes[each] for each in cuts(len(boxes), _BOXES_A_CALL * workers, workers)]
-    threads.run_counted(
-        lambda own: kernel.run(*arrays, is_volume, subtracts, own, scratch, workers), calls, 1
-    )
+    for own in cuts(len(boxes), min(len(boxes) // 4, _BOXES_A_CALL * workers), workers):
+        kernel.run(*arrays, is_volume, subtracts, boxes[own], scratch, workers)
+        progress.advance([1 / len(boxes)] * len(boxes[own]))
     return result
 
 

@@ -88,6 +88,13 @@ def test_a_flaw_in_a_pattern_stays(height, kept):
     assert np.vdot(with_flaw - without, flaw) / np.vdot(flaw, flaw) > kept
 
 
+def test_deconvolution_of_photons_is_no_worse_for_it(camera, rng):
+    clean, psf = camera[100:196, 200:296], np.ones((3, 3)) / 9
+    x = np.float32(rng.poisson(ndimage.convolve(clean, psf)))
+    ours, theirs = (psnr(clean, fl.deconvolve(x, psf, method=a)) for a in ("nonlocal", "learned"))
+    assert ours > theirs - 0.03
+
+
 def test_a_huge_value_does_not_disturb_the_rest(camera):
     for height, dtype in (1e9, float), (1e6, np.float32):
         clean = camera[:64, :64].astype(dtype)
