@@ -24,6 +24,14 @@ def test_a_block_comes_back_with_its_last_view():
     assert buffers.empty((299, 300), FLOAT).ctypes.data == address
 
 
+def test_the_smallest_block_that_fits_is_taken_unless_half_would_be_wasted():
+    arrays = [buffers.empty((count,), FLOAT) for count in (50_000, 100_000, 150_000)]
+    addresses = [each.ctypes.data for each in arrays]
+    del arrays
+    assert buffers.empty((80_000,), FLOAT).ctypes.data == addresses[1]
+    assert buffers.empty((20_000,), FLOAT).ctypes.data not in addresses
+
+
 def test_what_is_kept_is_bounded(monkeypatch):
     monkeypatch.setattr(buffers, "MAX_KEPT", 1 << 20)
     for count in range(20_000, 200_000, 9_000):

@@ -44,8 +44,10 @@ def release() -> None:
 
 
 def _block(size: int) -> memoryview:
-    for key, block in reversed(_spare.copy().items()):  # The newest may still be in the cache.
-        if len(block) == size and _spare.pop(key, None) is not None:
+    """Return the smallest kept block that is under twice the size, or else a new one."""
+    newest_first = reversed(_spare.copy().values())  # The newest may still be in the cache.
+    for block in sorted((each for each in newest_first if size <= len(each) < 2 * size), key=len):
+        if _spare.pop(id(block), None) is not None:
             return block
     memory = np.empty(size + _CACHE_LINE, np.uint8)
     return memory[-memory.ctypes.data % _CACHE_LINE :][:size].data
