@@ -65,7 +65,7 @@ def denoise(
         The rule: "auto", "learned", "nonlocal", "quick", "bivariate", "gsm", "soft" or "hard".
         "learned" is trained; it is for signals, images, volumes and films, and for its default
         transform. Two more are for images: "nonlocal" also compares similar patches, and is the
-        best, in about six times the time; "quick" is faster. "auto" takes "learned" where it fits
+        best, in about seven times the time; "quick" is faster. "auto" takes "learned" where it fits
         and "bivariate" elsewhere, and may improve between releases.
     transform : Transform, optional
         All of its levels are shrunk, and the data is mirrored at its ends whatever its
