@@ -109,7 +109,7 @@ def corrections(inputs: NetworkInputs, workers: int) -> list[Array]:
 def _share_to_take(changes: list[Array], is_estimated: bool, workers: int) -> Array:
     """Return (frame, row, column): how much of the changes to the learned estimate is trusted."""
     power = abs(lowpass_part(total(x * x for x in changes), workers))
-    share = power / (power + len(changes) * _MIN_CHANGE**2)
+    share: Array = power / (power + len(changes) * _MIN_CHANGE**2)
     return _SHARE_IF_ESTIMATED * share if is_estimated else share
 
 
