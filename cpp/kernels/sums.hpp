@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/fir_stage.hpp"
-#include "kernels/network/lines.hpp"
+#include "simd/vectors.hpp"
 
 namespace framelets::INSTRUCTION_SET {
 
@@ -13,8 +13,7 @@ void weighted_sum(const std::vector<std::pair<const T*, T>>& terms, T* out, Rang
     using Simd = Wide<T>;
     const auto sum_at = [&](const auto& load) {
         const auto product = [&](std::size_t k) {
-            const volatile typename Simd::Vector rounded = terms[k].second * load(terms[k].first);
-            return rounded;
+            return Simd::held(terms[k].second * load(terms[k].first));
         };
         auto sum = product(0);
         for (std::size_t k = 1; k < terms.size(); ++k) sum += product(k);

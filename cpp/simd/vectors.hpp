@@ -90,4 +90,19 @@ struct Simd {
 template <class T>
 using Wide = Simd<T, VECTOR_BYTES>;
 
+// Neither reads nor writes past `count` values.
+template <class T>
+ALWAYS_INLINE inline typename Wide<T>::Vector load_up_to(const T* from, Index count) {
+    if (count >= Wide<T>::lanes) return Wide<T>::load(from);
+    return count > 0 ? Wide<T>::load_part(from, count) : typename Wide<T>::Vector{};
+}
+
+template <class T>
+ALWAYS_INLINE inline void store_up_to(T* to, Index count, const typename Wide<T>::Vector& vector) {
+    if (count >= Wide<T>::lanes) return Wide<T>::store(to, vector);
+    typename Wide<T>::Packed all;
+    Wide<T>::store(all.data(), vector);
+    std::copy_n(all.begin(), std::max<Index>(count, 0), to);
+}
+
 }  // namespace framelets::INSTRUCTION_SET

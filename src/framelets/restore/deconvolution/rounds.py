@@ -65,7 +65,8 @@ def deconvolve_channel(
     background = find_background(data, missing, psf, noise)
     blur = Blur(psf, data.shape, scene_shape(psf, data.shape, wraps), data.dtype, workers)
     fit = RichardsonLucy(Observation(data, missing, saturated), blur, noise, background)
-    if method_name(rule) in ("learned", "nonlocal") and data.ndim > 1:  # Signals have no network.
+    # There are networks for deconvolving images and volumes, but not signals.
+    if method_name(rule) in ("learned", "nonlocal") and data.ndim > 1:
         # The network soon takes all for detail if it is told of too little noise.
         factor = max(strength, math.sqrt(max(strength, _MIN_STRENGTH)))
         with progress.part(1 - _BLEND_PROGRESS):

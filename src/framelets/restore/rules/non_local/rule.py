@@ -24,7 +24,7 @@ NETWORKS = {1: "nonlocal_grey", 3: "nonlocal_colour"}  # By the number of compon
 CHANGE_SCALE = 4  # It brings the changes to about the size of the network's other inputs.
 # Fainter changes than this, in units of the noise, are as likely to add to the error as to cut it.
 _MIN_CHANGE = 0.025
-_SHARE_IF_ESTIMATED = 0.5  # Of the change. A sensor's noise is never quite as its model says.
+_GAIN_IF_ESTIMATED = 0.5  # A sensor's noise is never quite as its model says.
 
 
 class NetworkInputs(NamedTuple):
@@ -79,15 +79,15 @@ class NonLocal(Learned):
         triples = zip(pilots, corrections(inputs, workers), learned, strict=True)
         changes = [weighted_sum([1, 1, -1], each, workers) for each in triples]
         changes[0] = changes[0] - lowpass_part(changes[0], workers)  # It keeps its flux.
-        share = _share_to_take(changes, noises[0].is_estimated, workers)
-        return [x + share * change for x, change in zip(learned, changes, strict=True)]
+        gain = _gain_on_changes(changes, noises[0].is_estimated, workers)
+        return [x + gain * change for x, change in zip(learned, changes, strict=True)]
 
     def pilots(
         self, noisy: list[Array], noises: Sequence[BandNoise], workers: int, learned: list[Array]
     ) -> list[Array]:
-        """Return the mean of the `learned` rule's estimates, and of those on moved copies.
+        """Average each `learned` estimate (frame, row, column) with a second one: a self-ensemble.
 
-        A copy is transposed, and shifted by a pixel each way. Its errors differ a little.
+        The second is of the image transposed and shifted by a pixel, so its errors differ a little.
         """
         bands = TRANSFORM.bands(2)
         down, across = (np.maximum(np.arange(-1, side), 0) for side in noisy[0].shape[1:])
@@ -98,7 +98,10 @@ class NonLocal(Learned):
 
 
 def corrections(inputs: NetworkInputs, workers: int) -> list[Array]:
-    """Return what the network adds to each pilot. The first's low-pass part is of no use."""
+    """Return the network's correction (frame, row, column) to each pilot, in units of the noise.
+
+    Subtract the `lowpass_part` of the first component's: training leaves that part free.
+    """
     count, shape = len(inputs.pilots), tuple(inputs.pilots[0].shape[1:])
     network = UNet(NETWORKS[count], inputs.noise, workers)
     maps = network.encode_decode(network.stem(inputs.pilots, inputs.others), lambda _, x: x)
@@ -106,11 +109,11 @@ def corrections(inputs: NetworkInputs, workers: int) -> list[Array]:
     return [outputs[k] + outputs[count + k] * inputs.others[k] for k in range(count)]
 
 
-def _share_to_take(changes: list[Array], is_estimated: bool, workers: int) -> Array:
-    """Return (frame, row, column): how much of the changes to the learned estimate is trusted."""
+def _gain_on_changes(changes: list[Array], is_estimated: bool, workers: int) -> Array:
+    """Return a Wiener gain (frame, row, column), from 0 to 1, by the changes' local power."""
     power = abs(lowpass_part(total(x * x for x in changes), workers))
-    share: Array = power / (power + len(changes) * _MIN_CHANGE**2)
-    return _SHARE_IF_ESTIMATED * share if is_estimated else share
+    gain: Array = power / (power + len(changes) * _MIN_CHANGE**2)
+    return _GAIN_IF_ESTIMATED * gain if is_estimated else gain
 
 
 def lowpass_part(x: Array, workers: int) -> Array:
