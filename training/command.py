@@ -17,12 +17,14 @@ from training.loop.configurations import (
     Configuration,
     DeconvolutionNetwork,
     ImageRule,
+    MosaicRule,
     NonLocalRule,
     SignalRule,
     VolumeRule,
 )
 from training.loop.deconvolution import DeconvolutionTask
 from training.loop.estimator import EstimatorTask
+from training.loop.mosaics import MosaicTask
 from training.loop.non_local import NonLocalTask
 from training.loop.optimisation import Report, Task, train
 from training.loop.rules import ImageTask, VolumeTask
@@ -43,6 +45,8 @@ def _task_of(name: str, configuration: Configuration, run: Run) -> Task:
         return ImageTask(name, configuration, run)
     if isinstance(configuration, NonLocalRule):
         return NonLocalTask(name, configuration, run)
+    if isinstance(configuration, MosaicRule):
+        return MosaicTask(configuration, run)
     if isinstance(configuration, VolumeRule):
         return VolumeTask(configuration, run)
     if isinstance(configuration, SignalRule):

@@ -54,6 +54,16 @@ class NonLocalRule:
 
 
 @dataclass(frozen=True)
+class MosaicRule:
+    """The network of the trained rule for raw mosaics."""
+
+    architecture: Architecture
+    optimisation: Optimisation
+    pixels: int = 7 * 96**2  # In a batch.
+    held_out: int = 60  # Crops of each pattern to validate on.
+
+
+@dataclass(frozen=True)
 class VolumeRule:
     """The network of the trained rule for volumes. It builds on the packaged grey one."""
 
@@ -116,6 +126,7 @@ class DeconvolutionNetwork:
 Configuration = (
     ImageRule
     | NonLocalRule
+    | MosaicRule
     | VolumeRule
     | SignalRule
     | NoiseEstimator
@@ -225,6 +236,10 @@ CONFIGURATIONS: dict[str, Configuration] = {
         _NON_LOCAL_NETWORK._replace(components=3),
         ExampleMix(Shots(_CAMERA_FAMILIES | {"photons": 10, "processed": 10}, 700), drawn=3600),
         Optimisation(steps=11_000),
+    ),
+    "mosaic": MosaicRule(
+        Architecture((32, 48, 32, 32), _blocks((1, 2, 2, 1), (2, 2, 1)), uses_pilot=False),
+        Optimisation(steps=25_000),
     ),
     "volume": VolumeRule(
         Architecture((24, 32, 32), _blocks((1, 1, 1), (2, 2), matching=2), matching_width=24),
