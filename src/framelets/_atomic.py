@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 DRAFT_PREFIX = ".framelets-"
+# Ctrl-C, a request to stop, and the closing of the terminal.
+STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 
 @contextlib.contextmanager
@@ -20,7 +22,7 @@ def uninterrupted() -> Iterator[None]:
         yield
         return
     pending: list[int] = []
-    handled = [each for each in (signal.SIGINT, signal.SIGTERM) if callable(signal.getsignal(each))]
+    handled = [each for each in STOP_SIGNALS if callable(signal.getsignal(each))]
     before = {
         each: signal.signal(each, lambda number, _: pending.append(number)) for each in handled
     }
@@ -45,17 +47,19 @@ def check_destination(path: Path, replace: bool, is_own_folder: bool = False) ->
 
 @contextlib.contextmanager
 def atomic_writer(path: Path, replace: bool) -> Iterator[BinaryIO]:
-    """Yield a file that takes the name `path` only once it is complete."""
+    """Yield a file that takes the name `path` only once it is complete.
+
+    A link of that name is replaced, and what it points at stays.
+    """
     check_destination(path, replace)
-    target = path.resolve()
-    draft = target.with_name(f"{DRAFT_PREFIX}{secrets.token_hex(8)}.tmp")
+    target = _entry(path)
+    draft = _draft_for(target)
     try:
         with draft.open("x+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if replace and target.exists():
-            shutil.copymode(target, draft)
+        _keep_mode(target, draft)
         _publish(draft, target, replace)
     except OSError as error:
         if error.errno is None:
@@ -68,21 +72,37 @@ def atomic_writer(path: Path, replace: bool) -> Iterator[BinaryIO]:
 @contextlib.contextmanager
 def atomic_folder(path: Path) -> Iterator[Path]:
     """Yield a folder that takes the place of `path`, already checked, once it is complete."""
-    target = path.resolve()
-    draft, old = (target.with_name(f"{DRAFT_PREFIX}{secrets.token_hex(8)}.tmp") for _ in range(2))
+    target = _entry(path)
+    draft, old = _draft_for(target), _draft_for(target)
     try:
+        draft.mkdir(0o700 if target.exists() and not target.is_symlink() else 0o777)
         yield draft
-        if target.exists():
+        _keep_mode(target, draft)
+        if os.path.lexists(target):
             target.rename(old)
         draft.rename(target)
     finally:
         with uninterrupted():
-            if old.exists() and not target.exists():
+            if os.path.lexists(old) and not os.path.lexists(target):
                 old.rename(target)
-            if old.is_file():
+            if old.is_file() or old.is_symlink():
                 old.unlink()
             for leftover in (draft, old):
                 shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _entry(path: Path) -> Path:
+    """Resolve a path, but for a link at its end."""
+    return path.parent.resolve() / path.name if path.is_symlink() else path.resolve()
+
+
+def _draft_for(target: Path) -> Path:
+    return target.with_name(f"{DRAFT_PREFIX}{secrets.token_hex(8)}.tmp")
+
+
+def _keep_mode(target: Path, draft: Path) -> None:
+    if target.exists() and not target.is_symlink() and target.is_dir() == draft.is_dir():
+        shutil.copymode(target, draft)
 
 
 def _publish(draft: Path, target: Path, replace: bool) -> None:

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -143,3 +145,54 @@ def test_ctrl_c_leaves_nothing(invoke, rgb, target, monkeypatch, request):
     assert invoke("denoise", "a.npy", "-o", target)[0] == 130
     assert done.wait(60)
     assert [path.name for path in Path().iterdir()] == ["a.npy"]
+
+
+@pytest.mark.parametrize("ending", [".png", ".zarr"])
+def test_force_replaces_a_link_and_not_what_it_points_at(run, refused, grey, ending):
+    np.save("a.npy", grey)
+    kept, link = Path(f"kept{ending}"), Path(f"link{ending}")
+    run("denoise", "a.npy", "-o", str(kept), "--strength=0")
+    kept.chmod(0o555)
+    link.symlink_to(kept)
+    assert "--force" in refused("denoise", "a.npy", "-o", str(link))
+    run("denoise", "a.npy", "-o", str(link), "--sigma=20", "--force")
+    read = Image.open if ending == ".png" else zarr.open_array
+    assert np.array_equal(read(kept), grey)
+    assert np.array_equal(read(link), fl.denoise(grey, 20))
+    assert not link.is_symlink()
+    assert link.stat().st_mode & 0o200
+    assert len(list(Path().iterdir())) == 3
+    kept.chmod(0o755)
+
+
+def test_a_private_store_stays_private(run, grey):
+    np.save("a.npy", grey)
+    run("denoise", "a.npy", "-o", "b.zarr", "--sigma=20")
+    Path("b.zarr").chmod(0o710)
+    run("denoise", "a.npy", "-o", "b.zarr", "--sigma=20", "--force")
+    assert Path("b.zarr").stat().st_mode & 0o777 == 0o710
+
+
+def test_a_slash_asks_for_a_folder(run, refused, grey):
+    np.save("a.npy", grey)
+    assert "must end in" in refused("denoise", "a.npy", "-o", "new")
+    run("denoise", "a.npy", "-o", "new/", "--sigma=20")
+    run("denoise", "a.npy", "-o", "b.zarr/", "--sigma=20")
+    assert np.array_equal(np.load("new/a.npy"), zarr.open_array("b.zarr"))
+
+
+@pytest.mark.parametrize(("before", "left"), [("SIG_DFL", []), ("SIG_IGN", ["b.zarr"])])
+def test_a_closed_terminal_leaves_nothing_unless_that_is_ignored(tmp_path, grey, before, left):
+    program = f"""
+import signal
+from framelets import cli
+from framelets.files.zarr_store import Draft
+signal.signal(signal.SIGHUP, signal.{before})
+Draft.finish = lambda self: signal.raise_signal(signal.SIGHUP)
+cli.main()
+"""
+    np.save(tmp_path / "a.npy", grey)
+    arguments = ["denoise", "a.npy", "-o", "b.zarr", "--sigma=20"]
+    done = subprocess.run([sys.executable, "-c", program, *arguments], cwd=tmp_path, check=False)
+    assert done.returncode == (0 if left else 130)
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["a.npy", *left]

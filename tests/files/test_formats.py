@@ -43,7 +43,7 @@ ARRAYS = [
         ("a.tif", bytes(128) + b"DICM", "dcm2niix"),
         ("a.dcm", b"\x08\0\x05\0", "DICOM"),
         ("a.tif", b"II*\0\x10\0\0\0CR\x02\0", "camera raw"),
-        ("a.NEF", b"MM\0*\0\0\0\x08", "dcraw_emu"),
+        ("a.NEF", b"MM\0*\0\0\0\x08", "camera raw"),
         ("a", b"\0\0\0\x18ftypcrx ", "camera raw"),
         ("a", b"FUJIFILMCCD-RAW ", "camera raw"),
         ("a", b"ZISRAWFILE", "CZI"),
@@ -144,3 +144,17 @@ def test_a_level_is_the_mean_of_the_known_samples_under_it(monkeypatch, shape, r
     blocks = [x[2 * i : 2 * i + 2, 2 * j : 2 * j + 2] for i, j in np.ndindex(small)]
     expected = [each[each > 0].mean() if each.any() else 0 for each in blocks]
     np.testing.assert_allclose(shrunk(x, small, nodata=0).ravel(), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "beside", "words"), [("a.REC", "a.PAR", "Philips"), ("a.img", "a.hdr", "nib-convert")]
+)
+def test_samples_with_no_header_are_refused_by_name(refused, grey, name, beside, words):
+    Path(name).write_bytes(grey.tobytes())
+    Path(beside).touch()
+    assert words in refused("denoise", name)
+
+
+def test_a_decimal_comma_is_named(refused, grey):
+    np.save("a.npy", grey)
+    assert "not a comma" in refused("denoise", "a.npy", "--sigma", "12,5")

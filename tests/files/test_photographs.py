@@ -2,6 +2,7 @@
 
 import io
 import struct
+import tracemalloc
 import zlib
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from pictures import png_chunk, png_chunks, segment
 from PIL import Image, ImageCms, ImageOps, IptcImagePlugin
 
 import framelets as fl
+from framelets.files.format import Request
+from framelets.files.images import read_picture
 
 XMP = '<x:xmpmeta xmlns:x="adobe:ns:meta/"><dc:rights>© Zoë</dc:rights></x:xmpmeta>'.encode()
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -325,3 +328,36 @@ def test_webp_keeps_unknown_chunks(run, warned, rgb):
     run("denoise", "a.webp", "-o", "b.webp")
     assert Path("b.webp").read_bytes().endswith(b"OURS\3\0\0\0abc\0")
     assert "OURS" in warned("denoise", "b.webp", "-o", "b.png")
+
+
+@pytest.mark.parametrize("kind", [b"pHYs", b"IDAT"])
+def test_a_wrong_checksum_costs_only_an_ancillary_chunk(warned, refused, grey, kind):
+    Image.fromarray(grey).save("a.png", dpi=(300, 300))
+    content = bytearray(Path("a.png").read_bytes())
+    content[content.index(kind) + 5] ^= 1
+    Path("a.png").write_bytes(content)
+    command = warned if kind == b"pHYs" else refused
+    assert kind.decode() in command("denoise", "a.png", "--sigma=20")
+    if kind == b"pHYs":
+        assert np.array_equal(Image.open("a-denoised.png"), fl.denoise(grey, 20))
+
+
+@pytest.mark.parametrize("frames", [1, 2])
+def test_an_avif_that_claims_more_than_it_holds(refused, rgb, frames):
+    """A film's stream has the long form of the header."""
+    more = {"save_all": True, "append_images": [Image.fromarray(255 - rgb)]} if frames > 1 else {}
+    Image.fromarray(rgb).save("a.avif", **more)
+    content = Path("a.avif").read_bytes().replace(b"avis", b"avif")
+    true, false = (b"ispe" + struct.pack(">4xII", *each) for each in [(80, 60), (16000, 16000)])
+    Path("a.avif").write_bytes(content.replace(true, false))
+    assert "claims 16000 x 16000 pixels, but holds 80 x 60" in refused("denoise", "a.avif")
+
+
+def test_plain_text_takes_memory_in_proportion(tmp_path, rng):
+    x, path = rng.integers(0, 256, (200, 200, 3)), tmp_path / "a.ppm"
+    path.write_text("P3 200 200 255\n" + " ".join(map(str, x.ravel())))
+    tracemalloc.start()
+    data, peak = read_picture(path, Request()).data, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.array_equal(data, x)
+    assert peak < 8 * path.stat().st_size

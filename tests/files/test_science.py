@@ -1,5 +1,7 @@
 """NIfTI, FITS and MRC, as nibabel, Astropy and mrcfile write and read them."""
 
+import bz2
+import gzip
 import io
 import struct
 from pathlib import Path
@@ -247,3 +249,127 @@ def test_channels_stay_channels_and_alpha_is_named(run, warned, rgb, target):
     assert np.array_equal(before[:3], rgb.transpose(2, 0, 1))
     expected = fl.denoise(before.transpose(turned), 20, channel_axis=0)
     assert np.array_equal(after.transpose(turned), expected)
+
+
+def old_mrc(name, data, label=None, **fields):
+    """Write space group 0 with MZ = NZ, as programs did before MRC2014."""
+    with mrcfile.new(name) as file:
+        file.set_data(data)
+        file.voxel_size = 1, 2, 3
+        file.add_label(label or "a label")
+        for key, value in ({"ispg": 0} | fields).items():
+            file.header[key] = value
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "beside", "is_volume"),
+    [
+        ("a.mrc", None, "b.tlt", True),
+        ("a.map", None, "a.tlt", True),
+        ("a.rec", "SerialEM: Digitized", "a.tlt", True),
+        ("a.mrc", "Tilt axis angle = 85. TILT: Tomographic reconstruction", "a.tlt", True),
+        ("a.mrc", "SerialEM: Digitized", "b.tlt", False),
+        ("a.mrc", None, "a.mrc.mdoc", False),
+        ("a.mrc", None, "a.rawtlt", False),
+        ("a.st", None, "b.tlt", False),
+    ],
+)
+def test_an_old_volume_is_told_from_a_tilt_series(invoke, volume, name, label, beside, is_volume):
+    old_mrc(name, volume, label)
+    Path(beside).touch()
+    assert invoke("denoise", name, "-o", "b.nii", "--sigma=50")[0] == 0
+    result = nibabel.load("b.nii")
+    expected = fl.denoise(volume, 50, axes=None if is_volume else (1, 2))
+    assert np.array_equal(np.squeeze(result.dataobj).T, expected)
+    assert result.header.get_zooms()[2] == pytest.approx(3e-4 if is_volume else 1)
+
+
+@pytest.mark.parametrize(("dtype", "low", "high"), [("u1", 0, 255), ("i1", -128, 127)])
+def test_bytes_are_unsigned_if_the_header_says_they_pass_127(run, grey, dtype, low, high):
+    x = (grey.astype(int) + low).astype(dtype)
+    old_mrc("a.mrc", x.view("i1"), dmin=low, dmax=high)
+    run("denoise", "a.mrc", "--sigma=20")
+    with mrcfile.open("a-denoised.mrc") as file:
+        assert np.array_equal(file.data.view(dtype), expected := fl.denoise(x, 20))
+        assert (file.header.dmin, file.header.dmax) == (expected.min(), expected.max())
+
+
+@pytest.mark.parametrize("width", [80, 79])
+def test_samples_of_four_bits_become_bytes(run, grey, width):
+    x = grey >> 4
+    old_mrc("a.mrc", (x[:, ::2] | x[:, 1::2] << 4).view("i1"), mode=101, nx=width)
+    run("denoise", "a.mrc", "--sigma=1")
+    assert np.array_equal(mrcfile.read("a-denoised.mrc"), fl.denoise(x[:, :width], 1))
+
+
+def test_a_length_in_glmin_stays(run, rng):
+    x = rng.normal(0, 1, (40000, 1, 1)).astype("f4")
+    with pytest.warns(UserWarning, match="large vector"):
+        nibabel.Nifti1Image(x, np.eye(4)).to_filename("a.nii")
+    run("denoise", "a.nii", "--sigma=1")
+    assert np.array_equal(nibabel.load("a-denoised.nii").dataobj, fl.denoise(x, 1))
+
+
+@pytest.mark.parametrize(
+    ("names", "words"),
+    [
+        (["DECONV", "PSF"], "only HDU 1 is read, not 2 (1 is DECONV, 2 is PSF)"),
+        (["PSF", "CONTINUUM"], "only HDU 2 is read, not 1"),
+        (["VAR_POISSON", "JUNCTION"], ""),
+        (["SERRA", "ICCProfile"], ""),
+        (["ERR2", "FLUX"], ""),
+    ],
+)
+def test_hdus_are_told_by_whole_words(invoke, grey, names, words):
+    units = (fits.ImageHDU(grey, name=each) for each in names)
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto("a.fits")
+    status, _, errors = invoke("denoise", "a.fits", "--sigma=20")
+    assert (status, bool(errors), words in errors) == (0, bool(words), True)
+    changed = [each for each in names if (fits.getdata("a-denoised.fits", each) != grey).any()]
+    assert changed == [each for each in names if each[:3] not in ("PSF", "VAR", "ERR", "ICC")]
+
+
+def test_fits_in_bzip2(run, grey):
+    fits.HDUList([fits.PrimaryHDU(grey), fits.ImageHDU(grey, name="DQ")]).writeto("a.fits.bz2")
+    run("denoise", "a.fits.bz2", "--sigma=20")
+    assert Path("a-denoised.fits.bz2").read_bytes().startswith(b"BZh")
+    assert np.array_equal(fits.getdata("a-denoised.fits.bz2"), fl.denoise(grey, 20))
+    assert np.array_equal(fits.getdata("a-denoised.fits.bz2", "DQ"), grey)
+
+
+def test_hcompress_is_dithered_as_cfitsio_allows(run, grey):
+    fits.CompImageHDU(grey.astype("f4"), compression_type="HCOMPRESS_1").writeto("a.fz")
+    run("denoise", "a.fz", "--sigma=20")
+    header = fits.getheader("a-denoised.fz", 1, disable_image_compression=True)
+    assert (header["ZCMPTYPE"], header["ZQUANTIZ"]) == ("HCOMPRESS_1", "SUBTRACTIVE_DITHER_1")
+
+
+@pytest.mark.parametrize(
+    ("shape", "is_second", "words"),
+    [
+        ((45000, 45000), False, "past the limit of"),
+        ((32768, 32768), False, "would unpack to"),
+        ((45000, 45000), True, "past the limit of"),
+    ],
+)
+def test_a_compressed_fits_is_refused_by_its_headers(refused, grey, shape, is_second, words):
+    """The samples are absent, so a reader that went on to them would call the file damaged."""
+    kind, start = fits.ImageHDU if is_second else fits.PrimaryHDU, io.BytesIO()
+    if is_second:
+        fits.PrimaryHDU(grey).writeto(start)
+    header = kind(np.broadcast_to(0.0, shape)).header.tostring().encode()
+    Path("a.fits.gz").write_bytes(gzip.compress(start.getvalue() + header))
+    assert words in refused("denoise", "a.fits.gz")
+
+
+@pytest.mark.parametrize("ending", [".fits.gz", ".nii.gz", ".mrc.gz", ".fits.bz2"])
+def test_faults_of_compressed_files_are_named(run, refused, grey, ending):
+    np.save("a.npy", grey)
+    run("denoise", "a.npy", "-o", name := f"a{ending}", "--strength=0")
+    assert "unpack it first" in refused("denoise", name, "-o", "b.zarr", "--max-samples=99")
+    content, module = Path(name).read_bytes(), gzip if ending.endswith("gz") else bz2
+    for broken in content[:30], content[:-900], module.compress(module.decompress(content)[:-3000]):
+        Path(name).write_bytes(broken)
+        assert "cut short" in refused("denoise", name)
+    Path(name).write_bytes(content + module.compress(bytes(1 << 20)) * 20)
+    assert "far more than its header" in refused("denoise", name)

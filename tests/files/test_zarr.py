@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import ngff_zarr
+import nibabel
 import numpy as np
 import ome_types
 import pytest
@@ -213,3 +214,44 @@ def test_a_level_that_is_named_alone_has_its_images_axes(run, rng):
     image_group("a.zarr", [x], 2)
     run("denoise", "a.zarr/0", "-o", "a.zarr/clean", "--sigma=50")
     assert np.array_equal(zarr.open_array("a.zarr/clean"), fl.denoise(x, 50, channel_axis=0))
+
+
+@pytest.mark.parametrize(
+    ("version", "storage"),
+    [
+        (3, {"chunks": (10, 10), "shards": (30, 70), "compressors": zarr.codecs.BloscCodec()}),
+        (3, {"chunks": (16, 16), "shards": (32, 64), "compressors": None}),
+        (2, {"chunks": (32, 32), "compressors": {"id": "zlib", "level": 3}}),
+    ],
+)
+def test_shards_and_compressors_are_kept(run, grey, monkeypatch, version, storage):
+    monkeypatch.setitem(pipeline._CHUNK_SIDES, 2, 64)
+    x = np.tile(grey, (2, 2))
+    before = zarr.create_array("a.zarr", data=x, zarr_format=version, **storage)
+    run("denoise", "a.zarr", "--sigma=20")
+    after = zarr.open_array("a-denoised.zarr")
+    for name in ("chunks", "shards", "compressors"):
+        assert getattr(after, name) == getattr(before, name)
+    assert abs(after[...] - fl.denoise(x, 20).astype(int)).max() <= 1
+    assert not Path("a-denoised.zarr/.staging").exists()
+
+
+@pytest.mark.parametrize(
+    ("first", "space", "step"),
+    [
+        ({"name": "angle", "type": "rotation"}, (1, 2), None),
+        ({"name": "z", "type": "phase"}, (1, 2), None),
+        ({"name": "view"}, (1, 2), None),
+        ({"name": "t", "type": "space", "unit": "micrometer"}, (0, 1, 2), 3),
+    ],
+)
+def test_an_axis_is_what_its_type_says(invoke, rng, first, space, step):
+    x = rng.normal(900, 50, (9, 20, 24)).astype(np.uint16)
+    axes = [first, *({"name": each, "type": "space", "unit": "micrometer"} for each in "ij")]
+    level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": [3, 2, 0.5]}]}
+    attributes = {"ome": {"version": "0.5", "multiscales": [{"axes": axes, "datasets": [level]}]}}
+    zarr.create_group("a.zarr", attributes=attributes).create_array("0", data=x)
+    assert invoke("denoise", "a.zarr", "-o", "b.nii", "--sigma=50")[0] == 0
+    result = nibabel.load("b.nii")
+    assert np.array_equal(np.squeeze(result.dataobj).T, fl.denoise(x, 50, axes=space))
+    assert result.header.get_zooms()[:3] == (0.5, 2, step or 1)

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from framelets import __version__
+from framelets._atomic import STOP_SIGNALS
 from framelets.cli.banks import design, inspect
 from framelets.cli.coefficients import forward, inverse
 from framelets.cli.deconvolve import deconvolve
@@ -53,8 +54,10 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input gets one line and exit status 1."""
-    if arguments is None:  # SIGTERM then cleans up as Ctrl-C does.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if arguments is None:
+        for each in STOP_SIGNALS:  # Each then cleans up as Ctrl-C does, unless nohup mutes it.
+            if signal.getsignal(each) != signal.SIG_IGN:
+                signal.signal(each, signal.default_int_handler)
         gc.freeze()  # The collector need not search the modules, now or at the end.
     try:
         with warnings.catch_warnings():

@@ -59,11 +59,12 @@ def denoise(
         ),
     ],
     output: Annotated[
-        Path | None,
+        str | None,  # A path would lose the slash that ends a new folder's name.
         typer.Option(
             "--output",
             "-o",
-            help="The file to write; for several inputs, a folder.",
+            metavar="PATH",
+            help="The file to write, or a folder, as for several inputs.",
             show_default="INPUT-denoised",
         ),
     ] = None,

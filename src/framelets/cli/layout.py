@@ -111,6 +111,8 @@ def masked_samples(picture: Picture, region: Any = ...) -> Array:
 def storable(picture: Picture, given: Array, restored: Array) -> Array:
     """Return the samples to store: none above the file's white, and none newly a special value."""
     values, known = np.ma.getdata(restored), ~np.ma.getmask(restored)
+    if picture.sensor:  # An editor rebuilds highlights by which colours are clipped.
+        np.copyto(values, np.ma.getdata(given), "unsafe", picture.sensor.clipped)
     if picture.white and values.dtype == given.dtype:
         np.minimum(values, picture.white, out=values, where=known)
     for value in (tones.marker(picture.nodata, values.dtype), *picture.reserved):

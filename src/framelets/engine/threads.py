@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from framelets import _checks
 from framelets.engine import progress
+from framelets.engine.cores import usable_cores
 
 Task = TypeVar("Task")
 _Result = TypeVar("_Result")
@@ -35,11 +36,7 @@ if hasattr(os, "register_at_fork"):
 
 def worker_count(workers: int | None) -> int:
     """Check `workers`. None stands for every core that the process may use."""
-    if workers is not None:
-        return _checks.integer("workers", workers, 1)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores() if workers is None else _checks.integer("workers", workers, 1)
 
 
 def run(work: Callable[[Task], None], tasks: Iterable[Task], workers: int) -> None:

@@ -54,7 +54,12 @@ def check_output(path: Path, replace: bool, store: Picture | None = None) -> Non
     if array := zarr_store.array_round(path):
         raise ValueError(f"{path} is part of the Zarr store {array}; name an output outside it")
     is_store = store is not None and zarr_store.is_zarr(path)
-    if is_store and store and (strangers := zarr_store.strangers(path, store)):
+    if (
+        is_store
+        and store
+        and not path.is_symlink()
+        and (strangers := zarr_store.strangers(path, store))
+    ):
         raise ValueError(
             f"{path} also holds {', '.join(strangers[:5])}, which the result would not replace; "
             "name another output, or remove the store first"

@@ -11,6 +11,8 @@ from framelets._arrays import Shape
 from framelets.files.picture import Picture
 
 MAX_SAMPLES = 1 << 30
+_STREAM = "stream a TIFF, Zarr, NIfTI, FITS or MRC file to a .zarr"
+UNPACK_FIRST = "unpack it first: only an uncompressed file can be streamed to a .zarr"
 
 
 class UnsupportedError(ValueError):
@@ -22,13 +24,14 @@ class Request(NamedTuple):
 
     most: int = MAX_SAMPLES
     image: int | None = None
+    is_undeveloped: bool = False  # A camera's raw file gives its samples, and not a photograph.
 
-    def check_size(self, shape: Shape) -> None:
+    def check_size(self, shape: Shape, advice: str = _STREAM) -> None:
         """Refuse a header's claim before any memory is taken for it."""
         if math.prod(shape) > self.most:
             raise UnsupportedError(
                 f"its shape {tuple(shape)} is past the limit of {self.most:,} samples; raise "
-                "--max-samples, or stream a TIFF, Zarr, NIfTI, FITS or MRC file to a .zarr"
+                f"--max-samples, or {advice}"
             )
 
     def chosen(self, numbers: Collection[int], default: int) -> int:

@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from framelets.files import fits, gzipped, tables, tiff, zarr_store
+from framelets.files import compressed, fits, raw, tables, tiff, zarr_store
 from framelets.files.format import Format
 from framelets.files.photos import avif, heic, jpeg, pillow_formats, png, pnm
 from framelets.files.science import mrc, nifti, npy
@@ -25,6 +25,7 @@ FORMATS = (
     *mrc.FORMATS,
     *pillow_formats.FORMATS,
     *pnm.FORMATS,
+    *raw.FORMATS,
     *tables.FORMATS,
 )
 ENDINGS = {ending: each for each in FORMATS for ending in each.endings}
@@ -37,13 +38,6 @@ _FOREIGN = {
         ".dcm .dicom .ima",
         "convert its series to NIfTI with dcm2niix",
     ),
-    "camera raw": (
-        rb"II\*\0....CR\x02|....ftypcrx |FUJIFILMCCD-RAW|"
-        rb"IIR[OS]|MMOR|IIU\0|FOVb|\0MRM|.{6}HEAPCCDR",
-        ".3fr .arw .cr2 .cr3 .crw .dng .erf .iiq .kdc .mrw .nef .nrw .orf .pef .raf .rw2 .sr2 "
-        ".srf .srw .x3f",
-        tiff.RAW_ADVICE,
-    ),
     "Zeiss CZI": (rb"ZISRAWFILE", ".czi", _BIO_FORMATS),
     "Nikon ND2": (rb"\xda\xce\xbe\x0a", ".nd2", _BIO_FORMATS),
     "Leica LIF": (rb"\x70\0\0\0....\x2a", ".lif", _BIO_FORMATS),
@@ -51,6 +45,17 @@ _FOREIGN = {
         rb"(\x5c\x01\0\0|\0\0\x01\x5c).{340}(ni1\0|\0{4})|.{4}ni2\0",
         "",
         "convert it to one file with nibabel: nib-convert FILE out.nii",
+    ),
+}
+# These files have no signature. For each ending: that of a file beside it, and what it is.
+_HEADERLESS = {
+    ".rec": (".par .xml", "Philips PAR/REC", "convert it to NIfTI with dcm2niix or parrec2nii"),
+    ".par": (".rec", "Philips PAR/REC", "convert it to NIfTI with dcm2niix or parrec2nii"),
+    ".ome": (".ome", "metadata", "name one of the .ome.tif files that it describes"),
+    ".img": (
+        ".img",
+        "two-part NIfTI, Analyze, ENVI, ERDAS or IMAGIC",
+        "convert it to one file, as with nib-convert FILE out.nii, or gdal_translate FILE out.tif",
     ),
 }
 _GLANCE = 512
@@ -76,7 +81,7 @@ def format_of(path: Path) -> Format:
         return ENDINGS[".zarr"]
     if path.exists() and not path.is_file():
         raise OSError(errno.EINVAL, "It is not a file or a Zarr store", os.fspath(path))
-    start, is_packed = gzipped.first_bytes(path, _GLANCE), gzipped.is_gzipped(path)
+    start, wrapping = compressed.first_bytes(path, _GLANCE), compressed.ending_for(path)
     # Text has no signature, and a title may begin as another format's does.
     if path.suffix.lower() in (".csv", ".tsv") and encoding_of(start) is not None:
         return ENDINGS[path.suffix.lower()]
@@ -85,15 +90,21 @@ def format_of(path: Path) -> Format:
         for each in FORMATS
         if each.signature
         and re.match(each.signature, start, re.DOTALL)
-        and (not is_packed or any(ending.endswith(".gz") for ending in each.endings))
+        and (not wrapping or any(ending.endswith(wrapping) for ending in each.endings))
     )
     found = next(signed, None)
+    # Most raw files begin as a TIFF does, and so do many of the foreign ones.
+    if found is None or found in tiff.FORMATS:
+        found = raw.raw_format_of(path, start) or found
     for name, (signature, endings, advice) in _FOREIGN.items():
-        # Many of these begin as a TIFF does.
         if (found is None or found in tiff.FORMATS) and (
             re.match(signature, start, re.DOTALL) or path.suffix.lower() in endings.split()
         ):
-            raise ValueError(f"{path} is a {name} file, which is not supported; {advice}")
+            raise _foreign(path, name, advice)
+    if found is None and (pair := _HEADERLESS.get(path.suffix.lower())):
+        others, name, advice = pair
+        if any(path.with_suffix(each).exists() for each in f"{others} {others.upper()}".split()):
+            raise _foreign(path, name, advice)
     if found is None and named_format(path) in (*mrc.FORMATS, *tables.FORMATS):  # Nor has old MRC.
         found = named_format(path)
     if found is None:
@@ -102,3 +113,7 @@ def format_of(path: Path) -> Format:
         )
         raise ValueError(f"{path} is not a {', '.join(names)} or {last} file")
     return found
+
+
+def _foreign(path: Path, name: str, advice: str) -> ValueError:
+    return ValueError(f"{path} is a {name} file, which is not supported; {advice}")

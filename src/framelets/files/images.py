@@ -7,15 +7,17 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from framelets._arrays import Shape, stand_in
+import numpy as np
+
+from framelets._arrays import DType, Shape, stand_in
 from framelets._atomic import atomic_folder, atomic_writer
 from framelets.chunked import regions
 from framelets.engine.threads import interruptibly
-from framelets.files import gzipped, tones, zarr_store
+from framelets.files import compressed, raw, tones, zarr_store
 from framelets.files.destinations import check_output
 from framelets.files.format import Format, Request, UnsupportedError
 from framelets.files.formats import ENDINGS, format_of, named_format
-from framelets.files.picture import Picture
+from framelets.files.picture import Picture, photograph
 
 _CHUNK_BITS = 21
 
@@ -32,7 +34,8 @@ def blaming(path: Path) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, NotImplementedError) or str(error).startswith("Unsupported"):
             raise ValueError(f"{path} is of a kind that cannot be read: {error}") from None
-        raise ValueError(f"{path} is damaged or truncated: {error}") from None
+        reason = "its data is cut short" if isinstance(error, EOFError) else error
+        raise ValueError(f"{path} is damaged or truncated: {reason}") from None
 
 
 @contextlib.contextmanager
@@ -81,6 +84,12 @@ def format_for(path: Path, picture: Picture, replace: bool) -> Format:
         raise ValueError(f"{path} must end in one of {_first_endings(writable)}")
     kind.check_library()
     check_output(path, replace, picture if kind in zarr_store.FORMATS else None)
+    if picture.sensor and picture.is_retyped and kind.tones != tones.MEASURED:
+        raise ValueError(
+            f"{path} takes no --dtype for a raw input; .npy or .fits holds its samples in any type"
+        )
+    if _developed_type(picture, kind):
+        return kind
     data = stand_in(picture.data.shape, picture.data.dtype)
     outline = dataclasses.replace(picture, data=data, mask=None)
     if not kind.takes(outline):
@@ -93,6 +102,15 @@ def format_for(path: Path, picture: Picture, replace: bool) -> Format:
     return kind
 
 
+def _developed_type(picture: Picture, kind: Format) -> DType | None:
+    """Return the depth to develop a raw picture to, if the format is one for photographs."""
+    if not picture.sensor or kind.tones == tones.MEASURED:
+        return None
+    shape = (2, 2, 3) if picture.sensor.pattern is not None or picture.samples > 1 else (2, 2)
+    depths = map(np.dtype, ("uint16", "uint8"))
+    return next((each for each in depths if kind.takes(photograph(np.zeros(shape, each)))), None)
+
+
 def _first_endings(formats: dict[str, Format]) -> str:
     return ", ".join(dict.fromkeys(each.endings[0] for each in formats.values()))
 
@@ -100,6 +118,9 @@ def _first_endings(formats: dict[str, Format]) -> str:
 def write_picture(path: Path, picture: Picture, replace: bool) -> None:
     """Write the picture whole or not at all, and name what the file lacks."""
     kind = format_for(path, picture, replace)
+    if dtype := _developed_type(picture, kind):
+        with _encoding(path):
+            picture = interruptibly(partial(raw.developed, picture, dtype))
     picture = tones.suited(dataclasses.replace(picture, dropped=[*picture.dropped]), kind.tones)
     if kind in zarr_store.FORMATS:
         shape = picture.data.shape
@@ -113,7 +134,7 @@ def write_picture(path: Path, picture: Picture, replace: bool) -> None:
     assert arranged is not None
     with (
         atomic_writer(path, replace) as file,
-        gzipped.wrapped(file, path) as stream,
+        compressed.wrapped(file, path) as stream,
         _encoding(path),
     ):
         kept = interruptibly(partial(kind.write, stream, arranged))

@@ -11,8 +11,8 @@ import numpy as np
 
 from framelets._arrays import Array, DType, Shape
 from framelets.chunked import Region
-from framelets.files import gzipped
-from framelets.files.format import Request
+from framelets.files import compressed
+from framelets.files.format import UNPACK_FIRST, Request
 
 _BAND_BYTES = 1 << 22
 
@@ -98,12 +98,14 @@ def _read_planes(path: Path, offsets: Array, dtype: DType, plane: Shape, region:
     return result
 
 
-def raw_array(path: Path, offset: int, dtype: DType, shape: Shape, request: Request) -> Any:
-    """Return samples in C order: lazily, unless gzip wraps the file."""
+def raw_array(
+    path: Path, offset: int, dtype: DType, shape: Shape, request: Request, is_last: bool = True
+) -> Any:
+    """Return samples in C order: lazily, unless the file is compressed."""
     if min(shape) < 1:
         raise ValueError(f"its shape is {shape}")
     size = math.prod(shape) * dtype.itemsize
-    if not gzipped.is_gzipped(path):
+    if not compressed.ending_for(path):
         if offset + size > path.stat().st_size:
             raise ValueError("its data is cut short")
         # Axes that are too small for a mapping each are part of the plane.
@@ -111,12 +113,14 @@ def raw_array(path: Path, offset: int, dtype: DType, shape: Shape, request: Requ
         steps = np.arange(math.prod(shape[:split])).reshape(shape[:split])
         offsets = np.asarray(offset + steps * (size // steps.size))
         return raw_planes(path, offsets, dtype, shape[split:])
-    request.check_size(shape)
-    with gzipped.opened(path) as file:
+    request.check_size(shape, UNPACK_FIRST)
+    compressed.check_unpacked_size(path, offset + size, request)
+    with compressed.opened(path) as file:
         file.seek(offset)
-        content = file.read(size)
-        while file.read(_BAND_BYTES):  # The checksum is at the end.
-            pass
+        if len(content := file.read(size)) < size:
+            raise ValueError("its data is cut short")
+        if is_last:
+            compressed.read_to_end(file)
     return np.frombuffer(content, dtype).reshape(shape).astype(dtype.newbyteorder("="))
 
 

@@ -45,6 +45,14 @@ class Optics(NamedTuple):
     excitation: float | None = None
 
 
+class Sensor(NamedTuple):
+    """What a raw file says of its samples, from which the black level has been taken."""
+
+    pattern: Array | None  # The letter of each colour in one period of a mosaic.
+    clipped: Array  # True where a sample has reached the white level.
+    noise: Array | None  # The gain and the read noise, each by sample or by place in the pattern.
+
+
 @dataclass
 class Picture:
     """Samples, what they mean, and the metadata that should outlive denoising.
@@ -64,6 +72,7 @@ class Picture:
     nodata: float | None = None  # The value that marks a missing sample.
     mask: Any = None  # True where samples are missing. It has the shape of `data`.
     reserved: tuple[int, ...] = ()  # Values that stand for the colours of annotations.
+    sensor: Sensor | None = None  # Present until a raw picture is developed.
 
     scales: dict[str, Scale] = field(default_factory=dict)
     channel_names: list[str] = field(default_factory=list)

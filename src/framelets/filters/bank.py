@@ -145,7 +145,7 @@ class FilterBank:
         """
         if not self.is_fir:
             raise ValueError("only a bank of FIR filters can be saved")
-        with atomic_writer(Path(path), replace=True) as file:
+        with atomic_writer(Path(path).resolve(), replace=True) as file:
             file.write(bank_file.to_text(self).encode())
 
     def reconstruction_error(self) -> float:

@@ -20,7 +20,7 @@ FORMATS = tuple(
         library=("astropy", "fits"),
     )
     for endings, compresses in (
-        ((".fits", ".fit", ".fts", ".fits.gz", ".fit.gz"), False),
+        ((".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fits.bz2", ".fit.bz2"), False),
         ((".fits.fz", ".fz"), True),
     )
 )

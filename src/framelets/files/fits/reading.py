@@ -1,7 +1,8 @@
-"""Choosing an image among the HDUs, and reading it."""
+"""Reading an image from among the HDUs."""
 
 import contextlib
-import math
+import io
+import itertools
 import re
 import warnings
 from collections.abc import Iterator
@@ -11,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from framelets._arrays import Shape
-from framelets.files import gzipped, tones
-from framelets.files.format import Request, UnsupportedError
+from framelets.files import compressed, tones
+from framelets.files.fits.choosing import chosen_image
+from framelets.files.format import UNPACK_FIRST, Request, UnsupportedError
 from framelets.files.lazy import mapped, raw_array
 from framelets.files.picture import Picture
 from framelets.files.tones import Packing
@@ -22,10 +24,7 @@ _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _STRUCTURE = re.compile(
     r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|BZERO|BSCALE|BLANK|(CHECK|DATA)SUM|"
 )
-# Images that describe another, and that nobody expects to be denoised with it.
-_COMPANIONS = re.compile(
-    r"ERR|DQ|VAR|WHT|WEIGHT|MASK|UNC|FLAG|QUAL|CON|CTX|AREA|SAMP|TIME|WCS|D2IM"
-)
+_MAX_HEADER_BYTES = 1 << 24
 
 
 class Unit(NamedTuple):
@@ -50,7 +49,9 @@ def quiet_astropy() -> Iterator[Any]:
 
 
 def read(path: Path, request: Request) -> Picture:
-    """Return the first image of some size, or the first that is named SCI."""
+    """Return the image that is asked for, or else the main one."""
+    if is_wrapped := compressed.ending_for(path):
+        _check_unpacked(path, request)
     options = {"do_not_scale_image_data": True, "uint": False, "memmap": False}
     with quiet_astropy() as fits, path.open("rb") as file, fits.open(file, **options) as units:
         images = {
@@ -62,29 +63,44 @@ def read(path: Path, request: Request) -> Picture:
             and min(each.shape)
         }
         last = units[-1].fileinfo()  # Many programs leave out the padding of its last block.
-        if last["datLoc"] + last[
-            "datSpan"
-        ] - BLOCK >= path.stat().st_size and not gzipped.is_gzipped(path):
+        if not is_wrapped and last["datLoc"] + last["datSpan"] - BLOCK >= path.stat().st_size:
             raise ValueError("its data is cut short")
         if not images:
             raise UnsupportedError("it holds no image, but only tables or headers")
-        own = [number for number, each in images.items() if not _COMPANIONS.search(each.name)]
-        sizes = {number: math.prod(images[number].shape) for number in own or images}
-        large = [number for number, size in sizes.items() if 4 * size > max(sizes.values())]
-        number = request.chosen(images, max(large, key=lambda each: images[each].name == "SCI"))
+        number, remark = chosen_image(images, request)
         picture = _picture_in(fits, path, images[number], request)
-        others = [
-            at
-            for at, each in enumerate(units)
-            if at != number and (each.size or _has_cards(each.header))
-        ]
-    if others:
-        picture.native_names.append("other HDUs")
-    if request.image is None and len(own) > 1:
-        listed = ", ".join(str(each) for each in own if each != number)
-        message = f"{path}: only HDU {number} is read, not {listed}; --image chooses another"
-        warnings.warn(message, stacklevel=2)
+        others = (each for at, each in enumerate(units) if at != number)
+        if any(each.size or _has_cards(each.header) for each in others):
+            picture.native_names.append("other HDUs")
+    if remark:
+        warnings.warn(f"{path}: {remark}", stacklevel=2)
     return picture
+
+
+def _check_unpacked(path: Path, request: Request) -> None:
+    """Go through a compressed file's headers. Astropy would unpack all before it gave any."""
+    with quiet_astropy() as fits, compressed.opened(path) as file:
+        for number in itertools.count():
+            text = block = file.read(BLOCK)
+            if number and not text.startswith(b"XTENSION"):
+                break
+            while not re.match(rb"(?s)(.{80})*END {5}", block):
+                text += (block := file.read(BLOCK))
+                if not block or len(text) > _MAX_HEADER_BYTES:
+                    raise ValueError("one of its headers has no end")
+            header = fits.Header.fromstring(_printable(text))
+            shape = tuple(header[f"NAXIS{k}"] for k in range(header["NAXIS"], 0, -1))
+            if request.image in (None, number) and header.get("XTENSION", "IMAGE") == "IMAGE":
+                request.check_size(shape, UNPACK_FIRST)
+            size = max(header.data_size_padded, 0)
+            compressed.check_unpacked_size(path, file.tell() + size, request)
+            file.seek(size, io.SEEK_CUR)
+        compressed.read_to_end(file)
+
+
+def _printable(text: bytes) -> bytes:
+    """Mend a header with a tab or an accent in it, which Astropy reads but will not write."""
+    return re.sub(rb"[^ -~]", b"?", text.replace(b"\t", b" "))
 
 
 def _has_cards(header: Any) -> bool:
@@ -93,11 +109,10 @@ def _has_cards(header: Any) -> bool:
 
 def _picture_in(fits: Any, path: Path, unit: Any, request: Request) -> Picture:
     place, compression = unit.fileinfo(), None
-    with gzipped.opened(path) as file:
+    with compressed.opened(path) as file:
         file.seek(place["hdrLoc"])
         text = file.read(place["datLoc"] - place["hdrLoc"])
-    # Astropy reads a header with a tab or an accent in it, but will not write one.
-    stored = fits.Header.fromstring(re.sub(rb"[^ -~]", b"?", text.replace(b"\t", b" ")))
+    stored = fits.Header.fromstring(_printable(text))
     is_compressed = isinstance(unit, fits.CompImageHDU)
     header = unit.header.copy() if is_compressed else stored
     dtype, blank = np.dtype(_TYPES[header["BITPIX"]]), header.get("BLANK")
@@ -111,7 +126,7 @@ def _picture_in(fits: Any, path: Path, unit: Any, request: Request) -> Picture:
         compression["tile_shape"] = tuple(map(int, unit.tile_shape))
         raw = unit.data.astype(packing.dtype)
     else:
-        raw = raw_array(path, place["datLoc"], dtype, unit.shape, request)
+        raw = raw_array(path, place["datLoc"], dtype, unit.shape, request, is_last=False)
     picture = Picture(mapped(raw, packing.unpacked), _axes(header, unit.shape))
     picture.colours = "rgb" if "S" in picture.axes else "grey"
     if blank is not None:
@@ -124,12 +139,13 @@ def _picture_in(fits: Any, path: Path, unit: Any, request: Request) -> Picture:
 
 
 def compression_for(kind: str, is_quantised: bool) -> dict[str, Any]:
-    """Return settings that lose no more than the input's did. 2 keeps zeros exact."""
+    """Return settings that lose no more than the input's did."""
     if is_quantised:
         return {
             "compression_type": kind,
             "quantize_level": 64,
-            "quantize_method": 2,
+            # The second way to dither keeps zeros exact, but CFITSIO refuses it for HCOMPRESS.
+            "quantize_method": 1 if kind == "HCOMPRESS_1" else 2,
             "dither_seed": 1,
         }
     return {"compression_type": kind, "quantize_level": 0}

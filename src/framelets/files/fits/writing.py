@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from framelets._arrays import Array, DType
-from framelets.files import gzipped
+from framelets.files import compressed
 from framelets.files.axes import as_planes
 from framelets.files.fits.reading import BLOCK, Unit, compression_for, quiet_astropy
 from framelets.files.lazy import write_raw
@@ -54,7 +54,7 @@ def write(compresses: bool, file: BinaryIO, picture: Picture) -> Collection[str]
 
 
 def _copy(own: Unit, file: BinaryIO, start: int, stop: int) -> None:
-    with gzipped.opened(own.path) as source:
+    with compressed.opened(own.path) as source:
         source.seek(start)
         while block := source.read(min(stop - source.tell(), _COPIED_AT_ONCE)):
             file.write(block)

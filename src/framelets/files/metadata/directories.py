@@ -9,13 +9,13 @@ from collections import Counter
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-ASCII, SHORT, LONG, RATIONAL, UNDEFINED, DOUBLE = 2, 3, 4, 5, 7, 12
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, SRATIONAL, DOUBLE = 1, 2, 3, 4, 5, 7, 10, 12
 POINTERS = {34665: "ExifTag", 34853: "GPSTag", 40965: "InteroperabilityTag"}
 AGAIN = 1 << 16  # This is added to the code of a tag each time that a directory repeats it.
 # The format, for `struct`, of a value of each type.
 _CODES = {1: "B", 2: "B", 3: "H", 4: "I", 5: "II", 6: "b", 7: "B", 8: "h", 9: "i", 10: "ii"}
 _CODES |= {11: "f", 12: "d", 13: "I", 16: "Q", 17: "q", 18: "Q"}
-_BYTES = (1, ASCII, UNDEFINED)
+_BYTES = (BYTE, ASCII, UNDEFINED)
 
 
 class Tag(NamedTuple):
@@ -36,9 +36,9 @@ class Layout(NamedTuple):
     is_big: bool = False
 
     @classmethod
-    def of(cls, stream: bytes) -> tuple["Layout", int]:
+    def of(cls, stream: bytes, any_magic: bool = False) -> tuple["Layout", int]:
         """Return a classic stream's layout, and where its first directory is."""
-        if stream[:4] not in (b"II*\0", b"MM\0*"):
+        if not stream.startswith((b"II", b"MM") if any_magic else (b"II*\0", b"MM\0*")):
             raise ValueError("it has no TIFF header")
         order = "<" if stream.startswith(b"II") else ">"
         return cls(order), struct.unpack_from(f"{order}I", stream, 4)[0]
@@ -98,10 +98,10 @@ class Layout(NamedTuple):
                 kind, value = self.pointer_type, (self.write(file, value),)
             if kind not in _BYTES:
                 value = struct.pack(f"{self.order}{len(value)}{_CODES[kind][0]}", *value)
-            field = value if len(value) <= offset.size else offset.pack(_appended(file, value))
+            field = value if len(value) <= offset.size else offset.pack(appended(file, value))
             count = len(value) // struct.calcsize("=" + _CODES[kind])
             entries.append(entry.pack(code % AGAIN, kind, count, field))
-        return _appended(file, counter.pack(len(tags)) + b"".join(entries) + offset.pack(0))
+        return appended(file, counter.pack(len(tags)) + b"".join(entries) + offset.pack(0))
 
     def remove(self, file: Any, start: int, codes: Collection[int]) -> None:
         """Take tags out of a directory where it lies."""
@@ -120,11 +120,13 @@ class Layout(NamedTuple):
         return 18 if self.is_big else LONG
 
 
-def _appended(file: Any, content: bytes) -> int:
+def appended(file: Any, content: bytes | memoryview) -> int:
+    """Write at the file's end, from an even place to an even one, and return the first."""
     file.seek(0, os.SEEK_END)
     file.write(b"\0" * (file.tell() % 2))
     start = int(file.tell())
-    file.write(content + b"\0" * (len(content) % 2))
+    file.write(content)
+    file.write(b"\0" * (len(content) % 2))
     return start
 
 

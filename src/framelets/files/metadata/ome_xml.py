@@ -1,7 +1,9 @@
 """OME-XML. A document is edited as text, so that all else in it stays as it was."""
 
+import contextlib
 import math
 import re
+from pathlib import PureWindowsPath
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -17,6 +19,7 @@ _BASICS = {"Image", "Description", "Pixels", "Channel", "LightPath", "TiffData",
 _CHANNEL_BASICS = {"ID", "Name", "SamplesPerPixel"}
 _MODES = {"WideField": "widefield", "Other": None}
 _MODES |= dict.fromkeys(("LaserScanningConfocalMicroscopy", "SpinningDiskConfocal"), "confocal")
+_ROOT_UUID = re.compile(r"""(<(?:\w+:)?OME\b[^>]*?)(\sUUID=["'][^"']*["'])""")
 _PIXELS = r"<(?:\w+:)?Pixels\s[^>]*>"
 
 
@@ -78,8 +81,26 @@ def _positive(text: str | None) -> float | None:
 
 
 def standing_alone(xml: str) -> str:
-    """Return a single file's document without that file's name, which the result does not have."""
-    return re.sub(r"<((?:\w+:)?UUID)\b(?:[^>]*/>|[^>]*>[^<]*</\1>)", "", xml)
+    """Return a single file's document without its references to that file, which no result is."""
+    alone = re.sub(r"<((?:\w+:)?UUID)\b(?:[^>]*/>|[^>]*>[^<]*</\1>)", "", xml)
+    return xml if alone == xml else _ROOT_UUID.sub(r"\1", alone, 1)
+
+
+def companion_name(xml: str) -> str | None:
+    """Return the name of the file that has the whole document, if this one only points at it."""
+    if "BinaryOnly" in xml:
+        with contextlib.suppress(ElementTree.ParseError):
+            for each in ElementTree.fromstring(xml).findall("{*}BinaryOnly"):
+                return PureWindowsPath(each.get("MetadataFile", "")).name
+    return None
+
+
+def as_seen_from(own: str, whole: str) -> str:
+    """Return a companion's document with the UUID of the file whose own document this is."""
+    uuid = found[2] if (found := _ROOT_UUID.search(own)) else ""
+    return re.sub(
+        r"<(?:\w+:)?OME\b", lambda at: at[0] + uuid, _ROOT_UUID.sub(r"\1", whole, 1), count=1
+    )
 
 
 def retyped(xml: str, index: int, dtype: DType) -> str:

@@ -20,3 +20,8 @@ def for_result(packet: bytes | None, dropped: list[str], has_attachments: bool =
     if packet and result != packet:
         dropped.append("XMP thumbnail")
     return result if has_attachments else _without(result, _ATTACHMENTS)
+
+
+def without_development(packet: bytes) -> bytes:
+    """Return the packet without raw settings or orientation, which would be applied twice."""
+    return _without(packet, rb"crs:\w+|tiff:Orientation")

@@ -13,7 +13,7 @@ from framelets.files import tones
 from framelets.files.axes import as_photograph
 from framelets.files.format import Format, Request, UnsupportedError
 from framelets.files.metadata import exif, xmp
-from framelets.files.photos import heif_boxes
+from framelets.files.photos import av1, heif_boxes
 from framelets.files.photos.heif_boxes import Box, Container, Item
 from framelets.files.picture import Picture, photograph
 
@@ -55,6 +55,8 @@ def _read(path: Path, request: Request) -> Picture:
     width, height = struct.unpack(">4xII", main.property(b"ispe") or b"")
     flags = ((tiles or [main])[0].property(b"av1C") or b"")[2]
     request.check_size((height, width, 1 if flags & 0x10 else 3))
+    for item in (each for each in container.items.values() if each.kind == b"av01"):
+        _check_coded_size(item, request)
     picture = photograph(imagecodecs.avif_decode(content, index=0, numthreads=worker_count(None)))
     if flags & 0x40:
         picture.white = 4095 if flags & 0x20 else 1023
@@ -70,6 +72,17 @@ def _read(path: Path, request: Request) -> Picture:
     _read_other_items(container, picture)
     picture.exif = exif.with_orientation(picture.exif, _orientation(main))
     return picture
+
+
+def _check_coded_size(item: Item, request: Request) -> None:
+    """Refuse a false size, to which the decoder would enlarge the picture."""
+    if (coded := av1.coded_size(item.content)) and (box := item.property(b"ispe")):
+        request.check_size(coded[::-1])
+        width, height = struct.unpack(">4xII", box)
+        if width > coded[0] or height > coded[1]:
+            raise ValueError(
+                f"it claims {width} x {height} pixels, but holds {coded[0]} x {coded[1]}"
+            )
 
 
 def _read_other_items(container: Container, picture: Picture) -> None:

@@ -44,16 +44,19 @@ class _Chunks(list[Chunk]):
     """Those that go unchanged into another PNG."""
 
 
-def _chunks(content: bytes) -> Iterator[Chunk]:
+def _chunks(content: bytes, dropped: list[str]) -> Iterator[Chunk]:
+    """Yield the chunks, but for damaged ones that the picture can do without."""
     at, kind = 8, b""
     while kind != b"IEND":
         length, kind = struct.unpack_from(">I4s", content, at)
         body, at = content[at + 8 : at + 8 + length], at + length + 12
-        if content[at - 4 : at] != struct.pack(">I", zlib.crc32(kind + body)):
-            raise ValueError(
-                f"its {kind.decode('latin-1')} chunk is cut short or has a wrong checksum"
-            )
-        yield kind, body
+        name, is_ancillary = kind.decode("latin-1"), kind[:1].islower() and kind != b"acTL"
+        if content[at - 4 : at] == struct.pack(">I", zlib.crc32(kind + body)):
+            yield kind, body
+        elif is_ancillary and kind.isalpha() and at < len(content):
+            dropped.append(f"PNG chunk {name}, whose checksum is wrong")
+        else:
+            raise ValueError(f"its {name} chunk is cut short or has a wrong checksum")
 
 
 def _packed(kind: bytes, body: bytes) -> bytes:
@@ -72,7 +75,8 @@ def _read(path: Path, request: Request) -> Picture:
     content = path.read_bytes()
     width, height, _, colour_type = struct.unpack_from(">IIBB", content, 16)
     request.check_size((height, width, {0: 1, 4: 2, 6: 4}.get(colour_type, 3)))
-    chunks = list(_chunks(content))
+    dropped: list[str] = []
+    chunks = list(_chunks(content, dropped))
     if any(kind == b"acTL" for kind, _ in chunks):
         raise UnsupportedError("animated PNG is not supported")
     needed = (_packed(*each) for each in chunks if each[0] in _SAMPLES)
@@ -81,7 +85,7 @@ def _read(path: Path, request: Request) -> Picture:
     if colour_type == _PALETTE and not has_profile and (data[..., :3] == data[..., :1]).all():
         data = data[..., 0] if data.shape[2] == 3 else data[..., 2:]
     picture = photograph(data)
-    picture.native = _Chunks()
+    picture.native, picture.dropped = _Chunks(), dropped
     for kind, body in chunks:
         _describe(
             kind, _background(body, dict(chunks), picture) if kind == b"bKGD" else body, picture

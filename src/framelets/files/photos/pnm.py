@@ -1,7 +1,9 @@
 """PBM, PGM and PPM. Pillow would rescale their samples, and cut 16-bit colour to 8 bits."""
 
 import functools
+import math
 import re
+import string
 from collections.abc import Collection
 from pathlib import Path
 from typing import BinaryIO
@@ -35,12 +37,15 @@ def _read(path: Path, request: Request) -> Picture:
     body, dtype = content[header.end() :], np.dtype("u1" if white < 256 else "u2")
     values: Array
     if kind < 4:
-        text = _COMMENT.sub(b"", body)
-        values = np.array(re.findall(rb"\S" if is_bilevel else rb"\S+", text)).astype(np.int64)
+        values = _numbers(_COMMENT.sub(b"", body), is_bilevel)
+        if values.size != math.prod(shape):
+            raise ValueError(f"it has {values.size} samples, and not {math.prod(shape)}")
         values = values.reshape(shape)
     else:
         stored = (height, -(-width // 8)) if is_bilevel else shape
-        values = np.frombuffer(body, dtype.newbyteorder(">"), np.prod(stored)).reshape(stored)
+        if len(body) < math.prod(stored) * dtype.itemsize:
+            raise ValueError("its data is cut short")
+        values = np.frombuffer(body, dtype.newbyteorder(">"), math.prod(stored)).reshape(stored)
         if re.match(rb"\s*P[1-6]\s", body[values.nbytes :]):
             raise UnsupportedError("it holds several images, but only one is supported")
         if body[values.nbytes :] and header[0].endswith(b"\r") and body.startswith(b"\n"):
@@ -53,6 +58,16 @@ def _read(path: Path, request: Request) -> Picture:
     if comments := _COMMENT.findall(header[0]):
         picture.texts["Comment"] = "\n".join(map(decoded, comments))
     return picture
+
+
+def _numbers(text: bytes, is_bilevel: bool) -> Array:
+    """Return the samples in plain text. Those of a bitmap need no space between them."""
+    digits = text.translate(None, string.whitespace.encode())
+    if not digits.isdigit():
+        raise ValueError("its samples are not all whole numbers from 0 up")
+    if is_bilevel:
+        return np.frombuffer(digits, np.uint8) - ord("0")
+    return np.fromstring(text, np.float32, sep=" ")  # Integers that are too large would wrap.
 
 
 def _holds(counts: tuple[int, ...], picture: Picture) -> bool:

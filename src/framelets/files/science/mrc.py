@@ -9,10 +9,11 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from framelets._arrays import Array, DType, Shape
-from framelets.files import gzipped
+from framelets.chunked import Region
+from framelets.files import compressed
 from framelets.files.axes import as_planes, squeezed
 from framelets.files.format import Format, Request, UnsupportedError
-from framelets.files.lazy import raw_array, write_raw
+from framelets.files.lazy import Lazy, raw_array, write_raw
 from framelets.files.metadata import units
 from framelets.files.metadata.directories import decoded
 from framelets.files.picture import Picture
@@ -20,9 +21,12 @@ from framelets.files.tones import MEASURED
 
 _HEADER_BYTES = 1024
 _MODES = {0: "int8", 1: "int16", 2: "float32", 4: "complex64", 6: "uint16", 12: "float16"}
+_FOUR_BITS = 101  # A mode with two samples in a byte. It is written back as mode 0.
 _IMAGES, _VOLUME, _VOLUMES = 0, 1, 401  # Space groups.
 _STACK_ENDINGS = (".mrcs", ".st", ".ali")
-_IMOD, _IMOD_AT = 1146047817, 152  # With this stamp, bytes are unsigned unless a flag says not.
+_VOLUME_ENDINGS = (".map", ".rec", ".ccp4")
+_TILT_FILES = (".mdoc", ".rawtlt", ".tlt")
+_IMOD, _IMOD_AT = 1146047817, 152  # With this stamp, a flag tells whether bytes are signed.
 _ANGSTROM = "\u00c5"
 _LABELS, _LABEL_BYTES = 10, 80
 
@@ -37,13 +41,15 @@ def _fields_in(content: bytes) -> Any:
     """Return the header in the order of bytes that makes sense. Old files do not stamp it."""
     from mrcfile.dtypes import HEADER_DTYPE
 
+    if len(content) < _HEADER_BYTES:
+        raise ValueError("its header is cut short")
     both = [np.frombuffer(content, HEADER_DTYPE.newbyteorder(order)).reshape(()) for order in "<>"]
     return min(both, key=lambda each: sum(abs(int(each[name])) for name in ("mode", "mapc", "nz")))
 
 
 def _read(path: Path, request: Request) -> Picture:
-    with gzipped.opened(path) as file:
-        fields = _fields_in(start := file.read(_HEADER_BYTES))
+    with compressed.opened(path) as file:
+        fields = _fields_in(file.read(_HEADER_BYTES))
         if (size := int(fields["nsymbt"])) < 0 or min(
             int(fields[each]) for each in ("nx", "ny", "nz")
         ) < 1:
@@ -51,28 +57,66 @@ def _read(path: Path, request: Request) -> Picture:
         Request().check_size((size,))
         extended = file.read(size)
     order = fields.dtype["mode"].str[0]
-    if int(fields["mode"]) not in _MODES:
-        raise UnsupportedError(f"MRC's mode {fields['mode']} is not supported")
-    dtype = np.dtype(_MODES[int(fields["mode"])])
-    stamp, flags = struct.unpack_from(f"{order}ii", start, _IMOD_AT)
-    if dtype == np.int8 and stamp == _IMOD and not flags & 1:
-        dtype = np.dtype("u1")
-    shape, axes = _shape_and_axes(
-        fields, path.name.lower().removesuffix(".gz").endswith(_STACK_ENDINGS)
-    )
-    data = raw_array(path, _HEADER_BYTES + size, dtype.newbyteorder(order), shape, request)
+    labels = [decoded(each).strip() for each in fields["label"][: max(int(fields["nlabl"]), 0)]]
+    shape, axes = _shape_and_axes(fields, _is_stack(path, fields, labels))
+    if fields["mode"] == _FOUR_BITS:
+        pairs = (*shape[:-1], (shape[-1] + 1) // 2)
+        stored = raw_array(path, _HEADER_BYTES + size, dtype := np.dtype("u1"), pairs, request)
+        data, fields = Lazy(shape, dtype, functools.partial(_unpacked, stored)), fields.copy()
+        fields["mode"] = 0
+    else:
+        dtype = _sample_type(fields)
+        data = raw_array(path, _HEADER_BYTES + size, dtype.newbyteorder(order), shape, request)
     picture = Picture(data, axes, native=_Header(fields, extended, dtype))
     for axis in set(axes) & set("XYZ"):
         if count := int(fields[f"m{axis.lower()}"]):
             step = float(str(fields["cella"][axis.lower()] / np.float32(count)))
             picture.scales |= units.scale_of(axis, step, _ANGSTROM, fields["origin"][axis.lower()])
-    labels = [decoded(each).strip() for each in fields["label"][: max(int(fields["nlabl"]), 0)]]
     if any(labels):
         picture.texts["Comment"] = "\n".join(labels)
     picture.native_names += ["extended header"] * bool(extended)
     if any(fields[f"n{axis}start"] for axis in "xyz") or set(fields["cellb"].item()) - {0, 90}:
         picture.native_names.append("unit cell and start")
     return picture
+
+
+def _sample_type(fields: Any) -> DType:
+    if int(fields["mode"]) not in _MODES:
+        raise UnsupportedError(f"MRC's mode {fields['mode']} is not supported")
+    stamp, flags = struct.unpack_from(
+        f"{fields.dtype['mode'].str[0]}ii", fields.tobytes(), _IMOD_AT
+    )
+    # Before MRC2014 most programs took bytes as unsigned, and the header's range shows it.
+    is_unsigned = not flags & 1 if stamp == _IMOD else fields["dmin"] >= 0 and fields["dmax"] >= 128
+    return np.dtype("u1" if fields["mode"] == 0 and is_unsigned else _MODES[int(fields["mode"])])
+
+
+def _unpacked(pairs: Any, region: Region) -> Array:
+    """Return a region of samples of four bits. The first of a pair is in the low bits."""
+    *others, columns = region
+    both = pairs[*others, columns.start // 2 : (columns.stop + 1) // 2]
+    values = np.stack([both & 15, both >> 4], axis=-1).reshape(*both.shape[:-1], -1)
+    return values[..., columns.start % 2 :][..., : columns.stop - columns.start]
+
+
+def _is_stack(path: Path, fields: Any, labels: list[str]) -> bool:
+    """Tell whether the sections are separate images.
+
+    MRC2014 gives those space group 0 and MZ = 1. But older volumes have that group too, with
+    MZ = NZ, and so do the tilt series and movies of SerialEM and IMOD.
+    """
+    name = path.name.lower().removesuffix(".gz").removesuffix(".bz2")
+    if name.endswith(_STACK_ENDINGS) or fields["ispg"] != _IMAGES:
+        return name.endswith(_STACK_ENDINGS)
+    if fields["mz"] != fields["nz"] or fields["nz"] == 1:
+        return True
+    text = " ".join(labels).lower()
+    if name.endswith(_VOLUME_ENDINGS) or "reconstruct" in text:
+        return False
+    beside = (path.with_name(own + end) for own in (path.name, path.stem) for end in _TILT_FILES)
+    # With no symmetry to describe, an extended header has a record for each exposure.
+    has_records = fields["nsymbt"] > 0
+    return has_records or "serialem" in text or "tilt axis" in text or any(map(Path.exists, beside))
 
 
 def _shape_and_axes(fields: Any, is_stack: bool) -> tuple[Shape, str]:
@@ -82,7 +126,7 @@ def _shape_and_axes(fields: Any, is_stack: bool) -> tuple[Shape, str]:
     group, sections = int(fields["ispg"]), int(fields["mz"])
     if group >= _VOLUMES and sections > 0 and depth % sections == 0:
         return (depth // sections, sections, *plane), "T" + axes
-    if group == _IMAGES or is_stack:
+    if is_stack:
         return (tuple(plane), axes[1:]) if depth == 1 else ((depth, *plane), "T" + axes[1:])
     return (depth, *plane), axes
 
@@ -174,7 +218,7 @@ FORMATS = tuple(
         library=("mrcfile", "mrc"),
     )
     for endings, is_stack in (
-        ((".mrc", ".map", ".rec", ".ccp4", ".mrc.gz", ".map.gz"), False),
+        ((".mrc", ".map", ".rec", ".ccp4", ".mrc.gz", ".map.gz", ".mrc.bz2"), False),
         (_STACK_ENDINGS, True),
     )
 )

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from framelets._arrays import DType
-from framelets.files import gzipped
+from framelets.files import compressed
 from framelets.files.axes import as_planes, in_order, squeezed
 from framelets.files.format import Format, Request, UnsupportedError
 from framelets.files.lazy import mapped, raw_array, write_raw
@@ -32,9 +32,9 @@ class _Header(NamedTuple):
 def _read(path: Path, request: Request) -> Picture:
     import nibabel
 
-    is_second = gzipped.first_bytes(path, 8)[4:7] == b"n+2"
+    is_second = compressed.first_bytes(path, 8)[4:7] == b"n+2"
     kind: Any = nibabel.Nifti2Header if is_second else nibabel.Nifti1Header
-    with gzipped.opened(path) as file:
+    with compressed.opened(path) as file:
         fields = kind(file.read(kind.sizeof_hdr), check=False)
         offset = max(int(fields["vox_offset"]), kind.single_vox_offset)
         Request().check_size((offset,))
@@ -116,7 +116,9 @@ def _write(file: BinaryIO, picture: Picture) -> Collection[str]:
             fields.set_data_dtype(data.dtype)
             fields.set_slope_inter(1, 0)
         data = packing.packed(data)
-        if fields.sizeof_hdr == 348 and (fields["glmax"] or fields["glmin"]):
+        # FreeSurfer puts a length that is too great for `dim` into glmin.
+        has_statistics = fields.sizeof_hdr == 348 and fields["dim"][1] != -1
+        if has_statistics and (fields["glmax"] or fields["glmin"]):
             fields["glmax"] = fields["glmin"] = 0
             picture.dropped.append("statistics (glmin and glmax)")
     else:
@@ -161,7 +163,7 @@ def _new_header(picture: Picture, data: Any) -> tuple[Any, list[str]]:
 FORMATS = (
     Format(
         "NIfTI",
-        (".nii", ".nii.gz"),
+        (".nii", ".nii.gz", ".nii.bz2"),
         rb".{344}n\+1\0|.{4}n\+2\0",
         _read,
         _write,

@@ -7,9 +7,10 @@ from typing import BinaryIO
 from framelets.files.format import Format
 from framelets.files.picture import Picture
 from framelets.files.tiff import rewriting, writing
-from framelets.files.tiff.reading import RAW_ADVICE, Source, read
+from framelets.files.tiff.pages import other_parts
+from framelets.files.tiff.reading import Source, read
 
-__all__ = ["FORMATS", "RAW_ADVICE"]
+__all__ = ["FORMATS", "other_parts"]
 
 
 def _write(as_ome: bool, file: BinaryIO, picture: Picture) -> Collection[str]:

@@ -11,6 +11,7 @@ import tifffile
 from tifffile import PHOTOMETRIC
 
 from framelets.files.format import Request, UnsupportedError
+from framelets.files.metadata import ome_xml
 
 _SMALL = 3  # A preview has at most one part in so many of the pixels.
 _FEW = 4  # A rendition and its picture are among the first series.
@@ -24,7 +25,7 @@ def opened(path: Path) -> Iterator[Any]:
     logger = logging.getLogger("tifffile")
     logger.addHandler(log)
     try:
-        with tifffile.TiffFile(path) as tiff:
+        with tifffile.TiffFile(path, omexml=_companion_xml(path)) as tiff:
             yield tiff
             # Other programs add pages, and leave tifffile's own description as it was.
             is_outdated = tiff.is_shaped and "truncated" not in tiff.pages.first.description
@@ -37,6 +38,29 @@ def opened(path: Path) -> Iterator[Any]:
             continue
         if record.levelno >= logging.WARNING and about_data:
             raise ValueError(message)
+
+
+def _companion_xml(path: Path) -> str | None:
+    """Return the OME-XML that another file of a set holds for this one, if it is there."""
+    with tifffile.TiffFile(path) as tiff:
+        own = tiff.ome_metadata or ""
+    if not (name := ome_xml.companion_name(own)) or not (other := path.parent / name).is_file():
+        return None
+    if other.suffix.lower() in (".ome", ".xml"):
+        return ome_xml.as_seen_from(own, other.read_text("utf-8-sig").strip())
+    with tifffile.TiffFile(other) as tiff:
+        return tiff.ome_metadata and ome_xml.as_seen_from(own, tiff.ome_metadata)
+
+
+def other_parts(path: Path) -> set[Path]:
+    """Return the other files of an OME set that a file's picture lies in."""
+    # Any fault is reported when the file is read.
+    with contextlib.suppress(Exception), opened(path) as tiff:
+        images = images_in(tiff) if tiff.is_ome else []
+        if images and len(rivals := rivals_in(images)) == 1:
+            files = {page.keyframe.parent for page in images[rivals[0]] if page}
+            return {Path(each.filehandle.path).resolve() for each in files} - {path.resolve()}
+    return set()
 
 
 def families(tiff: Any) -> Iterator[list[Any]]:

@@ -13,12 +13,12 @@ from framelets.chunked import Region
 from framelets.files import tones
 from framelets.files.format import Request, UnsupportedError
 from framelets.files.lazy import Lazy, mapped, raw_planes, repeated
+from framelets.files.metadata import ome_xml
 from framelets.files.metadata.directories import Tags
 from framelets.files.picture import COLOUR_COUNTS, Picture, guessed_extras
 from framelets.files.tiff import dialects, pages, tags
 from framelets.files.tiff.shades import with_tones
 
-RAW_ADVICE = "develop it into a 16-bit TIFF first, as with LibRaw: dcraw_emu -6 -T FILE"
 _COLOURS = {
     PHOTOMETRIC.MINISBLACK: "grey",
     PHOTOMETRIC.MINISWHITE: "grey",
@@ -28,7 +28,6 @@ _COLOURS = {
 }
 _EXTRAS = {1: "premultiplied", 2: "alpha", 999: "alpha"}  # Corel wrote 999, as libtiff knows.
 _JPEG = (6, 7, 33007, 34892)
-_DNG = 50706
 _WORLD_FILES, _GDAL_FILES = (".tfw", ".tifw", ".wld", ".prj", ".rpb"), (".aux.xml", ".msk", ".ovr")
 
 
@@ -76,6 +75,8 @@ def read(path: Path, request: Request) -> Picture:
         is_misdescribed = tiff.is_shaped and picture.axes != stored.axes
         needs_other_pages = is_misdescribed or picture.mask is not stored.mask
         is_here = series.transform is None and all(map(pages.is_local, images))
+        if lost := ome_xml.companion_name(tiff.ome_metadata or ""):
+            picture.dropped.append(f"OME metadata, as {lost} is not beside it")
         picture.native = Source(
             path=path,
             number=number,
@@ -84,7 +85,7 @@ def read(path: Path, request: Request) -> Picture:
             is_ome=tiff.is_ome,
             is_imagej=series.kind == "imagej",
             is_verbatim=picture.data is stored.data,
-            keeps_its_pages=is_here and not (is_behind or needs_other_pages),
+            keeps_its_pages=is_here and not (is_behind or needs_other_pages or lost),
             extra_keys=extra_keys,
             page_names=page_names,
         )
@@ -97,9 +98,8 @@ def _side_files(path: Path) -> list[str]:
 
 
 def _check(tiff: Any, page: Any) -> None:
-    is_sensor_data = page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
-    if is_sensor_data or _DNG in tiff.pages.first.tags:
-        raise UnsupportedError(f"it is a camera raw file, which is not supported; {RAW_ADVICE}")
+    if page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW):
+        raise UnsupportedError("it is a camera raw file; give it its own ending, such as .nef")
     decoded_as_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
     if page.photometric not in _COLOURS and not decoded_as_rgb:
         name = getattr(page.photometric, "name", page.photometric)

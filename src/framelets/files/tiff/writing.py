@@ -1,5 +1,6 @@
 """Writing a TIFF whose pages are laid out anew."""
 
+import re
 from collections.abc import Collection
 from typing import Any, BinaryIO
 
@@ -30,7 +31,7 @@ def holds(as_ome: bool, picture: Picture) -> bool:
 def _fits_ome(picture: Picture) -> bool:
     axes = with_space_named(picture).axes
     return (
-        len(set(axes) & set("TCZYXS")) == len(axes)
+        len(set(axes) & set("TRCZYXS")) == len(axes)
         and axes.replace("S", "").endswith("YX")
         and ome_xml.holds_type(picture.data.dtype)
     )
@@ -54,6 +55,8 @@ def write(file: BinaryIO, picture: Picture, as_ome: bool) -> Collection[str]:
     as_imagej = bool(source and source.is_imagej and fits_imagej and not as_ome)
     wants_ome = picture.scales or picture.channel_names or (source and source.is_ome)
     as_ome = as_ome or (not as_imagej and bool(wants_ome) and _fits_ome(picture))
+    if as_ome and "R" in picture.axes:  # OME can count positions within each point in time.
+        picture = in_order(picture, "TR" + re.sub("[TR]", "", picture.axes))
     found, kept = _carried(picture, source, as_imagej) if source else tags.translated(picture)
     options, levels = meaning_of(picture), [] if as_imagej else _levels(picture)
     mask, metadata = None if as_ome else _mask_page(picture), None

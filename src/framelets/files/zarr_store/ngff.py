@@ -61,8 +61,7 @@ def describe(attributes: Attributes, level: Path, picture: Picture) -> None:
     axes = [each if isinstance(each, dict) else {"name": each} for each in listed]
     if len(axes) != picture.data.ndim:
         return
-    names = (each["type"] if each.get("type") in _LETTERS else each["name"] for each in axes)
-    picture.axes, picture.is_labelled = "".join(map(letter_for, names)), True
+    picture.axes, picture.is_labelled = _letters_for(axes), True
     steps, origins = np.ones(len(axes)), np.zeros(len(axes))
     # The level's own come first, and then those of the whole image.
     for whole in (*(dataset.get(_MOVES) or ()), *(image.get(_MOVES) or ())):
@@ -77,6 +76,22 @@ def describe(attributes: Attributes, level: Path, picture: Picture) -> None:
         picture.channel_names = labels
     if image.get("name") not in (None, "", "/", "image"):
         picture.texts.setdefault("Title", str(image["name"]))
+
+
+def _letters_for(axes: list[Attributes]) -> str:
+    """Go by each axis's type. One of a custom type, or of none among typed ones, holds frames."""
+    letters = [letter_for(each["name"]) for each in axes]
+    space = [at for at, each in enumerate(axes) if each.get("type") == "space"]
+    for at, axis in enumerate(axes):
+        if (kind := axis.get("type")) in _LETTERS:
+            letters[at] = _LETTERS[kind]
+        elif space and at not in space and (kind or letters[at] == "Q"):
+            letters[at] = next((each for each in "UV" if each not in letters), "W")
+    named = [letters[at] for at in space]
+    if len(set(named) & set("XYZ")) < len(named):
+        for at, letter in zip(reversed(space), "XYZ" + "Q" * len(space), strict=False):
+            letters[at] = letter
+    return "".join(letters)
 
 
 def renumbered(attributes: Attributes) -> Attributes:

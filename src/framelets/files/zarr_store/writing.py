@@ -89,7 +89,7 @@ def _like(source: Source, draft: Draft, picture: Picture) -> list[str]:
             fill = array.metadata.fill_value if draft.version == nodes.version_of(root) else None
             fill = tones.marker(fill, draft.dtype) if picture.is_retyped else fill
             attributes = _still_true(dict(array.attrs), picture)
-            draft.add_array(place, array.shape, reading.names_of(array), attributes, fill)
+            draft.add_array(place, array.shape, reading.names_of(array), attributes, fill, array)
     for file in carried:
         _copy(root / file, draft.folder / file)
     if XML in carried and picture.is_retyped:

@@ -3,21 +3,8 @@
 import numpy as np
 
 from framelets._arrays import Array
+from framelets.restore.noise.colour_filters import KNOWN, shifts_of
 
-# The colours are numbered red 0, green 1 and blue 2.
-_BAYER = np.array([[0, 1], [1, 2]])
-_X_TRANS = np.array(
-    [
-        [1, 1, 0, 1, 1, 2],
-        [1, 1, 2, 1, 1, 0],
-        [2, 0, 1, 0, 2, 1],
-        [1, 1, 2, 1, 1, 0],
-        [1, 1, 0, 1, 1, 2],
-        [0, 2, 1, 2, 0, 1],
-    ]
-)
-# Bayer's pattern in blocks of 2 × 2 (quad Bayer), 3 × 3 and 4 × 4 pixels, and Fujifilm's.
-_PATTERNS = [*(_BAYER.repeat(k, 0).repeat(k, 1) for k in (2, 3, 4)), _X_TRANS]
 _COMMON_PERIOD, _MIN_PERIODS, _MAX_PERIODS = 24, 4, 12
 _MAX_TILES = 3
 # Shares of a variance: that which must repeat, and that which the colours may leave unexplained.
@@ -44,7 +31,7 @@ def larger_period(tiles: Array) -> int | None:
             continue
         sums /= unit
         steps = np.diff(sums, axis=1)
-        for pattern in _PATTERNS:
+        for pattern in KNOWN[1:]:
             side = len(pattern)
             repeats = np.vdot(steps[side:, side:], steps[:-side, :-side])
             is_repeating = repeats > _MIN_REPEATING * np.vdot(
@@ -62,7 +49,7 @@ def _shows(x: Array, pattern: Array) -> bool:
     down, across = np.mean(x[side:] - x[:-side]), np.mean(x[:, side:] - x[:, :-side])
     x = x - np.add.outer(down * at, across * at) / side
     period = x.reshape(-1, side, len(x) // side, side).mean(axis=(0, 2)).ravel()
-    shifted = (np.roll(pattern, shift, (0, 1)).ravel() for shift in np.ndindex(pattern.shape))
+    shifted = (each.ravel() for _, each in shifts_of(pattern))
     misfits = (
         np.var(period - (np.bincount(each, period) / np.bincount(each))[each]) for each in shifted
     )

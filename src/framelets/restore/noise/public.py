@@ -111,7 +111,7 @@ class Noise:
         >>> round(fl.Noise.load("noise.json").sigma)
         5
         """
-        save_noise(self, Path(path), replace=True)
+        save_noise(self, Path(path).resolve(), replace=True)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Noise":

@@ -79,7 +79,7 @@ class Coefficients:
         >>> np.allclose(c.transform.inverse(c), np.eye(20))
         True
         """
-        archive.save(Path(path), *unpacked(self), replace=True)
+        archive.save(Path(path).resolve(), *unpacked(self), replace=True)
 
     @staticmethod
     def load(path: str | os.PathLike[str], *, max_samples: int = 1 << 30) -> "Coefficients":

@@ -88,7 +88,9 @@ class NoiseKind(ModelPart):
                     if channels > 1
                     else " (or one for each channel, with channel_axis)"
                 )
-                raise ValueError(f"{name} must be one number{more}, not {np.ravel(value).tolist()}")
+                hint = "; a decimal takes a point, not a comma" * (np.size(value) == 2)
+                given = np.ravel(value).tolist()
+                raise ValueError(f"{name} must be one number{more}, not {given}{hint}")
 
     def with_sigma(self, sigma: object) -> "NoiseKind | None":
         """Return the kind with the argument `sigma`, or None if it has no place for one."""
