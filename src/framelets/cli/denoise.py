@@ -23,6 +23,7 @@ from framelets.cli.noise import (
     bad_pixel_policy,
     known_noise,
     summary,
+    with_sensor,
 )
 from framelets.cli.options import (
     DtypeName,
@@ -55,7 +56,7 @@ def denoise(
     sources: Annotated[
         list[Path],
         typer.Argument(
-            metavar="INPUT...", help="Pictures, tables, Zarr stores, or folders of them."
+            metavar="INPUT...", help="Pictures, raw files, tables, Zarr stores, or folders of them."
         ),
     ],
     output: Annotated[
@@ -98,12 +99,15 @@ def denoise(
         policy=bad_pixel_policy(nan_policy, outliers),
         dtype=dtype_named(dtype),
     )
-    request, threads = Request(max_samples, image), worker_count(workers)
+    request, threads = Request(max_samples, image, is_undeveloped=True), worker_count(workers)
 
     def work(source: Path, target: Path) -> None:
         picture = open_picture(source, request)
         layout = layout_of(picture, axes, channel_axis)
-        job, shape = replace(options, **layout), picture.data.shape
+        job, shape = (
+            replace(options, noise=with_sensor(known, picture), **layout),
+            picture.data.shape,
+        )
         if can_stream(picture, layout, target, job.dtype, force, scheduler):
             plan = Chunking.of(shape, picture.data.dtype, job)
             fit = stream(

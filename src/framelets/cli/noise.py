@@ -1,6 +1,7 @@
 """``framelets noise``, and the options that say what is known of the noise."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,12 +26,15 @@ from framelets.files.destinations import check_output
 from framelets.files.format import MAX_SAMPLES, Request
 from framelets.files.images import loaded, open_picture, read_picture
 from framelets.files.lazy import Lazy
+from framelets.files.picture import Picture
 from framelets.restore.bad_pixels.policy import NAN_POLICIES, BadPixelPolicy
 from framelets.restore.noise.kinds import KINDS
 from framelets.restore.noise.kinds.base import Fit
+from framelets.restore.noise.kinds.poisson import Poisson
 from framelets.restore.noise.measuring import NoiseRequest
-from framelets.restore.noise.mosaic import parse_mosaic
+from framelets.restore.noise.mosaic import Mosaic, parse_mosaic
 from framelets.restore.noise.public import measure_array, noise_request, public_noise, save_noise
+from framelets.restore.noise.sensor import Calibration
 from framelets.restore.pipeline import DenoiseJob
 
 _MAX_READ_WHOLE = 1 << 26  # Samples. Of a larger file, only those that are measured are read.
@@ -106,8 +110,9 @@ def noise(
         if output.exists() and source.exists() and output.samefile(source):
             raise ValueError(f"{output} is the input, so it cannot be replaced")
         check_output(output, force)
-    request = Request(max_samples, image)
+    request = Request(max_samples, image, is_undeveloped=True)
     picture = open_picture(source, request)
+    known = with_sensor(known, picture)
     layout = layout_of(picture, axes, channel_axis)
     is_large = math.prod(picture.data.shape) > _MAX_READ_WHOLE
     if is_large and isinstance(picture.data, Lazy) and not alphas_in(picture, layout):
@@ -148,6 +153,27 @@ def known_noise(name: str, sigma: str | None, mosaic: str, **photons: float | No
     pattern = False if mosaic.lower() in ("none", "false") else mosaic
     model, sigmas = noise_arguments(name, sigma, **photons)
     return noise_request(model, sigmas, parse_mosaic(pattern, "--mosaic", '"none"'))
+
+
+def with_sensor(known: NoiseRequest, picture: Picture) -> NoiseRequest:
+    """Add what a raw file declares. Its pattern gives way only to one that the user names."""
+    if not (sensor := picture.sensor):
+        return known
+    if known.kind.known().get("offset") and not known.model:
+        raise ValueError("a raw file's black level is already subtracted, so leave out --offset")
+    mosaic = known.mosaic
+    if mosaic == "auto":
+        mosaic = None if sensor.pattern is None else parse_mosaic(sensor.pattern)
+    profile = None
+    if sensor.noise is not None and known.mosaic == "auto":
+        by_plane = (
+            sensor.noise[:, : mosaic.rows, : mosaic.columns]
+            if isinstance(mosaic, Mosaic)
+            else sensor.noise
+        )
+        gain, read_noise = by_plane.reshape(2, -1)
+        profile = Poisson.by_channel(gain=gain, read_noise=read_noise, offset=0 * gain)
+    return replace(known, mosaic=mosaic, calibration=Calibration(profile))
 
 
 def noise_arguments(name: str, sigma: str | None, **photons: float | None) -> tuple[fl.Noise, Any]:

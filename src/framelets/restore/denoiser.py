@@ -9,7 +9,6 @@ import numpy as np
 from framelets._arrays import Array, DType, Shape, cast, contiguous, namespace
 from framelets.engine import progress
 from framelets.engine.sums import weighted_sum
-from framelets.restore.channels import mixed_groups
 from framelets.restore.low_rank.denoising import LowRankDenoiser
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.noise.model import NoiseModel
@@ -131,13 +130,12 @@ class Denoiser:
                 rule, self.band_noises, self.strength, is_local, self.workers
             )
             return together(components)
-        for mixed in mixed_groups(self.model.basis):
-            for group in [mixed] if rule.takes_jointly(len(mixed)) else [[k] for k in mixed]:
-                noises = [self.band_noises[k].scaled(self.strength) for k in group]
-                with progress.part(len(group) / len(components)):
-                    results = rule.denoise([components[k] for k in group], noises, self.workers)
-                for k, result in zip(group, results, strict=True):
-                    shrunk[k] = result
+        for group in rule.groups(self.model.basis):
+            noises = [self.band_noises[k].scaled(self.strength) for k in group]
+            with progress.part(len(group) / len(components)):
+                results = rule.denoise([components[k] for k in group], noises, self.workers)
+            for k, result in zip(group, results, strict=True):
+                shrunk[k] = result
         return shrunk
 
     def _unmixing(self) -> Iterator[tuple[int, Array]]:

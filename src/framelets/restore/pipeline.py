@@ -25,6 +25,7 @@ from framelets.restore.noise.mosaic import Mosaic
 from framelets.restore.noise.sampling import Sample, sample_tiles
 from framelets.restore.rules import choose_rule, method_name
 from framelets.restore.rules.base import Rule
+from framelets.restore.rules.learned.mosaics.rule import LearnedMosaic
 
 _CHUNK_SIDES = {1: 1 << 21, 2: 1536, 3: 128}
 
@@ -50,8 +51,10 @@ class DenoiseJob(RestoreJob):
         values, dtype, like = for_computing(x, frames.dtype, self.dtype)
 
         def denoiser_for(model: NoiseModel) -> Denoiser:
+            if for_mosaic := LearnedMosaic.in_place_of(rule, model):
+                model = model.unmixed()
             return Denoiser(
-                rule=rule,
+                rule=for_mosaic or rule,
                 model=model,
                 band_noises=band_noises(model, rule.transform, workers),
                 dtype=dtype,

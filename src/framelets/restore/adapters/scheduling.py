@@ -16,12 +16,14 @@ from framelets.restore.adapters.tiles import (
     Tile,
     cut_tiles,
     low_rank_tiles,
+    mosaic_tiles,
     signal_tiles,
     tiles_beyond_volumes,
 )
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.denoiser import Denoiser
 from framelets.restore.frames import Frames, Index
+from framelets.restore.rules.learned.mosaics.rule import LearnedMosaic
 
 Task = tuple[Index, Callable[[], Iterable[Array]]]  # A place, and what computes its channels.
 
@@ -93,6 +95,8 @@ def _tiles_for(frames: Frames, denoiser: Denoiser) -> list[Tile] | None:
         return signal_tiles(frames.shape[0], denoiser.rule.transform)
     if frames.ndim > 3:
         return tiles_beyond_volumes(frames.shape)
+    if isinstance(denoiser.rule, LearnedMosaic):
+        return mosaic_tiles(frames.shape, denoiser.rule.mosaic.rows)
     if denoiser.rule.is_trained:
         return cut_tiles(frames.shape, mosaic.period if mosaic else None)
     return None

@@ -63,6 +63,12 @@ def cut_tiles(shape: Shape, period: Shape | None = None) -> list[Tile]:
     return _tiles(shape, [TILE_SIDE * k for k in scales], tuple(MARGIN * k for k in scales))
 
 
+def mosaic_tiles(shape: Shape, period: int) -> list[Tile]:
+    """Cut a raw image whose planes are denoised as one image. Each tile starts on the pattern."""
+    margin = max(math.lcm(MARGIN // 2, period), MARGIN)
+    return _tiles(shape, [TILE_SIDE] * 2, (margin, margin))
+
+
 def tiles_beyond_volumes(shape: Shape) -> list[Tile]:
     """Cut a frame of four dimensions or more."""
     size = min(max(_MAX_SHARE * math.prod(shape), _MIN_CUT), MAX_SAMPLES)

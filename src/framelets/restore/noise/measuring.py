@@ -20,7 +20,7 @@ from framelets.restore.noise.mosaic import Mosaic, MosaicOption
 from framelets.restore.noise.safeguard.retreat import checked, warn_of_verdict
 from framelets.restore.noise.safeguard.trials import Trials
 from framelets.restore.noise.sampling import Sample, host_sample, read_sample
-from framelets.restore.noise.sensor import sensor_noise
+from framelets.restore.noise.sensor import Calibration, sensor_noise
 from framelets.restore.noise.trained.estimator import PACKAGED, Estimator
 from framelets.restore.noise.valid_parts import ValidPart
 from framelets.restore.noise.volumes.stack import fit_slices
@@ -36,6 +36,7 @@ class NoiseRequest:
     kind: NoiseKind
     model: NoiseModel | None = None
     mosaic: MosaicOption = "auto"
+    calibration: Calibration | None = None
 
     def check_complex(self) -> None:
         """Refuse a kind of noise that complex data cannot have."""
@@ -63,7 +64,7 @@ class NoiseRequest:
                 raise ValueError(f"the noise model {reason}") from None
             warn_of_unused(self.model, reason)
         self.kind.check(channels, len(shape))
-        return NoiseRequest(self.kind, None, self.mosaic if is_grey_image else None)
+        return replace(self, model=None, mosaic=self.mosaic if is_grey_image else None)
 
     def _other_mosaic(self) -> str | None:
         if self.model is None or self.mosaic in ("auto", self.model.mosaic):
@@ -167,20 +168,26 @@ def fit_one_model(
         assert assumed
         return Fit(kind, assumed)
     sample = sample.with_values(policy.with_stand_ins(sample.values, missing))
-    kind, model = _fit_checked(kind, sample, mosaic, missing is not None, workers)
+    if mosaic and (request.mosaic == "auto" or mosaic.colours is not None):
+        mosaic = mosaic.fitted_to(sample)
+    kind, model = _fit_checked(request, sample, mosaic, missing is not None, workers)
     return Fit(kind.mean_of_planes(), replace(model, mosaic=mosaic)) if mosaic else Fit(kind, model)
 
 
 def _fit_checked(
-    kind: NoiseKind, sample: Sample, mosaic: Mosaic | None, has_missing: bool, workers: int
+    request: NoiseRequest, sample: Sample, mosaic: Mosaic | None, has_missing: bool, workers: int
 ) -> Fit:
     """Measure the valid part of a finite sample. Only a kind that was named goes unchecked."""
     axis = find_slice_axis(sample.values, sample.shape) if sample.ndim == 3 else None
+    kind, calibration = request.kind, request.calibration
 
     def measure(sample: Sample) -> Fit:
+        own = kind
         if mosaic:
-            return _fit_planes(kind, sample, mosaic, workers)
-        return fit_kind(kind, sample, axis, workers)
+            own = sensor_noise(kind.for_planes(mosaic), sample, mosaic, 0 if calibration else None)
+        fit = fit_kind(own, sample, axis, workers)
+        is_guessed = calibration and kind.is_automatic
+        return calibration.confirmed(fit, sample, workers) if is_guessed else fit
 
     if not kind.needs_data(len(sample.values)):
         return measure(sample)
@@ -189,20 +196,6 @@ def _fit_checked(
         return Fit(fit.kind, replace(fit.model, slice_axis=axis))
     fit = measure(data.tiles)
     return checked(fit, Trials(data, measure, workers)) if kind.is_automatic else fit
-
-
-def _fit_planes(kind: NoiseKind, planes: Sample, mosaic: Mosaic, workers: int) -> Fit:
-    """Measure the planes of a mosaic, in which fine texture aliases and can pass for noise."""
-    is_coarse = max(mosaic.period) > 2  # Then it always would.
-    if not is_coarse:
-        fit = fit_kind(kind.for_planes(mosaic), planes, None, workers)
-        if not kind.is_automatic or fit.model.spectra is None:
-            return fit
-    if kind.is_automatic:
-        kind = sensor_noise(planes, mosaic)
-    else:
-        kind = kind.fit(mosaic.merge_sample(planes), workers).kind
-    return fit_kind(kind.for_planes(mosaic), planes, None, workers)
 
 
 def fit_kind(

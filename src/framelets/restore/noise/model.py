@@ -98,6 +98,10 @@ class NoiseModel:
             self.sigmas.copy() if self.low_rank else mixed_sigmas(self.inverse_basis, self.sigmas)
         )
 
+    def unmixed(self) -> "NoiseModel":
+        """Return a model of white noise for the channels as they are, with no change of basis."""
+        return replace(self, basis=np.eye(len(self.basis)), sigmas=self.channel_sigmas())
+
     def variations(self) -> list[str]:
         """Return what sigma was measured to vary with: brightness, place, depth and frame."""
         found = {

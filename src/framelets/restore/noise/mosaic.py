@@ -4,12 +4,13 @@ import itertools
 import math
 import re
 import reprlib
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Literal, Self
 
 import numpy as np
 
 from framelets._arrays import Array, Shape, namespace, take
+from framelets.restore.noise.colour_filters import fitted_colours, known_colours
 from framelets.restore.noise.larger_mosaics import larger_period
 from framelets.restore.noise.protocol import ModelPart, Numbers
 from framelets.restore.noise.sampling import Sample
@@ -26,14 +27,31 @@ _DETECTION_SCORE = 30  # Without a mosaic, the median of each squared z-score is
 class Mosaic(ModelPart):
     """A colour filter array that repeats after so many `rows` and `columns`.
 
-    Each position in the pattern gives a plane, which is denoised as a channel. So only the
-    period matters, and not which colour lies where.
+    Each position in the pattern gives a plane, which is measured as a channel. `colours` is one
+    of `colour_filters.phases`, or None for any other pattern. Mosaics of one period are equal.
     """
 
     name = "mosaic"
 
     rows: Annotated[int, Numbers(1, MAX_PERIOD, dtype=int)]
     columns: Annotated[int, Numbers(1, MAX_PERIOD, dtype=int)]
+    colours: Annotated[Array | None, Numbers(0, 2, 2, int, optional=True)] = field(
+        default=None, compare=False
+    )
+
+    def __post_init__(self) -> None:
+        if self.colours is not None and self.colours.shape != self.period:
+            raise ValueError(f"colours must have the shape {self.period}, not {self.colours.shape}")
+
+    @classmethod
+    def deserialise(cls, fields: object, where: str) -> Self:
+        """Undo `serialise`. Files before version 5 have no colours."""
+        fields = {"colours": None} | fields if isinstance(fields, dict) else fields
+        return super().deserialise(fields, where)
+
+    def fitted_to(self, planes: Sample) -> Self:
+        """Return the mosaic with the colours that a finite sample of its planes shows."""
+        return replace(self, colours=fitted_colours(planes.values, self.period, self.colours))
 
     @property
     def period(self) -> Shape:
@@ -90,13 +108,14 @@ class Mosaic(ModelPart):
         return list(itertools.product(*([(k - at) % n for k in range(n)] for at, n in pairs)))
 
     def merge(self, planes: list[Array], shape: Shape, origin: Shape = (0, 0)) -> Array:
-        """Undo `split`, for one image of this shape."""
+        """Undo `split`, for planes (..., row, column) of images of this shape."""
         by_start = dict(zip(self._starts(origin), planes, strict=True))
         planes = [by_start[start] for start in sorted(by_start)]
-        xp, (rows, columns) = namespace(planes[0]), planes[0].shape
-        grid = xp.reshape(xp.stack(planes), (*self.period, rows, columns))
-        whole = (self.rows * rows, self.columns * columns)
-        return xp.reshape(xp.permute_dims(grid, (2, 0, 3, 1)), whole)[: shape[0], : shape[1]]
+        xp, (*batch, rows, columns) = namespace(planes[0]), planes[0].shape
+        starts = range(0, self.planes, self.columns)
+        lines = xp.stack([xp.stack(planes[k : k + self.columns], axis=-1) for k in starts], axis=-3)
+        whole = xp.reshape(lines, (*batch, self.rows * rows, self.columns * columns))
+        return whole[..., : shape[0], : shape[1]]
 
     def split_sample(self, sample: Sample) -> Sample:
         """Return the sample of the planes. Each tile is first cropped to start on the pattern."""
@@ -159,7 +178,8 @@ def parse_mosaic(value: object, name: str = "mosaic", off: str = "False") -> Mos
             f"{name} must be one period of the pattern, with sides of at most {MAX_PERIOD}, "
             f"but has shape {pattern.shape}"
         )
-    mosaic = Mosaic(_period(pattern), _period(pattern.T))
+    rows, columns = _period(pattern), _period(pattern.T)
+    mosaic = Mosaic(rows, columns, known_colours(pattern[:rows, :columns]))
     return mosaic if mosaic.planes > 1 else None
 
 

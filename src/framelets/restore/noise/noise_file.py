@@ -27,7 +27,7 @@ from framelets.restore.noise.protocol import Fields, ModelPart, Numbers, Stabili
 from framelets.restore.noise.sigma_maps import DepthProfile, GridMap, SigmaMap
 
 FORMAT = "framelets noise"
-VERSION = 4  # Each version adds fields to the one before.
+VERSION = 5  # Each version adds fields to the one before.
 
 _MAX_BYTES = 1 << 27
 _REQUIRED = ("version", "checksum", "sigmas")
@@ -160,7 +160,8 @@ def _check_consistency(model: NoiseModel) -> None:
 
 def _check_version(where: str, fields: object) -> None:
     """Check this first, as a later version may have other fields."""
-    if isinstance(fields, dict) and (version := fields.get("version", 1)) not in (1, 2, 3, VERSION):
+    known = list(range(1, VERSION + 1))
+    if isinstance(fields, dict) and (version := fields.get("version", 1)) not in known:
         raise ValueError(
             f"{where} is {reprlib.repr(version)}, but this release reads versions 1 to {VERSION}"
         )

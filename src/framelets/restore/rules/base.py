@@ -11,6 +11,7 @@ import numpy as np
 
 from framelets._arrays import Array, numpy_form_of
 from framelets.restore.adapters.dtypes import finite_range
+from framelets.restore.channels import mixed_groups
 from framelets.restore.frames import Frames
 from framelets.restore.noise.bands import BandNoise
 from framelets.transforms.interface.base import Transform
@@ -72,6 +73,14 @@ class Rule(ABC):
     def takes_jointly(self, count: int) -> bool:
         """Tell whether the rule can denoise so many decorrelated components at once."""
         return count == 1
+
+    def groups(self, basis: Array) -> list[list[int]]:
+        """Return which components go together: those that were mixed, if the rule can take them."""
+        return [
+            group
+            for mixed in mixed_groups(basis)
+            for group in ([mixed] if self.takes_jointly(len(mixed)) else [[k] for k in mixed])
+        ]
 
     def denoise_definition(
         self, stacks: list[Array], noises: Sequence[BandNoise], workers: int

@@ -43,30 +43,46 @@ def fit_photon_transfer(
         return PhotonTransfer(counted[0], 0.0, counted[1] if offset is None else offset, True)
 
     unit = max(-low, high)  # All that follows is in this unit, so that no square overflows.
-    means, variances = _binned_variances(x, high, unit)
-    signals, is_convincing = means - (offset or 0) / unit, False
-    weights = 1 / (variances + variances.mean() / 10)
+    known = (None if each is None else each / unit for each in (gain, read_noise, offset))
+    *found, is_convincing = fit_variances(*_binned_variances(x, high, unit), 1, *known)
+    is_convincing = is_convincing and (x.ndim > 2 or _rises_in_differences(x / unit))
+    pairs = zip(found, (gain, read_noise, offset), strict=True)
+    gain, read_noise, offset = (unit * own if given is None else given for own, given in pairs)
+    return PhotonTransfer(gain, read_noise, offset, bool(is_convincing))
+
+
+def fit_variances(
+    means: Array,
+    variances: Array,
+    errors: Array | float,
+    gain: float | None = None,
+    read_noise: float | None = None,
+    offset: float | None = None,
+) -> PhotonTransfer:
+    """Fit the parameters that are None to bins of rising brightness, with relative `errors`."""
+    signals, is_convincing = means - (offset or 0), False
+    scales = 1 / (variances + variances.mean() / 10)
+    weights = scales / errors
     if gain is not None:
-        slope = gain / unit
+        slope = gain
     elif read_noise is None and np.ptp(means) > math.sqrt(variances.mean()) / 2:
-        slope, intercept, kept = _robust_line(signals, variances, weights)
+        slope, intercept, kept = _robust_line(signals, variances, scales, weights)
         means, signals, variances, weights = np.array([means, signals, variances, weights])[:, kept]
-        misfit = np.sqrt(np.mean(((slope * signals + intercept - variances) * weights) ** 2))
+        misfit = np.sqrt(np.mean(((slope * signals + intercept - variances) * scales[kept]) ** 2))
         is_convincing = misfit < _MAX_MISFIT and _rises_throughout(means, variances, slope)
-        is_convincing = is_convincing and (x.ndim > 2 or _rises_in_differences(x / unit))
     else:
-        explained = (variances - ((read_noise or 0) / unit) ** 2) * weights
+        explained = (variances - (read_noise or 0) ** 2) * weights
         slope = np.dot(explained, signals * weights) / (np.sum((signals * weights) ** 2) + 1e-30)
     slope = max(float(slope), 0.0)
 
     floor = float(np.average(variances - slope * signals, weights=weights**2))
     if offset is None and means.min() < 0:  # There are no negative photons.
-        offset, floor = float(means.min()) * unit, floor + slope * float(means.min())
+        offset, floor = float(means.min()), floor + slope * float(means.min())
     if read_noise is None:
-        read_noise = math.sqrt(max(floor, 0)) * unit
+        read_noise = math.sqrt(max(floor, 0))
         if offset is None and floor < 0 < slope:  # Only a pedestal explains a negative intercept.
-            offset = -floor / slope * unit
-    return PhotonTransfer(slope * unit, read_noise, offset or 0.0, bool(is_convincing))
+            offset = -floor / slope
+    return PhotonTransfer(slope, read_noise, offset or 0.0, bool(is_convincing))
 
 
 def _binned_variances(x: Array, saturation: float, unit: float) -> tuple[Array, Array]:
@@ -87,15 +103,16 @@ def _binned_variances(x: Array, saturation: float, unit: float) -> tuple[Array, 
     return means, np.array([max(patch_variance(patches[group]), 1e-30) for group in groups])
 
 
-def _robust_line(x: Array, y: Array, weights: Array) -> tuple[float, float, Array]:
+def _robust_line(x: Array, y: Array, scales: Array, weights: Array) -> tuple[float, float, Array]:
     """Return the slope and intercept of a weighted fit, and the indices of the points that it kept.
 
     Fine texture only ever adds variance, so up to a third of the points above the line are dropped.
+    The `scales` make their distances relative.
     """
     kept = np.arange(len(x))
     slope, intercept = np.polyfit(x, y, 1, w=weights)
     for _ in range(len(x) // 3):
-        excess = ((y - slope * x - intercept) * weights)[kept]
+        excess = ((y - slope * x - intercept) * scales)[kept]
         if excess.max() > 2 * _MAX_MISFIT:
             kept = np.delete(kept, excess.argmax())
             slope, intercept = np.polyfit(x[kept], y[kept], 1, w=weights[kept])

@@ -1,0 +1,96 @@
+"""The noise in a mosaic against its brightness, from patches that hold all its planes.
+
+In one plane fine texture aliases, and passes for noise. But the planes see the same texture, so
+patches of all of them have principal components with next to none. Those measure the noise, and
+the others choose the quiet patches, which is then no bias.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from framelets._arrays import Array
+from framelets.restore.adapters.dtypes import finite_range
+from framelets.restore.noise.untrained.patches import usable_patches
+
+_PATCH_SIDE = 8
+_BINS, _MIN_PATCHES_IN_BIN, _PATCHES_PER_DIMENSION = 9, 150, 8
+_NOISE_SHARE = 0.2  # Of the components.
+_MIN_QUIET_SHARE, _QUIET_ENERGY = 0.1, 1.2  # Of a bin's patches, and of the noise's energy.
+_BANDS = 8  # Alternate bands of the image find the components for each other.
+_MIN_ERROR, _ERROR_BY_TEXTURE = 0.02, 0.2
+
+
+class Curve(NamedTuple):
+    """For each bin of brightness: its mean, its noise's variance, and that one's relative error.
+
+    `levels` has the variance that each plane shows by itself, over what was expected.
+    """
+
+    means: Array
+    variances: Array
+    errors: Array
+    levels: Array
+
+
+class MosaicPatches(NamedTuple):
+    """Arrays (patch, plane, sample): the local means of the colours, and the detail about those."""
+
+    means: Array
+    detail: Array
+    colour_count: int
+
+    @classmethod
+    def of(cls, x: Array, colours: Array) -> "MosaicPatches | None":
+        """Sample (plane, tile, row, column), given each plane's colour, unless it is too small."""
+        for side in range(max(round(_PATCH_SIDE / math.sqrt(len(x))), 2), 0, -1):
+            size = len(x) * side**2
+            if min(x.shape[2:]) >= side and size >= 2 * len(set(colours.tolist())):
+                patches = usable_patches(x.swapaxes(0, 1), (len(x), side, side), finite_range(x))
+                if len(patches) >= _PATCHES_PER_DIMENSION * size >= _MIN_PATCHES_IN_BIN:
+                    break
+        else:
+            return None
+        patches, alike = patches.reshape(-1, len(x), side**2), colours[:, None] == colours
+        means = (patches.mean(axis=2) @ (alike / alike.sum(axis=0)))[..., None]
+        return cls(means, patches - means, len(set(colours.tolist())))
+
+    def curve(self, expected: Array, scales: Array) -> Curve:
+        """Measure the noise, given a guess at its variance for each of the `means`.
+
+        The guess and the result are both to be multiplied by each plane's scale.
+        """
+        whitened = self.detail / np.sqrt(expected * scales[:, None])
+        z = whitened.reshape(len(whitened), -1)
+        energies, size = np.einsum("ij,ij->i", z, z), z.shape[1] - self.colour_count
+        count = max(int(_NOISE_SHARE * size), 1)
+        noise, weights = np.empty(len(z)), np.empty(self.means.shape[:2])
+        halves = np.arange(len(z)) * _BANDS // len(z) % 2 == 0
+        for own in halves, ~halves:
+            others = z[~own] / np.sqrt(energies[~own, None] + 1e-30)
+            # The least eigenvalues are the zeros left by taking out the means.
+            axes = np.linalg.eigh(others.T @ others)[1][:, self.colour_count :][:, :count]
+            noise[own] = np.mean((z[own] @ axes) ** 2, axis=1)
+            weights[own] = np.sum(axes.reshape(weights.shape[1], -1) ** 2, axis=1) / count
+        weights, means = weights / expected[..., 0], self.means[..., 0]
+        texture, points, quiet = (energies - count * noise) / (size - count), [], []
+        bins = min(max(len(z) // _MIN_PATCHES_IN_BIN, 1), _BINS)
+        for group in np.array_split(np.argsort(means.mean(axis=1)), bins):
+            least = np.quantile(texture[group], _MIN_QUIET_SHARE)
+            at = group[texture[group] <= max(least, _QUIET_ENERGY)]
+            total, measured = weights[at].sum(), noise[at].sum() + 1e-30
+            excess = max(texture[at].sum() / measured - 1, 0)
+            error = math.hypot(
+                _MIN_ERROR, 2 / math.sqrt(count * len(at)), _ERROR_BY_TEXTURE * excess
+            )
+            points.append((np.vdot(weights[at], means[at]) / total, measured / total, error))
+            quiet.append(at)
+        return Curve(*np.transpose(points), _levels(whitened[np.concat(quiet)]))
+
+
+def _levels(z: Array) -> Array:
+    """Return the mean of the lesser half of each plane's eigenvalues, in (patch, plane, sample)."""
+    planes = (z - z.mean(axis=2, keepdims=True)).swapaxes(0, 1)
+    values = np.linalg.eigvalsh(planes.swapaxes(1, 2) @ planes / len(z))
+    return np.asarray(values[:, z.shape[2] > 1 : z.shape[2] // 2 + 1].mean(axis=1))
