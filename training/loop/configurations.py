@@ -238,8 +238,8 @@ CONFIGURATIONS: dict[str, Configuration] = {
         Optimisation(steps=11_000),
     ),
     "mosaic": MosaicRule(
-        Architecture((32, 48, 32, 32), _blocks((1, 2, 2, 1), (2, 2, 1)), uses_pilot=False),
-        Optimisation(steps=25_000),
+        Architecture((32, 32, 32, 32), _blocks((1, 1, 2, 1), (1, 2, 2)), uses_pilot=False),
+        Optimisation(steps=36_000),
     ),
     "volume": VolumeRule(
         Architecture((24, 32, 32), _blocks((1, 1, 1), (2, 2), matching=2), matching_width=24),

@@ -161,17 +161,12 @@ def with_sensor(known: NoiseRequest, picture: Picture) -> NoiseRequest:
         return known
     if known.kind.known().get("offset") and not known.model:
         raise ValueError("a raw file's black level is already subtracted, so leave out --offset")
-    mosaic = known.mosaic
-    if mosaic == "auto":
-        mosaic = None if sensor.pattern is None else parse_mosaic(sensor.pattern)
-    profile = None
-    if sensor.noise is not None and known.mosaic == "auto":
-        by_plane = (
-            sensor.noise[:, : mosaic.rows, : mosaic.columns]
-            if isinstance(mosaic, Mosaic)
-            else sensor.noise
-        )
-        gain, read_noise = by_plane.reshape(2, -1)
+    if known.mosaic != "auto":
+        return replace(known, calibration=Calibration())
+    mosaic, profile = None if sensor.pattern is None else parse_mosaic(sensor.pattern), None
+    if sensor.noise is not None:
+        period = (slice(each) for each in mosaic.period) if isinstance(mosaic, Mosaic) else ()
+        gain, read_noise = sensor.noise[:, *period].reshape(2, -1)
         profile = Poisson.by_channel(gain=gain, read_noise=read_noise, offset=0 * gain)
     return replace(known, mosaic=mosaic, calibration=Calibration(profile))
 

@@ -113,6 +113,9 @@ def _samples(file: BinaryIO, start: int, tags: Tags, request: Request) -> tuple[
         is_whole = len(ends) >= np.prod(page.chunked) and all(page.databytecounts)
         if not is_whole or max(ends) > tiff.filehandle.size:
             raise ValueError("its data is cut short")
+        is_linear_byte = page.dtype == np.uint8 and Code.LinearizationTable not in tags
+        if is_linear_byte and max(integers(tags, Code.WhiteLevel, 0)) > 255:
+            raise ValueError("its white level is more than its samples can hold")
         planes, _, rows, columns, samples = page.shaped
         data = np.moveaxis(page.asarray(squeeze=False)[:, 0], 0, 2)
     data = data.reshape(rows, columns, planes * samples)

@@ -1,5 +1,6 @@
 """The camera makers' own raw files, by LibRaw. What it finds is put in DNG's terms."""
 
+import io
 import warnings
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,9 @@ def read_makers(path: Path, request: Request) -> Negative:
     import rawpy
 
     try:
-        with path.open("rb") as stream, rawpy.imread(stream) as file:
+        # LibRaw's own messages name the file, but it takes only names that are valid UTF-8.
+        source = str(path) if str(path).isprintable() else io.BytesIO(path.read_bytes())
+        with rawpy.imread(source) as file:
             request.check_size((file.sizes.raw_height, file.sizes.raw_width))
             stored = _samples(file)
             main, order = photograph_tags(path)

@@ -180,7 +180,7 @@ class Negative:
 
     def with_samples(self, data: Array) -> "Negative":
         """Undo `picture` for other samples. Integers are doubled until they fill 16 bits."""
-        top, factor = max(self.white.max(), self.stored.max()), 1
+        top, factor = float(max(self.white.max(), self.stored.max())), 1
         while not self._keeps_its_values and 0 < 2 * factor * top <= _LARGEST:
             factor *= 2
         stored = self.stored * factor

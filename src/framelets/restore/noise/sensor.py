@@ -12,12 +12,12 @@ from framelets.restore.noise.mosaic import Mosaic
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.untrained.counts import counted_photons
 from framelets.restore.noise.untrained.mosaic_patches import Curve, MosaicPatches
-from framelets.restore.noise.untrained.photon_transfer import fit_variances
+from framelets.restore.noise.untrained.photon_transfer import PhotonTransfer, fit_variances
 
 _MIN_RISE = 1.3  # Of the variance, from the dark parts to the bright ones, for photon noise.
 _MAX_UNEQUAL = 1.5  # Planes whose variances differ by more have been scaled, as by white balance.
 _MAX_SEPARATE_PLANES = 4  # More are too coarse to be measured one by one.
-_ROUNDS = 4
+_ROUNDS = 3
 _TAIL, _TAIL_IN_SIGMAS = 1e-3, 3.1
 # A profile is believed if the measured sigma is within these multiples of it. Texture only adds.
 _AGREEMENT = 0.9, 1.3
@@ -53,27 +53,31 @@ def sensor_noise(kind: NoiseKind, planes: Sample, mosaic: Mosaic, black: float |
     if not isinstance(kind, White) and counted_photons(x[0]):
         return Poisson() if kind.is_automatic else kind
     colours = np.arange(len(x)) if mosaic.colours is None else mosaic.colours.ravel()
-    if not (patches := MosaicPatches.of(x / unit, colours)):
+    x = x / unit
+    if not (patches := MosaicPatches.of(x, colours, with_black=False)):
         return White() if kind.is_automatic else kind
     given = {"offset": black} | kind.known()
     known = {name: float(value) / unit for name, value in given.items() if value is not None}
-    scales, expected = np.ones(len(x)), np.ones_like(patches.means)
+    scales, guess = np.ones(len(x)), PhotonTransfer(0, 1, 0, False)
     for number in range(_ROUNDS):
-        curve = patches.curve(expected, scales)
+        curve = patches.curve(guess.variance_at(patches.means), scales)
         is_unequal = curve.levels.max() > _MAX_UNEQUAL * curve.levels.min() > 0
         if number == 1 and is_unequal and len(x) <= _MAX_SEPARATE_PLANES and not kind.known():
             scales = curve.levels / curve.levels.mean()
-        gain, read_noise, offset, _ = fit_variances(*curve[:3], **known)
-        line = gain * (patches.means - offset) + read_noise**2
-        dark, bright = np.quantile(line, [0.02, 0.98])
-        if isinstance(kind, White) or (kind.is_automatic and bright <= _MIN_RISE * dark):
-            gain, line = 0, np.full_like(line, _least_variance(curve))
-        expected = np.maximum(line, curve.variances.min() / 4)
-    if not gain and not isinstance(kind, Poisson):
-        return White(unit * np.sqrt(_least_variance(curve) * scales))
-    if black is not None and "read_noise" not in known:
+        guess = fit_variances(curve.means, curve.variances, curve.errors, **known)
+        dark, bright = np.quantile(guess.variance_at(patches.means), [0.02, 0.98])
+        is_flat = kind.is_automatic and bright <= _MIN_RISE * dark
+        if is_white := isinstance(kind, White) or is_flat:
+            guess = PhotonTransfer(0, math.sqrt(_least_variance(curve)), 0, False)
+    if is_white:
+        return White(unit * guess.read_noise * np.sqrt(scales))
+    # Shadows that are clipped at black must not be left to a line through the brighter parts.
+    patches = MosaicPatches.of(x, colours, with_black=True) or patches
+    curve = patches.curve(guess.variance_at(patches.means), scales)
+    gain, read_noise, offset, _ = fit_variances(curve.means, curve.variances, curve.errors, **known)
+    if black is not None:
         # Where few patches are dark, the samples under the black level still show the read noise.
-        shown = (offset - np.quantile(x[..., ::3], _TAIL) / unit) / _TAIL_IN_SIGMAS
+        shown = (offset - np.quantile(x[..., ::3], _TAIL)) / _TAIL_IN_SIGMAS
         read_noise = max(read_noise, min(shown, math.sqrt(curve.variances.min())))
     found = Poisson(unit * gain * scales, unit * read_noise * np.sqrt(scales), unit * offset)
     return Poisson(**found.known() | kind.known())

@@ -15,7 +15,7 @@ from framelets.restore.adapters.dtypes import finite_range
 from framelets.restore.noise.untrained.patches import usable_patches
 
 _PATCH_SIDE = 8
-_BINS, _MIN_PATCHES_IN_BIN, _PATCHES_PER_DIMENSION = 9, 150, 8
+_BINS, _BIN_POWER, _MIN_PATCHES_IN_BIN, _PATCHES_PER_DIMENSION = 10, 1.7, 150, 8
 _NOISE_SHARE = 0.2  # Of the components.
 _MIN_QUIET_SHARE, _QUIET_ENERGY = 0.1, 1.2  # Of a bin's patches, and of the noise's energy.
 _BANDS = 8  # Alternate bands of the image find the components for each other.
@@ -42,12 +42,17 @@ class MosaicPatches(NamedTuple):
     colour_count: int
 
     @classmethod
-    def of(cls, x: Array, colours: Array) -> "MosaicPatches | None":
-        """Sample (plane, tile, row, column), given each plane's colour, unless it is too small."""
+    def of(cls, x: Array, colours: Array, with_black: bool) -> "MosaicPatches | None":
+        """Sample (plane, tile, row, column), given each plane's colour, unless it is too small.
+
+        Patches that reach the least value may be clipped there, and are taken only `with_black`.
+        """
+        low, high = finite_range(x)
+        extremes = -math.inf if with_black else low, high
         for side in range(max(round(_PATCH_SIDE / math.sqrt(len(x))), 2), 0, -1):
             size = len(x) * side**2
             if min(x.shape[2:]) >= side and size >= 2 * len(set(colours.tolist())):
-                patches = usable_patches(x.swapaxes(0, 1), (len(x), side, side), finite_range(x))
+                patches = usable_patches(x.swapaxes(0, 1), (len(x), side, side), extremes)
                 if len(patches) >= _PATCHES_PER_DIMENSION * size >= _MIN_PATCHES_IN_BIN:
                     break
         else:
@@ -75,8 +80,10 @@ class MosaicPatches(NamedTuple):
             weights[own] = np.sum(axes.reshape(weights.shape[1], -1) ** 2, axis=1) / count
         weights, means = weights / expected[..., 0], self.means[..., 0]
         texture, points, quiet = (energies - count * noise) / (size - count), [], []
-        bins = min(max(len(z) // _MIN_PATCHES_IN_BIN, 1), _BINS)
-        for group in np.array_split(np.argsort(means.mean(axis=1)), bins):
+        bins = min(math.ceil((len(z) / _MIN_PATCHES_IN_BIN) ** (1 / _BIN_POWER)), _BINS)
+        # The dark bins are narrower, since the read noise shows in them alone.
+        ends = (len(z) * (np.arange(1, bins) / bins) ** _BIN_POWER).astype(int)
+        for group in np.split(np.argsort(means.mean(axis=1)), ends):
             least = np.quantile(texture[group], _MIN_QUIET_SHARE)
             at = group[texture[group] <= max(least, _QUIET_ENERGY)]
             total, measured = weights[at].sum(), noise[at].sum() + 1e-30

@@ -26,6 +26,11 @@ class PhotonTransfer(NamedTuple):
     offset: float
     is_convincing: bool
 
+    def variance_at(self, means: Array) -> Array:
+        """Return the curve's values. It levels off at one photon, so that they are positive."""
+        line = self.gain * (means - self.offset) + self.read_noise**2
+        return np.maximum(line, self.gain**2 + 1e-30)
+
 
 def fit_photon_transfer(
     x: Array,
