@@ -10,7 +10,7 @@ from framelets.files.metadata import exif, xmp
 from framelets.files.metadata.directories import Tags, text_tag
 from framelets.files.picture import Picture, photograph
 from framelets.files.raw.dng_writing import bare_dng
-from framelets.files.raw.negative import Negative
+from framelets.files.raw.negative import Negative, bands_of
 from framelets.files.raw.tags import (
     OF_PHOTOGRAPH,
     Code,
@@ -20,12 +20,13 @@ from framelets.files.raw.tags import (
     numbers,
     short_tag,
 )
+from framelets.restore.adapters.dtypes import store
 from framelets.restore.noise.colour_filters import known_colours
 
 _COLOUR_TAGS = {*range(Code.ColorMatrix1, Code.AsShotWhiteXY + 1)}
 _COLOUR_TAGS |= {Code.CalibrationIlluminant1, Code.CalibrationIlluminant2}
 _PREVIEW_SIDE, _WHITE = 1600, 65535
-_MIN_SIDE = 144  # LibRaw refuses tiny images, and its interpolation of X-Trans needs this much.
+_MIN_PERIODS = 88  # LibRaw refuses tiny images, and X-Trans under 512 pixels.
 _SRGB_GAMMA = (2.4, 12.92)
 # For each of EXIF's orientations: whether to reverse the rows and the columns, and then transpose.
 _TURNS = {2: (0, 1, 0), 3: (1, 1, 0), 4: (1, 0, 0), 5: (0, 0, 1), 6: (1, 0, 1), 7: (1, 1, 1)}
@@ -106,11 +107,12 @@ def _by_libraw(negative: Negative, data: Array, pattern: Array | None, bits: int
     import rawpy
 
     rows, columns = data.shape[:2]
-    scaled = np.nan_to_num(data * (_WHITE / negative.range).astype(np.float32), copy=False)
-    stored = np.rint(scaled, out=scaled).clip(0, _WHITE, out=scaled).astype(np.uint16)
+    stored, scale = np.empty(data.shape, np.uint16), (_WHITE / negative.range).astype(np.float32)
+    for band in bands_of(rows):
+        store(np.nan_to_num(data[band] * scale), stored[band])
     for axis, period in enumerate((1, 1) if pattern is None else pattern.shape):
-        if (side := stored.shape[axis]) < _MIN_SIDE:
-            at = np.arange(_MIN_SIDE)
+        if (side := stored.shape[axis]) < _MIN_PERIODS * period:
+            at = np.arange(_MIN_PERIODS * period)
             stored = stored.take(np.where(at < side, at, at % (side - side % period or side)), axis)
     raw: Tags = {Code.WhiteLevel: long_tag(*[_WHITE] * stored.shape[2])}
     if pattern is not None:
@@ -122,5 +124,6 @@ def _by_libraw(negative: Negative, data: Array, pattern: Array | None, bits: int
     main |= {Code.DNGVersion: byte_tag(1, 4, 0, 0), Code.UniqueCameraModel: text_tag("Any camera")}
     has_balance = numbers(main, Code.AsShotNeutral).size or Code.AsShotWhiteXY in main
     with rawpy.imread(bare_dng(Negative(stored, raw, main))) as file:
+        del stored
         rgb = file.postprocess(use_camera_wb=bool(has_balance), output_bps=bits, gamma=_SRGB_GAMMA)
-    return np.array(rgb[:rows, :columns, 0] if rgb.shape[2] == 1 else rgb[:rows, :columns, :3])
+    return np.asarray(rgb[:rows, :columns, 0] if rgb.shape[2] == 1 else rgb[:rows, :columns, :3])

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import operator
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 import tifffile
 
 from framelets._arrays import Array
+from framelets.engine.threads import worker_count
 from framelets.files.format import Request, UnsupportedError
 from framelets.files.metadata.directories import Layout, Tags
 from framelets.files.raw.negative import Directory, Negative
@@ -117,7 +119,7 @@ def _samples(file: BinaryIO, start: int, tags: Tags, request: Request) -> tuple[
         if is_linear_byte and max(integers(tags, Code.WhiteLevel, 0)) > 255:
             raise ValueError("its white level is more than its samples can hold")
         planes, _, rows, columns, samples = page.shaped
-        data = np.moveaxis(page.asarray(squeeze=False)[:, 0], 0, 2)
+        data = np.moveaxis(page.asarray(squeeze=False, maxworkers=worker_count(None))[:, 0], 0, 2)
     data = data.reshape(rows, columns, planes * samples)
     for axis, code in enumerate((Code.RowInterleaveFactor, Code.ColumnInterleaveFactor)):
         if (fields := integers(tags, code, 1)[0]) > 1:
@@ -132,7 +134,8 @@ def _copied(file: BinaryIO, tags: Tags) -> Directory:
     """Return an image that is passed on without being decoded."""
     starts = integers(tags, Code.TileOffsets) or integers(tags, Code.StripOffsets)
     sizes = integers(tags, Code.TileByteCounts) or integers(tags, Code.StripByteCounts)
-    if sum(sizes) > file.seek(0, io.SEEK_END):
+    ends = map(operator.add, starts, sizes)
+    if max([sum(sizes), *ends]) > file.seek(0, io.SEEK_END):
         raise ValueError("its data is cut short")
     segments: list[bytes | memoryview] = []
     for start, size in zip(starts, sizes, strict=True):

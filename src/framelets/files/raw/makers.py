@@ -1,6 +1,7 @@
 """The camera makers' own raw files, by LibRaw. What it finds is put in DNG's terms."""
 
 import io
+import math
 import warnings
 from pathlib import Path
 from typing import Any
@@ -42,7 +43,11 @@ def read_makers(path: Path, request: Request) -> Negative:
             stored = _samples(file)
             main, order = photograph_tags(path)
             main |= _camera_tags(main, file) | _colour_tags(path, file)
-            return Negative(stored[..., None], _raw_tags(file, stored), main, order)
+            white, black = _white_level(file, stored), min(file.black_level_per_channel)
+            if black < white < file.white_level:  # The shots of a series must stay equally bright.
+                stops = math.log2((white - black) / (file.white_level - black))
+                main[Code.BaselineExposure] = fraction_tag(stops, 1000, SRATIONAL)
+            return Negative(stored[..., None], _raw_tags(file, stored, white), main, order)
     except rawpy.LibRawFileUnsupportedError:
         raise UnsupportedError(
             f"it is not a camera raw file of a kind that LibRaw knows; {_ADVICE}"
@@ -73,11 +78,17 @@ def _pattern(file: Any) -> Array:
     raise UnsupportedError(f"its pattern of colours is too long; {_ADVICE}")
 
 
-def _raw_tags(file: Any, stored: Array) -> Tags:
-    blacks, white, sizes = np.array(file.black_level_per_channel), file.white_level, file.sizes
-    # LibRaw's level is often the converter's range. An editor would turn lower highlights pink.
+def _white_level(file: Any, stored: Array) -> int:
+    """Return LibRaw's, unless the highlights clip under it. An editor would turn those pink."""
+    white = file.white_level
     stated = min(file.camera_white_level_per_channel or [white])
-    white = round(plateau(stored, stated if white / 2 < stated < white else white))
+    if (level := plateau(stored, white)) == white and white / 2 < stated <= stored.max() < white:
+        level = stated
+    return round(level)
+
+
+def _raw_tags(file: Any, stored: Array, white: int) -> Tags:
+    blacks, sizes = np.array(file.black_level_per_channel), file.sizes
     tags: Tags = {Code.WhiteLevel: long_tag(white), Code.BlackLevel: long_tag(int(blacks[0]))}
     if (count := file.num_colors) > 1:
         pattern, letters = _pattern(file), file.color_desc.decode().replace("E", "C")

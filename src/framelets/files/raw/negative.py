@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from framelets._arrays import Array
+from framelets.files import tones
 from framelets.files.format import UnsupportedError
 from framelets.files.metadata.directories import SRATIONAL, Tags
 from framelets.files.picture import Picture, Sensor
@@ -149,14 +150,15 @@ class Negative:
         """Return the active area as floats in the file's digital numbers, less the black level."""
         stored = self.stored[self.active]
         data = np.empty(stored.shape, np.float32)
-        for rows in _bands(len(data)):
+        for rows in bands_of(len(data)):
             np.subtract(stored[rows], self._black_in(rows), out=data[rows])
         is_one = data.shape[2] == 1
         plane = np.s_[..., 0] if is_one else ...
         colours = "rgb" if data.shape[2] > 2 else "grey"
         picture = Picture(data[plane], "YX" if is_one else "YXS", colours, native=self)
         picture.extras = ("band",) * (picture.samples - picture.colour_count)
-        clipped = stored >= np.minimum(self.white, plateau(stored, self.white.min())).astype("f4")
+        limit = np.minimum(self.white, plateau(stored, self.white.max()))
+        clipped = stored >= tones.stored(limit, stored.dtype)
         picture.sensor = Sensor(self._letters(), clipped[plane], self._noise_profile())
         if self.bad_value is not None:
             picture.mask = (stored == self.bad_value)[plane]
@@ -184,7 +186,7 @@ class Negative:
         while not self._keeps_its_values and 0 < 2 * factor * top <= _LARGEST:
             factor *= 2
         stored = self.stored * factor
-        for rows in _bands(len(data)):
+        for rows in bands_of(len(data)):
             values = (np.atleast_3d(data[rows]) + self._black_in(rows)) * factor
             out = stored[self.active][rows]
             if stored.dtype.kind != "f":
@@ -213,5 +215,6 @@ def plateau(stored: Array, white: float) -> float:
     return float(top if is_flat else white)
 
 
-def _bands(rows: int) -> list[slice]:
+def bands_of(rows: int) -> list[slice]:
+    """Cut rows into bands, whose working copies are small."""
     return [slice(top, top + _ROWS_AT_ONCE) for top in range(0, rows, _ROWS_AT_ONCE)]

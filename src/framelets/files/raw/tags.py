@@ -68,6 +68,7 @@ class Code(IntEnum):
     AnalogBalance = 50727
     AsShotNeutral = 50728
     AsShotWhiteXY = 50729
+    BaselineExposure = 50730
     DNGPrivateData = 50740
     CalibrationIlluminant1 = 50778
     CalibrationIlluminant2 = 50779

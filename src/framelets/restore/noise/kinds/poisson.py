@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import scipy
 
-from framelets._arrays import Array, cast, constant, dtype_of, floating, namespace, numpy_form_of
+from framelets._arrays import Array, cast, dtype_of, namespace
 from framelets.restore.noise.kinds.base import Fit, NoiseKind, Parameter, stabilised_white_model
+from framelets.restore.noise.kinds.lookup import log_spaced_knots, look_up
 from framelets.restore.noise.protocol import Channel, Finite, NonNegative, Stabiliser
 from framelets.restore.noise.sampling import Sample
 from framelets.restore.noise.untrained.photon_transfer import fit_photon_transfer
@@ -68,12 +68,12 @@ class Anscombe(Stabiliser):
         if not self.gain:
             return denoised * (self.read_noise or 1)
         xp, read_photons = namespace(denoised), self.read_noise / self.gain
-        means, excess = _inverse_table(read_photons)
-        double, dark = cast(denoised, floating(denoised, np.dtype(float))), float(means[0])
-        photons = xp.clip(double, dark, None) ** 2 / 4 - (1 / 8 + read_photons**2)
-        photons = photons + _interpolate(double, means, excess)
-        # Going on below zero photons in a straight line keeps the mean of dark areas right.
-        photons = photons + xp.clip(double - dark, None, 0.0) * (dark / 2 * (read_photons > 0.5))
+        dark, table = _inverse_table(read_photons)
+        rise = denoised - dark
+        above = xp.clip(rise, 0.0, None)
+        photons = look_up(above, table, 0, 1, 0) + above * above / 4
+        if read_photons > 0.5:  # Going on below zero photons keeps the mean of dark areas right.
+            photons = photons + (rise - above) * (dark / 2)
         return cast(self.offset + self.gain * photons, dtype_of(denoised))
 
     def keep_border(self, result: Array, x: Array) -> Array:
@@ -117,30 +117,17 @@ def poisson_channels(x: Array, transforms: Sequence[Anscombe]) -> Fit:
 
 
 @functools.lru_cache(maxsize=16)
-def _inverse_table(read_photons: float) -> tuple[Array, Array]:
-    """Return E[f(x) | λ] for small λ, and by how much λ exceeds the asymptotic inverse there."""
+def _inverse_table(read_photons: float) -> tuple[float, Array]:
+    """Return E[f(x) | 0], and λ − t² / 4 at the knots of `look_up`, where t is the rise from it."""
     rates, counts = np.linspace(1e-9, math.sqrt(_TABLED_PHOTONS), 200) ** 2, np.arange(150.0)
-    probabilities = np.exp(
-        np.outer(np.log(rates), counts) - rates[:, None] - scipy.special.gammaln(counts + 1)
-    )
+    log_factorials = np.log(counts.clip(1)).cumsum()
+    probabilities = np.exp(np.outer(np.log(rates), counts) - rates[:, None] - log_factorials)
     nodes = np.linspace(-7, 7, 561)
     weights = np.exp(-(nodes**2) / 2)
     values = Anscombe(1, read_photons, 0).stabilise(counts[:, None] + read_photons * nodes)
     means = (probabilities * (values @ weights)).sum(axis=1) / weights.sum()
-    return means, rates - (means**2 / 4 - 1 / 8 - read_photons**2)
-
-
-def _interpolate_definition(x: Array, knots: Array, values: Array) -> Array:
-    """Interpolate a table linearly. It is constant below its knots, and zero above them."""
-    xp, slopes = namespace(x), np.append(np.diff(values) / np.diff(knots), 0)
-    flat = xp.reshape(xp.clip(x, float(knots[0]), None), (-1,))
-    at = xp.searchsorted(constant(knots[1:], x), flat)
-    start, value, slope = (
-        xp.take(constant(each, x), at) for each in (knots, np.append(values[:-1], 0), slopes)
-    )
-    return xp.reshape(value + slope * (flat - start), x.shape)
-
-
-@numpy_form_of(_interpolate_definition)
-def _interpolate(x: Array, knots: Array, values: Array) -> Array:
-    return np.asarray(np.interp(x, knots, values, right=0))
+    dark, shift = float(means[0]), 1 / 8 + read_photons**2
+    rises = log_spaced_knots(math.log1p(abs(means[-1] - dark)) + 0.1)
+    # By this much λ exceeds the asymptotic inverse, which is E[f(x) | λ]² / 4 − shift.
+    excess = np.interp(dark + rises, means, rates - (means**2 / 4 - shift), right=0)
+    return dark, excess + rises * dark / 2 + (dark**2 / 4 - shift)
