@@ -13,7 +13,7 @@ TEST_ENV := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 # Let glibc keep freed memory, or the system zeroes each page again when it is reused.
 TEST_ENV += MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000
 
-.PHONY: demo docs test test-minimum test-arm64 lint sanitize bench bench-vapoursynth
+.PHONY: demo docs test test-minimum test-arm64 lint sanitize fuzz bench bench-vapoursynth
 
 demo: .venv/has-package
 	$(BIN)/framelets demo
@@ -52,6 +52,14 @@ sanitize:
 	LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 build/sanitize/bin/pytest --capture=sys \
 		-o python_files='test_kernels.py test_instruction_sets.py test_interface.py test_gsm.py'
+
+# Each parser of our own in turn, for so many seconds. The limits are in tests/fuzzing.py.
+FUZZ_SECONDS ?= 120
+fuzz: .venv/has-test
+	$(BIN)/pip install -q atheris
+	for kind in jpg tif dng png avif pnm csv; do \
+		OMP_NUM_THREADS=1 $(BIN)/python tests/fuzzing.py $$kind build/fuzz -max_total_time=$(FUZZ_SECONDS) \
+		|| exit; done
 
 bench: .venv/has-bench
 

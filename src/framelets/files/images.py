@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import struct
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -35,6 +36,8 @@ def blaming(path: Path) -> Iterator[None]:
         if isinstance(error, NotImplementedError) or str(error).startswith("Unsupported"):
             raise ValueError(f"{path} is of a kind that cannot be read: {error}") from None
         reason = "its data is cut short" if isinstance(error, EOFError) else error
+        if isinstance(error, LookupError | ArithmeticError | AttributeError | struct.error):
+            reason = "part of its structure is missing or faulty"  # Their own words would not help.
         raise ValueError(f"{path} is damaged or truncated: {reason}") from None
 
 

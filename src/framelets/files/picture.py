@@ -151,6 +151,7 @@ class Picture:
 
     def losses(self, kept: Collection[str]) -> list[str]:
         """Name what an output lacks, given the keys of what it has."""
+        kept = set(kept)
         lost = [words for key, words in self.contents().items() if key not in kept]
         return list(dict.fromkeys([*lost, *self.dropped]))
 

@@ -78,7 +78,7 @@ class Layout(NamedTuple):
                 value = struct.unpack(numbers, value)
             if depth and code in POINTERS and count == 1 and kind in (LONG, 13, 16, 18):
                 try:
-                    if not value[0]:
+                    if not value[0] or repeats[code]:
                         raise struct.error
                     value, inner, _ = self.read(file, value[0], depth - 1)
                     damaged += inner

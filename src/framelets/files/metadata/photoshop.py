@@ -9,8 +9,8 @@ _THUMBNAILS = (1033, 1036)
 
 def _resources(block: bytes) -> Iterator[tuple[int, bytes, bytes]]:
     """Yield each resource's number, its content, and all its bytes. Damage counts as one."""
-    at = 0
-    while block[at:].strip(b"\0"):
+    at, last = 0, len(block.rstrip(b"\0"))
+    while at < last:
         try:
             number, name_length = struct.unpack_from(">HB", block, at + 4)
             start = at + 12 + name_length // 2 * 2

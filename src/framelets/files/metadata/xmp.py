@@ -10,8 +10,10 @@ _ATTACHMENTS = (
 
 def _without(packet: bytes, names: bytes) -> bytes:
     attribute = rb"""\s(?:%s)\s*=\s*(?:"[^"]*"|'[^']*')""" % names
-    element = rb"<(%s)(?:\s[^<>]*)?(?<!/)>.*?</\1\s*>" % names
-    return re.sub(attribute + b"|" + element, b"", packet, flags=re.DOTALL)
+    # An element that is never closed takes in the rest, so that the search is not repeated.
+    element = rb"<(%s)(?:\s[^<>]*)?(?<!/)>.*?(?:</\1\s*>|(?P<unclosed>\Z))" % names
+    pattern = re.compile(attribute + b"|" + element, re.DOTALL)
+    return pattern.sub(lambda found: b"" if found["unclosed"] is None else found[0], packet)
 
 
 def for_result(packet: bytes | None, dropped: list[str], has_attachments: bool = False) -> bytes:

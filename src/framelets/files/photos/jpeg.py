@@ -66,16 +66,16 @@ def _read(path: Path, request: Request) -> Picture:
 
 
 def _describe(segments: list[Segment], trailer: jpeg_trailer.Trailer, picture: Picture) -> None:
-    others, profile, resources, jfif = [], [], b"", b""
+    others, profile, streams, blocks, jfif = [], [], [], [], b""
     for marker, body in segments:
         if (marker, body[:6]) == (_APP1, exif.PREFIX):
-            picture.exif = (picture.exif or b"") + body[6:]
+            streams.append(body[6:])
         elif marker == _APP1 and body.startswith(_XMP) and not picture.xmp:
             picture.xmp = body[len(_XMP) :]
         elif marker == _APP2 and body.startswith(_ICC):
             profile.append(body[len(_ICC) :])
         elif marker == _APP13 and body.startswith(_PHOTOSHOP):
-            resources += body[len(_PHOTOSHOP) :]
+            blocks.append(body[len(_PHOTOSHOP) :])
         elif marker == _APP0 and body.startswith(b"JFIF\0") and not any(body[12:14]):
             jfif = body
         elif marker == _APP0 and body.startswith((b"JFIF\0", b"JFXX")):
@@ -87,6 +87,7 @@ def _describe(segments: list[Segment], trailer: jpeg_trailer.Trailer, picture: P
             if marker != _COMMENT:
                 names = (name for start, name in _NAMES.items() if body.startswith(start))
                 picture.native_names.append(next(names, f"JPEG segment APP{marker - _APP0}"))
+    picture.exif, resources = b"".join(streams) or None, b"".join(blocks)
     if comments := [decoded(body) for marker, body in others if marker == _COMMENT]:
         picture.texts["Comment"] = "\n".join(comments)
     picture.icc_profile = b"".join(each[2:] for each in sorted(profile)) or None

@@ -63,7 +63,7 @@ def _packed(kind: bytes, body: bytes) -> bytes:
     return struct.pack(">I4s", len(body), kind) + body + struct.pack(">I", zlib.crc32(kind + body))
 
 
-def _inflated(content: bytes, most: int = _MAX_INFLATED) -> bytes:
+def _inflated(content: bytes, most: int) -> bytes:
     try:
         return zlib.decompressobj().decompress(content, most)
     except zlib.error:  # The chunk is passed on as it is, and the picture is still good.
@@ -86,10 +86,12 @@ def _read(path: Path, request: Request) -> Picture:
         data = data[..., 0] if data.shape[2] == 3 else data[..., 2:]
     picture = photograph(data)
     picture.native, picture.dropped = _Chunks(), dropped
+    room, by_kind = _MAX_INFLATED, dict(chunks)
     for kind, body in chunks:
-        _describe(
-            kind, _background(body, dict(chunks), picture) if kind == b"bKGD" else body, picture
-        )
+        own = _background(body, by_kind, picture) if kind == b"bKGD" else body
+        key, unpacked = _named_content(kind, own, max(room, 1))
+        room -= len(unpacked)
+        _describe(kind, own, key, unpacked, picture)
     return picture
 
 
@@ -110,7 +112,7 @@ def _background(body: bytes, chunks: dict[bytes, bytes], picture: Picture) -> by
     )
 
 
-def _describe(kind: bytes, body: bytes, picture: Picture) -> None:
+def _describe(kind: bytes, body: bytes, key: str, text: bytes, picture: Picture) -> None:
     name = f"PNG chunk {kind.decode('latin-1')}"
     if kind == b"eXIf":
         picture.exif = body.removeprefix(exif.PREFIX)
@@ -120,16 +122,14 @@ def _describe(kind: bytes, body: bytes, picture: Picture) -> None:
         picture.dropped.append("content credentials" if kind == b"caBX" else name)
         return
     if kind in _TEXTS:
-        room = _MAX_INFLATED - sum(map(len, picture.texts.values()))
-        key, text = _text_in(kind, body, max(room, 1))
         if key == _XMP:
             picture.xmp = text
             return
         picture.texts.setdefault(key, decoded(text))
     elif kind == b"iCCP":
-        picture.icc_profile = _inflated(body.partition(b"\0")[2][1:])
+        picture.icc_profile = text
         picture.native_names += ["damaged ICC profile"] * (not picture.icc_profile)
-    elif kind == b"cICP":
+    elif kind == b"cICP" and len(body) > 1:
         picture.cicp = body[0], body[1]
     if kind == b"pHYs" and len(body) == 9:
         across, down, is_metric = struct.unpack(">IIB", body)
@@ -142,11 +142,14 @@ def _describe(kind: bytes, body: bytes, picture: Picture) -> None:
     picture.native.append((kind, body))
 
 
-def _text_in(kind: bytes, body: bytes, most: int) -> tuple[str, bytes]:
+def _named_content(kind: bytes, body: bytes, most: int) -> tuple[str, bytes]:
+    """Return the keyword of a text or a profile, and at most so many bytes of it, unpacked."""
+    if kind not in (*_TEXTS, b"iCCP"):
+        return "", b""
     key, _, text = body.partition(b"\0")
-    is_packed = kind == b"zTXt" or (kind == b"iTXt" and text.startswith(b"\1"))
+    is_packed = kind in (b"zTXt", b"iCCP") or (kind == b"iTXt" and text.startswith(b"\1"))
     if kind != b"tEXt":
-        text = text[1:] if kind == b"zTXt" else text[2:].split(b"\0", 2)[-1]
+        text = text[1:] if kind != b"iTXt" else text[2:].split(b"\0", 2)[-1]
     return key.decode("latin-1"), _inflated(text, most) if is_packed else text
 
 

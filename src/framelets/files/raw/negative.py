@@ -79,8 +79,10 @@ class Negative:
             raise UnsupportedError(
                 f"its pixels are staggered, or their pattern is over {MAX_PERIOD} pixels long"
             )
-        planes = map(self.plane_colours.index, integers(self.raw, Code.CFAPattern))
-        return np.reshape(list(planes), period)
+        colours = integers(self.raw, Code.CFAPattern)
+        if sorted(set(colours)) != sorted(self.plane_colours) or len(set(colours)) not in (3, 4):
+            raise UnsupportedError("its pattern does not have the three or four colours it names")
+        return np.reshape(list(map(self.plane_colours.index, colours)), period)
 
     @cached_property
     def white(self) -> Array:
@@ -109,9 +111,7 @@ class Negative:
     def range(self) -> Array:
         """(sample,): from the greatest black level to the white one."""
         across, down = self._black
-        if not np.all((span := self.white - across.max(axis=(0, 1)) - down.max()) > 0):
-            raise ValueError("its white level is not above its black level")
-        return np.asarray(span)
+        return np.asarray(self.white - across.max(axis=(0, 1)) - down.max())
 
     @cached_property
     def _first_opcodes(self) -> list[tuple[int, bytes]]:
@@ -148,6 +148,8 @@ class Negative:
 
     def picture(self) -> Picture:
         """Return the active area as floats in the file's digital numbers, less the black level."""
+        if not np.all(self.range > 0):
+            raise ValueError("its white level is not above its black level")
         stored = self.stored[self.active]
         data = np.empty(stored.shape, np.float32)
         for rows in bands_of(len(data)):

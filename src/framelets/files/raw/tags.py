@@ -113,7 +113,7 @@ OF_PHOTOGRAPH = {270, 271, 272, 306, 315, 700, 18246, 33432, 33723, 34665, 34853
 
 def numbers(tags: Tags, code: Code, default: ArrayLike = ()) -> Array:
     """Return a tag's values as floats. A fraction over 0 is 0."""
-    if code not in tags:
+    if code not in tags or not tags[code].value:
         return np.array(default, float, ndmin=1)
     kind, value, _ = tags[code]
     values = np.array(list(value), float)

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import logging.handlers
+import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ def opened(path: Path) -> Iterator[Any]:
     logger.addHandler(log)
     try:
         with tifffile.TiffFile(path, omexml=_companion_xml(path)) as tiff:
+            _check_chain(tiff)
             yield tiff
             # Other programs add pages, and leave tifffile's own description as it was.
             is_outdated = tiff.is_shaped and "truncated" not in tiff.pages.first.description
@@ -38,6 +40,21 @@ def opened(path: Path) -> Iterator[Any]:
             continue
         if record.levelno >= logging.WARNING and about_data:
             raise ValueError(message)
+
+
+def _check_chain(tiff: Any) -> None:
+    """Refuse pages that lead round in a circle, which tifffile would follow for ever."""
+    form, file, seen = tiff.tiff, tiff.filehandle, set()
+    at = tiff.pages.first.offset if tiff.pages else 0
+    with contextlib.suppress(struct.error, OverflowError, OSError):  # tifffile reports those.
+        while at and at not in seen:
+            seen.add(at)
+            file.seek(at)
+            (count,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
+            file.seek(min(at + form.tagnosize + count * form.tagsize, file.size))
+            (at,) = struct.unpack(form.offsetformat, file.read(form.offsetsize))
+        if at:
+            raise ValueError("its pages lead round in a circle")
 
 
 def _companion_xml(path: Path) -> str | None:
