@@ -25,7 +25,8 @@ def test_workers_keep_to_the_quota(tmp_path, monkeypatch, groups, files, quota):
     for name, text in (files | {"proc/self/cgroup": groups}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert (found := cores.cpu_quota(tmp_path)) == quota
+    found = cores.cpu_quota(tmp_path)
+    assert found == quota
     monkeypatch.setattr(cores, "cpu_quota", lambda: found)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(64)), raising=False)
     assert threads.worker_count(None) == math.ceil(min(quota, 64))

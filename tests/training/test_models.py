@@ -10,6 +10,8 @@ import framelets as fl
 from framelets.restore.deconvolution import network as deconvolution
 from framelets.restore.noise.bands import BandNoise, band_factors
 from framelets.restore.rules.learned import rule
+from framelets.restore.rules.learned.mosaics.features import PATTERNS
+from framelets.restore.rules.learned.mosaics.rule import predicted_noise
 from framelets.restore.rules.learned.noise_summary import TRANSFORM, VOLUME_TRANSFORM, NoiseSummary
 from framelets.restore.rules.learned.signals.rule import predict_noise
 from framelets.restore.rules.learned.volumes.rule import LearnedVolumes
@@ -20,6 +22,7 @@ from training.loop.configurations import CONFIGURATIONS
 from training.loop.deconvolution import Network
 from training.models.image_network import ImageNetwork
 from training.models.layers import ResidualBlock
+from training.models.mosaic_network import MosaicNetwork
 from training.models.non_local_network import NonLocalNetwork
 from training.models.signal_network import SignalNetwork
 from training.models.volume_network import VolumeInputs, VolumeNetwork
@@ -40,6 +43,7 @@ def trained(name):
     [
         *NETWORKS,
         *non_local.NETWORKS.values(),
+        "mosaic",
         "volume",
         "signal",
         "bias",
@@ -76,6 +80,16 @@ def test_so_do_the_networks_of_the_nonlocal_rule(count, name, rng):
     ours = non_local.corrections(inputs, 2)
     ours[0] -= non_local.lowpass_part(ours[0], 2)
     np.testing.assert_allclose(ours, theirs, atol=1e-4)
+
+
+@pytest.mark.parametrize("number", range(len(PATTERNS)))
+def test_so_does_the_network_for_mosaics(number, rng):
+    network = MosaicNetwork(architecture_of("mosaic"))
+    network.start_from("mosaic")
+    colours = np.tile(PATTERNS[number], (2, 25, 25))[:, :38, :50]
+    x = rng.standard_normal(colours.shape, np.float32).cumsum(1) + np.float32(9 * colours)
+    theirs = network(x, colours, np.array([number] * 2)).detach()
+    np.testing.assert_allclose(predicted_noise(x, colours, number, 2), theirs, atol=1e-4)
 
 
 def test_so_does_the_network_for_volumes(rng):
@@ -129,7 +143,7 @@ def test_the_gradients_are_those_of_differences(rng):
 
 
 def test_the_weights_are_small_and_are_read_as_numpy_reads_them():
-    assert sum(each.stat().st_size for each in Path(fl.__file__).parent.rglob("*.npz")) < 5.5e6
+    assert sum(each.stat().st_size for each in Path(fl.__file__).parent.rglob("*.npz")) < 6e6
     for name in [*NETWORKS, "volume"]:
         with np.load(FOLDER / f"{name}.npz") as arrays:
             np.testing.assert_equal(

@@ -33,7 +33,7 @@ def random_batch(rng: Rng, pools: Pools, pixels: int) -> Batch:
     """Return crops of one shape. Their borders count as an image's, so tiny ones must occur."""
     low, high = rng.choice([(48, 48), (32, 64), (6, 24)], p=[0.5, 0.44, 0.06])
     shape = tuple((2 * rng.integers(low, high + 1, 2)).tolist())
-    count = min(round(pixels / np.prod(shape)), _MAX_CROPS)
+    count = min(max(round(pixels / np.prod(shape)), 1), _MAX_CROPS)
     patterns = rng.choice(len(PATTERNS), count, p=_PATTERN_SHARES)
     return batch_of([random_crop(rng, pools, shape, each) for each in patterns.tolist()])
 

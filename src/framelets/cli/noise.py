@@ -28,13 +28,13 @@ from framelets.files.images import loaded, open_picture, read_picture
 from framelets.files.lazy import Lazy
 from framelets.files.picture import Picture
 from framelets.restore.bad_pixels.policy import NAN_POLICIES, BadPixelPolicy
+from framelets.restore.noise.calibration import Calibration
 from framelets.restore.noise.kinds import KINDS
 from framelets.restore.noise.kinds.base import Fit
 from framelets.restore.noise.kinds.poisson import Poisson
 from framelets.restore.noise.measuring import NoiseRequest
 from framelets.restore.noise.mosaic import Mosaic, parse_mosaic
 from framelets.restore.noise.public import measure_array, noise_request, public_noise, save_noise
-from framelets.restore.noise.sensor import Calibration
 from framelets.restore.pipeline import DenoiseJob
 
 _MAX_READ_WHOLE = 1 << 26  # Samples. Of a larger file, only those that are measured are read.

@@ -52,7 +52,7 @@ class DenoiseJob(RestoreJob):
 
         def denoiser_for(model: NoiseModel) -> Denoiser:
             if for_mosaic := LearnedMosaic.in_place_of(rule, model):
-                model = model.unmixed()
+                model = model.by_colour(np.asarray(for_mosaic.mosaic.colours).ravel())
             return Denoiser(
                 rule=for_mosaic or rule,
                 model=model,

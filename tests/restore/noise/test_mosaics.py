@@ -1,8 +1,11 @@
 """Raw images: detected and declared colour filter arrays."""
 
+import dataclasses
+
 import dask.array as da
 import numpy as np
 import pytest
+import torch
 from helpers import psnr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -98,3 +101,62 @@ def test_any_frames_with_any_noise_and_a_mask(shape, pattern, noise, dtype):
     result = fl.denoise(x, noise=noise, mosaic=pattern, method="soft", axes=(1, 2))
     assert (result.shape, result.dtype) == (x.shape, x.dtype)
     assert abs(result.data - 900.0).max() < 200
+
+
+def exposed(pattern, white, rng, shift=(0, 0), side=240):
+    """Return a mosaic in photons, and a shot of it with a read noise of 2."""
+    tile = [["RGB".index(each) for each in row] for row in pattern.split("/")]
+    tile = np.roll(tile, shift, (0, 1))
+    light = (data.astronaut()[:side, 100 : 100 + side] / 255) ** 2.2 * [0.5, 1, 0.6] * white
+    clean = np.choose(np.tile(tile, (side, side))[:side, :side], np.moveaxis(light, 2, 0))
+    return clean, np.float32(rng.poisson(clean) + rng.normal(0, 2, clean.shape))
+
+
+@pytest.mark.parametrize("pattern", ["RG/GB", "RRGG/RRGG/GGBB/GGBB", X_TRANS])
+@pytest.mark.parametrize("shift", [(0, 0), (1, 0), (3, 1)])
+def test_the_colours_gain_over_mere_planes_at_any_phase(pattern, shift, rng):
+    clean, x = exposed(pattern, 200, rng, shift)
+    noise = fl.estimate_noise(x, mosaic=pattern)  # The phase that is declared may be wrong.
+    period = {key: noise.model["mosaic"][key] for key in ("rows", "columns")}
+    planes = dataclasses.replace(noise, model=noise.model | {"mosaic": period})
+    assert psnr(clean, fl.denoise(x, noise=noise)) > psnr(clean, fl.denoise(x, noise=planes)) + 0.2
+
+
+@pytest.mark.parametrize("pattern", ["RG/GB", X_TRANS])
+@pytest.mark.parametrize(("white", "most"), [(30, 1.1), (1000, 1.3)])
+def test_aliased_texture_does_not_pass_for_noise(pattern, white, most, rng):
+    noise = fl.estimate_noise(3 * exposed(pattern, white, rng, side=360)[1] + 500, mosaic=pattern)
+    variance = noise.gain * (500 + white / 2 - noise.offset) + noise.read_noise**2
+    assert 0.85 < variance / (9 * (white / 6 + 4)) < most
+
+
+def test_planes_that_were_scaled_get_their_own_noise(rng):
+    clean, x = exposed("RG/GB", 200, rng)
+    gains = np.tile([[2.5, 1], [1, 2]], (120, 120))
+    scaled = fl.denoise(x * gains, mosaic="RGGB") / gains
+    assert psnr(clean, scaled) > psnr(clean, fl.denoise(x, mosaic="RGGB")) - 0.25
+
+
+def test_texture_everywhere_is_left_and_told(rng):
+    gains, pattern = np.kron([[0.5, 1], [1, 0.6]], np.ones((2, 2))), "RRGG/RRGG/GGBB/GGBB"
+    clean = (data.gravel()[:256, :256] / 255) ** 2.2 * 4000 * np.tile(gains, (64, 64))
+    x = rng.poisson(clean) + rng.normal(0, 2, clean.shape)
+    assert "so less is removed" in str(noise := fl.estimate_noise(x, mosaic=pattern))
+    assert psnr(clean, fl.denoise(x, noise=noise)) > psnr(clean, x) - 0.1
+
+
+@pytest.mark.parametrize("pattern", ["RG/GB", X_TRANS])
+def test_tiles_and_other_libraries_give_the_same(pattern, rng, monkeypatch):
+    x = exposed(pattern, 200, rng, (1, 1))[1][:-1, :-3]
+    noise = fl.Noise("poisson", gain=1, read_noise=2)
+    whole = fl.denoise(x, noise=noise, mosaic=pattern)
+    other = fl.denoise(torch.from_numpy(x), noise=noise, mosaic=pattern)
+    np.testing.assert_allclose(other, whole, atol=0.02)
+    monkeypatch.setattr("framelets.restore.adapters.tiles.TILE_SIDE", 128)
+    assert 0 < np.std(fl.denoise(x, noise=noise, mosaic=pattern) - whole) < 0.02 * np.std(x - whole)
+
+
+def test_a_flat_card_has_a_level_in_each_colour(rng):
+    clean = np.tile([[250, 500], [500, 300]], (128, 128))
+    x = rng.poisson(clean) + rng.normal(0, 2, clean.shape)
+    assert np.std(fl.denoise(x, mosaic="RGGB") - clean) < 0.08 * np.std(x - clean)

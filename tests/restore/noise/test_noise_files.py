@@ -31,7 +31,9 @@ def fields_of(name):
 
 def as_saved_today(name):
     fields = fields_of(name)
-    return fields | {"version": 4, "model": fields["model"] | {"version": 4}}
+    if mosaic := fields["model"].get("mosaic"):
+        mosaic.setdefault("colours", None)
+    return fields | {"version": 5, "model": fields["model"] | {"version": 5}}
 
 
 @pytest.mark.parametrize("name", VERSION_1)
@@ -73,7 +75,14 @@ def test_version_4_opens_whole(tmp_path):
     assert np.array_equal(model.basis, np.eye(12))
     np.testing.assert_allclose(model.sigmas, np.linspace(1, 2, 12), rtol=0.1)
     noise.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == fields_of("channels")
+    assert json.loads((tmp_path / "again.json").read_text()) == as_saved_today("channels")
+
+
+def test_version_5_opens_whole(tmp_path):
+    noise = fl.Noise.load(SAVED / "noise-v5-mosaic.json")
+    assert deserialise_model(noise.model).mosaic.colours.tolist() == [[1, 0], [2, 1]]
+    noise.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == fields_of("mosaic")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -105,7 +114,7 @@ def test_numbers_keep_their_bits(sigma, shape, tmp_path_factory):
         ({"kind": "white", "sigma": -1}, "negative"),
         ({"kind": "white", "gain": 1}, "belongs to poisson"),
         (b'{"kind": "white", "sigma": 1, "sigma": 2}', "sigma"),
-        ({"kind": "white", "version": 5, "novelty": 1}, "reads versions 1 to 4"),
+        ({"kind": "white", "version": 6, "novelty": 1}, "reads versions 1 to 5"),
         ({"format": "framelets filter bank"}, "format must be"),
     ],
 )

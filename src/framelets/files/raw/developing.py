@@ -107,7 +107,8 @@ def _by_libraw(negative: Negative, data: Array, pattern: Array | None, bits: int
     import rawpy
 
     rows, columns = data.shape[:2]
-    stored, scale = np.empty(data.shape, np.uint16), (_WHITE / negative.range).astype(np.float32)
+    stored: Array = np.empty(data.shape, np.uint16)
+    scale = (_WHITE / negative.range).astype(np.float32)
     for band in bands_of(rows):
         store(np.nan_to_num(data[band] * scale), stored[band])
     for axis, period in enumerate((1, 1) if pattern is None else pattern.shape):

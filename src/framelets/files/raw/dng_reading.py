@@ -65,7 +65,8 @@ def read_dng(path: Path, request: Request, dropped: list[str]) -> Negative:
             raise ValueError("its mosaic has no pattern, or several samples for a pixel")
         return Negative(
             stored,
-            *({code: own[code] for code in own.keys() - STORAGE} for own in (raw, main)),
+            {code: tag for code, tag in raw.items() if code not in STORAGE},
+            {code: tag for code, tag in main.items() if code not in STORAGE},
             layout.order,
             [_copied(file, found[at]) for at in attached],
             [_profile(file, at) for at in integers(main, Code.ExtraCameraProfiles)[:32]],

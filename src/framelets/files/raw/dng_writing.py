@@ -109,7 +109,7 @@ def _raw_image(negative: Negative) -> Directory:
 
 
 def _uncompressed(data: Array, photometric: int, order: str, is_preview: bool) -> Directory:
-    stored = np.ascontiguousarray(data, data.dtype.newbyteorder(order))
+    stored = np.ascontiguousarray(data, order + data.dtype.str[1:])
     tags = _one_strip(data.shape, 8 * data.itemsize, data.nbytes, is_preview)
     tags[Code.PhotometricInterpretation] = short_tag(photometric)
     if data.dtype.kind == "f":

@@ -151,7 +151,7 @@ class Negative:
         if not np.all(self.range > 0):
             raise ValueError("its white level is not above its black level")
         stored = self.stored[self.active]
-        data = np.empty(stored.shape, np.float32)
+        data: Array = np.empty(stored.shape, np.float32)
         for rows in bands_of(len(data)):
             np.subtract(stored[rows], self._black_in(rows), out=data[rows])
         is_one = data.shape[2] == 1
@@ -180,7 +180,7 @@ class Negative:
         if len(pairs) not in (2, 2 * (planes.max() + 1)) or not is_sound:
             return None
         scales, offsets = pairs.reshape(-1, 2)[planes % (len(pairs) // 2)].T
-        return np.stack([scales.T, np.sqrt(offsets.T.clip(0))]) * self.range
+        return np.asarray(np.stack([scales.T, np.sqrt(offsets.T.clip(0))]) * self.range)
 
     def with_samples(self, data: Array) -> "Negative":
         """Undo `picture` for other samples. Integers are doubled until they fill 16 bits."""

@@ -118,7 +118,7 @@ def numbers(tags: Tags, code: Code, default: ArrayLike = ()) -> Array:
     kind, value, _ = tags[code]
     values = np.array(list(value), float)
     if kind in (RATIONAL, SRATIONAL):
-        return values[::2] / np.where(values[1::2], values[1::2], np.inf)
+        values = values[::2] / np.where(values[1::2], values[1::2], np.inf)
     return values
 
 

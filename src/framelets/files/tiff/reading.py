@@ -100,6 +100,8 @@ def _side_files(path: Path) -> list[str]:
 def _check(tiff: Any, page: Any) -> None:
     if page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW):
         raise UnsupportedError("it is a camera raw file; give it its own ending, such as .nef")
+    if not 0 < page.samplesperpixel < 1 << 16:
+        raise ValueError(f"it claims {page.samplesperpixel} samples in a pixel")
     decoded_as_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
     if page.photometric not in _COLOURS and not decoded_as_rgb:
         name = getattr(page.photometric, "name", page.photometric)

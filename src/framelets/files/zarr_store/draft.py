@@ -67,7 +67,7 @@ class Draft:
                 coded = base64.b64encode(struct.pack("<d", nodata)).decode()
                 attributes[FILL] = coded if self.dtype.kind == "f" else nodata
         chunks = tuple(min(self.chunks[at], n) for at, n in zip(self.order, shape, strict=True))
-        storage = {"chunks": chunks}
+        storage: dict[str, Any] = {"chunks": chunks}
         if like is not None and like.metadata.zarr_format == self.version:
             storage |= _storage_of(like, None if self.arrays else chunks)
         array = zarr.create_array(

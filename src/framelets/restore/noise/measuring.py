@@ -11,6 +11,7 @@ from framelets._arrays import Array, Shape, is_jax, on_host
 from framelets.restore.bad_pixels.missing import find_missing
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.frames import Frames
+from framelets.restore.noise.calibration import Calibration
 from framelets.restore.noise.frame_levels import commonest_level
 from framelets.restore.noise.kinds.auto import Auto
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
@@ -20,7 +21,7 @@ from framelets.restore.noise.mosaic import Mosaic, MosaicOption
 from framelets.restore.noise.safeguard.retreat import checked, warn_of_verdict
 from framelets.restore.noise.safeguard.trials import Trials
 from framelets.restore.noise.sampling import Sample, host_sample, read_sample
-from framelets.restore.noise.sensor import Calibration, sensor_noise
+from framelets.restore.noise.sensor import sensor_noise
 from framelets.restore.noise.trained.estimator import PACKAGED, Estimator
 from framelets.restore.noise.valid_parts import ValidPart
 from framelets.restore.noise.volumes.stack import fit_slices
@@ -182,12 +183,14 @@ def _fit_checked(
     kind, calibration = request.kind, request.calibration
 
     def measure(sample: Sample) -> Fit:
-        own = kind
+        own, verdict, black = kind, None, 0 if calibration else None
         if mosaic:
-            own = sensor_noise(kind.for_planes(mosaic), sample, mosaic, 0 if calibration else None)
-        fit = fit_kind(own, sample, axis, workers)
-        is_guessed = calibration and kind.is_automatic
-        return calibration.confirmed(fit, sample, workers) if is_guessed else fit
+            own, verdict = sensor_noise(kind.for_planes(mosaic), sample, mosaic, black)
+        own, model = fit_kind(own, sample, axis, workers)
+        fit = Fit(own, replace(model, verdict=verdict))
+        if calibration and kind.is_automatic:
+            return calibration.confirmed(fit, sample, workers)
+        return fit
 
     if not kind.needs_data(len(sample.values)):
         return measure(sample)

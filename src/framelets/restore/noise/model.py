@@ -98,9 +98,14 @@ class NoiseModel:
             self.sigmas.copy() if self.low_rank else mixed_sigmas(self.inverse_basis, self.sigmas)
         )
 
-    def unmixed(self) -> "NoiseModel":
-        """Return a model of white noise for the channels as they are, with no change of basis."""
-        return replace(self, basis=np.eye(len(self.basis)), sigmas=self.channel_sigmas())
+    def by_colour(self, colours: Array) -> "NoiseModel":
+        """Return white noise with no change of basis, and the same in the channels of a colour.
+
+        The least difference between those would show as a pattern, once they are stabilised.
+        """
+        firsts = np.argmax(colours[:, None] == colours, axis=0)
+        stabilisers, sigmas = [self.stabilisers[k] for k in firsts], self.channel_sigmas()[firsts]
+        return replace(self, stabilisers=stabilisers, basis=np.eye(len(firsts)), sigmas=sigmas)
 
     def variations(self) -> list[str]:
         """Return what sigma was measured to vary with: brightness, place, depth and frame."""

@@ -52,7 +52,7 @@ class Auto(NoiseKind):
         """Classify the noise. White and photon noise go on to their exact, untrained estimators."""
         if not (image := estimator.predict_image(sample)):
             return None
-        found, is_clean = _classify(image), noise_probability(image.channels) < _MIN_PROBABILITY
+        found, is_clean = _classify(image), looks_clean(image)
         if is_clean or found is NoiseClass.OTHER:
             fit = fit_predicted(image, estimator, is_automatic=True)
             if is_clean or not fit or fit.model.sigmas.any():
@@ -66,6 +66,11 @@ class Auto(NoiseKind):
         predictions = dict(zip(image.live.tolist(), image.channels, strict=True))
         channels = (Channel(own, predictions.get(k)) for k, own in enumerate(x))
         return poisson_channels(x, list(map(Anscombe.fit, channels)))
+
+
+def looks_clean(image: ImagePrediction) -> bool:
+    """Tell whether the trained estimator sees no noise of any kind."""
+    return noise_probability(image.channels) < _MIN_PROBABILITY
 
 
 def convincing_photons(x: Array) -> Fit | None:

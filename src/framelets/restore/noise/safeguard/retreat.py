@@ -38,7 +38,7 @@ def checked(found: Fit, trials: Trials) -> Fit:
         fault = None if _is_excused(trials, "skewed", first.fit.model) else "skewed"
     (kind, model), still_removed = _retreat(trials, first) if fault else (first.fit, 0)
     verdict = Verdict(first.fit.kind.name, fault, max(first.share - still_removed, 0))
-    model = replace(model, verdict=verdict if fault or is_doubtful else None)
+    model = replace(model, verdict=verdict if fault or is_doubtful else model.verdict)
     return Fit(kind, replace(model, slice_axis=trials.data.slice_axis))
 
 

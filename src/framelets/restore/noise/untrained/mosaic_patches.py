@@ -19,19 +19,27 @@ _BINS, _BIN_POWER, _MIN_PATCHES_IN_BIN, _PATCHES_PER_DIMENSION = 10, 1.7, 150, 8
 _NOISE_SHARE = 0.2  # Of the components.
 _MIN_QUIET_SHARE, _QUIET_ENERGY = 0.1, 1.2  # Of a bin's patches, and of the noise's energy.
 _BANDS = 8  # Alternate bands of the image find the components for each other.
-_MIN_ERROR, _ERROR_BY_TEXTURE = 0.02, 0.2
+_MIN_ERROR, _ERROR_BY_TEXTURE, _LEAK = 0.02, 0.2, 0.3
 
 
 class Curve(NamedTuple):
     """For each bin of brightness: its mean, its noise's variance, and that one's relative error.
 
-    `levels` has the variance that each plane shows by itself, over what was expected.
+    `excess` is the share by which the other components exceed the noise's.
     """
 
     means: Array
     variances: Array
     errors: Array
-    levels: Array
+    excess: Array
+
+    def typical(self, values: Array) -> float:
+        """Return a mean of the bins' values, in which those with the least texture count most."""
+        return float(np.average(values, weights=self.errors**-2))
+
+    def texture_factors(self) -> Array:
+        """Return how many times too high each variance is, as it was on generated pictures."""
+        return np.asarray(1 + _LEAK * self.excess * (1 + self.excess))
 
 
 class MosaicPatches(NamedTuple):
@@ -61,12 +69,14 @@ class MosaicPatches(NamedTuple):
         means = (patches.mean(axis=2) @ (alike / alike.sum(axis=0)))[..., None]
         return cls(means, patches - means, len(set(colours.tolist())))
 
-    def curve(self, expected: Array, scales: Array) -> Curve:
-        """Measure the noise, given a guess at its variance for each of the `means`.
+    def divided_by(self, scales: Array) -> "MosaicPatches":
+        """Return them with each plane divided by its scale."""
+        by_plane = scales[:, None]
+        return self._replace(means=self.means / by_plane, detail=self.detail / by_plane)
 
-        The guess and the result are both to be multiplied by each plane's scale.
-        """
-        whitened = self.detail / np.sqrt(expected * scales[:, None])
+    def curve(self, expected: Array) -> Curve:
+        """Measure the noise, given a guess at its variance for each of the `means`."""
+        whitened = self.detail / np.sqrt(expected)
         z = whitened.reshape(len(whitened), -1)
         energies, size = np.einsum("ij,ij->i", z, z), z.shape[1] - self.colour_count
         count = max(int(_NOISE_SHARE * size), 1)
@@ -77,9 +87,9 @@ class MosaicPatches(NamedTuple):
             # The least eigenvalues are the zeros left by taking out the means.
             axes = np.linalg.eigh(others.T @ others)[1][:, self.colour_count :][:, :count]
             noise[own] = np.mean((z[own] @ axes) ** 2, axis=1)
-            weights[own] = np.sum(axes.reshape(weights.shape[1], -1) ** 2, axis=1) / count
+            weights[own] = np.sum(axes.reshape(self.means.shape[1], -1) ** 2, axis=1) / count
         weights, means = weights / expected[..., 0], self.means[..., 0]
-        texture, points, quiet = (energies - count * noise) / (size - count), [], []
+        texture, points = (energies - count * noise) / (size - count), []
         bins = min(math.ceil((len(z) / _MIN_PATCHES_IN_BIN) ** (1 / _BIN_POWER)), _BINS)
         # The dark bins are narrower, since the read noise shows in them alone.
         ends = (len(z) * (np.arange(1, bins) / bins) ** _BIN_POWER).astype(int)
@@ -88,16 +98,21 @@ class MosaicPatches(NamedTuple):
             at = group[texture[group] <= max(least, _QUIET_ENERGY)]
             total, measured = weights[at].sum(), noise[at].sum() + 1e-30
             excess = max(texture[at].sum() / measured - 1, 0)
-            error = math.hypot(
-                _MIN_ERROR, 2 / math.sqrt(count * len(at)), _ERROR_BY_TEXTURE * excess
-            )
-            points.append((np.vdot(weights[at], means[at]) / total, measured / total, error))
-            quiet.append(at)
-        return Curve(*np.transpose(points), _levels(whitened[np.concat(quiet)]))
+            scatter = 2 / math.sqrt(count * len(at))
+            error = math.hypot(_MIN_ERROR, scatter, _ERROR_BY_TEXTURE * excess)
+            mean = np.vdot(weights[at], means[at]) / total
+            points.append((mean, measured / total, error, excess))
+        return Curve(*np.transpose(points))
 
+    def levels(self, expected: Array) -> Array:
+        """Return the variance that each plane shows by itself, over what is `expected`.
 
-def _levels(z: Array) -> Array:
-    """Return the mean of the lesser half of each plane's eigenvalues, in (patch, plane, sample)."""
-    planes = (z - z.mean(axis=2, keepdims=True)).swapaxes(0, 1)
-    values = np.linalg.eigvalsh(planes.swapaxes(1, 2) @ planes / len(z))
-    return np.asarray(values[:, z.shape[2] > 1 : z.shape[2] // 2 + 1].mean(axis=1))
+        It is the mean of the lesser half of the eigenvalues, where the other planes are quiet.
+        """
+        z = (self.detail / np.sqrt(expected)).swapaxes(0, 1)
+        energies, levels = np.einsum("pij,pij->pi", z, z), []
+        for plane, others in zip(z, energies.sum(axis=0) - energies, strict=True):
+            quiet = plane[others <= np.quantile(others, _MIN_QUIET_SHARE)]
+            values = np.linalg.eigvalsh(quiet.T @ quiet / len(quiet))  # The least is the mean's 0.
+            levels.append(values[1 : len(values) // 2 + 1].mean())
+        return np.array(levels)

@@ -70,7 +70,7 @@ def fit_variances(
     weights = scales / errors
     if gain is not None:
         slope = gain
-    elif read_noise is None and np.ptp(means) > math.sqrt(variances.mean()) / 2:
+    elif read_noise is None and shows_slope(means, variances):
         slope, intercept, kept = _robust_line(signals, variances, scales, weights)
         means, signals, variances, weights = np.array([means, signals, variances, weights])[:, kept]
         misfit = np.sqrt(np.mean(((slope * signals + intercept - variances) * scales[kept]) ** 2))
@@ -88,6 +88,11 @@ def fit_variances(
         if offset is None and floor < 0 < slope:  # Only a pedestal explains a negative intercept.
             offset = -floor / slope
     return PhotonTransfer(slope, read_noise, offset or 0.0, bool(is_convincing))
+
+
+def shows_slope(means: Array, variances: Array) -> bool:
+    """Tell whether bins differ in brightness by more than their noise would make them."""
+    return bool(np.ptp(means) > math.sqrt(variances.mean()) / 2)
 
 
 def _binned_variances(x: Array, saturation: float, unit: float) -> tuple[Array, Array]:
