@@ -71,14 +71,8 @@ def photograph(path: Path) -> Path:
 
 def command(python: str, source: Path, folder: Path) -> tuple[float, float]:
     """Return the command's seconds, and its peak memory in MB."""
-    line = (
-        Path(python).with_name("framelets"),
-        "denoise",
-        source,
-        "-o",
-        folder / "out.jpg",
-        "--force",
-    )
+    result = folder / f"out{source.suffix}"
+    line = Path(python).with_name("framelets"), "denoise", source, "-o", result, "--force"
     time, (_, status, usage) = once(lambda: os.wait4(os.spawnv(os.P_NOWAIT, line[0], line), 0))
     if status:
         sys.exit(f"{line[0]} failed")

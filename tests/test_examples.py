@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
+from raw_files import Shot
 
 import framelets as fl
 
@@ -41,6 +42,7 @@ def test_public_names_have_examples(name):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_pages(page, run, noisy_camera):
     Image.fromarray(noisy_camera[:64, :64].clip(0, 255).astype(np.uint8)).save("noisy.png")
+    Shot(black=0).nef("DSC_0001.NEF")
     text = page.read_text(encoding="utf-8")
     code = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.DOTALL))
     check([doctest.DocTestParser().get_doctest(code, {}, page.name, str(page), 0)])

@@ -57,8 +57,8 @@ def denoise(
         MRI, and removes their bias too; it must be named. If a part of a measured model does not
         fit the data, such as a sigma map of another size, a warning says so.
     mosaic : "auto", False, str or array_like, default "auto"
-        The colour filter array of a raw image, each of whose planes is then denoised as a channel:
-        letters such as "RGGB", or a small 2-D array of colour numbers, as rawpy's ``raw_pattern``.
+        The colour filter array of a raw image, whose colours are then denoised together: letters
+        such as "RGGB", or a small 2-D array of colour numbers, as rawpy's ``raw_pattern``.
         "auto" detects Bayer, quad Bayer and X-Trans patterns in an image of one channel, and False
         assumes none.
     method : str, default "auto"
