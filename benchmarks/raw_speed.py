@@ -21,7 +21,7 @@ def raw_file(path: Path, pattern: str) -> Path:
     """Write an uncompressed DNG of 14 bits, with 1,000 photons at white."""
     scene = np.asarray(Image.fromarray(data.astronaut()).resize((1000, 1000)))
     light = np.tile(np.float32((scene / 255) ** GAMMA * GAINS), (4, 6, 1))
-    colours, rng = colours_of(pattern, light.shape), np.random.default_rng(0)
+    colours, rng = colours_of(pattern, light.shape[:2]), np.random.default_rng(0)
     photons = rng.poisson(1000 * np.choose(colours, np.moveaxis(light, 2, 0)))
     stored = np.rint(15 * photons + rng.normal(512, 30, photons.shape)).clip(0, 16383)
     side = pattern.count("/") + 1

@@ -225,3 +225,13 @@ def test_a_sensor_that_clips_early_gets_its_own_white_level(run):
     stored, raw, main = raw_page("a-denoised.dng")
     assert (stored == raw[50717]).mean() > 0.05
     assert 65535 * 2 ** ratios(main[50730])[0] == pytest.approx(55000, rel=1e-3)
+
+
+def test_a_clipped_hot_pixel_goes_only_if_that_is_asked(run):
+    shot = Shot(exposure=0.3)
+    shot.active[hot := np.s_[20::25, 20::25]] = 4095
+    shot.dng("a.dng")
+    run("denoise", "a.dng", "-o", "b.dng")
+    run("denoise", "a.dng", "-o", "c.dng", "--outliers")
+    assert (signal_in("b.dng", shot)[hot] == 4095 - 512).all()
+    assert abs(signal_in("c.dng", shot) - shot.clean)[hot].mean() < 100

@@ -65,7 +65,10 @@ def random_crop(rng: Rng, pools: Pools, shape: Shape, pattern: int) -> Batch:
 def _colour_gains(rng: Rng) -> Array:
     """Draw the colours' sensitivities (colour, 1, 1). Green's is the highest as a rule."""
     usual = log_uniforms(rng, 0.25, 1.1, 3) ** [1, 0, 1]
-    gains = pick(rng, [usual, np.ones(3), log_uniforms(rng, 0.02, 1, 3)], [0.7, 0.25, 0.05])
+    # Under a stage's lamp or a narrow filter, one colour has nearly all the light.
+    lamp = np.maximum(log_uniforms(rng, 0.01, 0.5, 3), pick(rng, list(np.eye(3)), [0.5, 0.1, 0.4]))
+    kinds = [usual, np.ones(3), log_uniforms(rng, 0.02, 1, 3), lamp]
+    gains = pick(rng, kinds, [0.53, 0.17, 0.05, 0.25])
     return single(gains)[:, None, None]
 
 

@@ -239,7 +239,7 @@ CONFIGURATIONS: dict[str, Configuration] = {
     ),
     "mosaic": MosaicRule(
         Architecture((32, 32, 32, 32), _blocks((1, 1, 2, 1), (1, 2, 2)), uses_pilot=False),
-        Optimisation(steps=36_000),
+        Optimisation(steps=54_000),
     ),
     "volume": VolumeRule(
         Architecture((24, 32, 32), _blocks((1, 1, 1), (2, 2), matching=2), matching_width=24),

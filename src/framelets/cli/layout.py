@@ -111,8 +111,11 @@ def masked_samples(picture: Picture, region: Any = ...) -> Array:
 def storable(picture: Picture, given: Array, restored: Array) -> Array:
     """Return the samples to store: none above the file's white, and none newly a special value."""
     values, known = np.ma.getdata(restored), ~np.ma.getmask(restored)
-    if picture.sensor:  # An editor rebuilds highlights by which colours are clipped.
-        np.copyto(values, np.ma.getdata(given), "unsafe", picture.sensor.clipped)
+    if picture.sensor:
+        # An editor rebuilds highlights by which colours are clipped. Only hot pixels fall by half.
+        at = picture.sensor.clipped
+        old, new = tones.stored(np.ma.getdata(given)[at], values.dtype), values[at]
+        values[at] = np.where(new > old / 2, old, new)
     if picture.white and values.dtype == given.dtype:
         np.minimum(values, picture.white, out=values, where=known)
     for value in (tones.marker(picture.nodata, values.dtype), *picture.reserved):

@@ -164,7 +164,7 @@ class Negative:
         picture.sensor = Sensor(self._letters(), clipped[plane], self._noise_profile())
         if self.bad_value is not None:
             picture.mask = (stored == self.bad_value)[plane]
-        picture.native_names = ["camera's calibration and EXIF data"]
+        picture.native_names = ["raw calibration and EXIF data"]
         return picture
 
     def _letters(self) -> Array | None:

@@ -23,8 +23,8 @@ class Calibration(NamedTuple):
         """Return the profile in place of a measurement that agrees with it."""
         if not self.profile or not isinstance(measured.kind, White | Poisson):
             return measured
-        if np.size(self.profile.gain) != len(sample.values):  # Other axes were named.
-            return measured
+        if (np.size(self.profile.gain), 2) != (len(sample.values), sample.ndim):
+            return measured  # Other axes were named.
         x = sample.floats[:, :, None]
         ratios = measured.kind.typical_spectra(x) / (self.profile.typical_spectra(x) + 1e-30)
         low, high = _AGREEMENT_IN_DOUBT if measured.model.verdict else _AGREEMENT

@@ -38,8 +38,10 @@ class MosaicFeatures(NamedTuple):
     @classmethod
     def of(cls, x: Array, colours: Array) -> "MosaicFeatures":
         """Prepare images, given the colour at each pixel as NumPy's array of their shape."""
-        xp, masks = namespace(x), [constant(colours == k, x) for k in range(3)]
-        means = [_box(_cell_sums(x * each)) / (_box(_cell_sums(each)) + 1e-30) for each in masks]
+        xp, sampled = namespace(x), [colours == k for k in range(3)]
+        masks = [constant(each, x) for each in sampled]
+        counts = (constant(np.maximum(_box(_cell_sums(a.view(np.uint8))), 1), x) for a in sampled)
+        means = [_box(_cell_sums(x * mask)) / n for mask, n in zip(masks, counts, strict=True)]
         frames, rows, columns = x.shape
         in_pairs = (frames, rows // 2, 2, columns)
         smooth = total(
