@@ -124,7 +124,11 @@ def lossless_tiles(x):
     x = np.pad(x, [(0, -side % 64) for side in x.shape])
     for top, left in np.ndindex(x.shape[0] // 64, x.shape[1] // 64):
         tile = x[64 * top : 64 * top + 64, 64 * left : 64 * left + 64].reshape(64, 32, 2)
-        yield bytes(imagecodecs.jpeg8_encode(tile.copy(), lossless=True, bitspersample=16))
+        try:
+            coded = imagecodecs.jpeg8_encode(tile.copy(), lossless=True, bitspersample=16)
+        except ValueError:  # Older versions can read two components, but write only one.
+            coded = imagecodecs.jpeg8_encode(tile.reshape(64, 64), lossless=True, bitspersample=16)
+        yield bytes(coded)
 
 
 def raw_page(name):

@@ -227,7 +227,8 @@ def test_a_level_that_is_named_alone_has_its_images_axes(run, rng):
 def test_shards_and_compressors_are_kept(run, grey, monkeypatch, version, storage):
     monkeypatch.setitem(pipeline._CHUNK_SIDES, 2, 64)
     x = np.tile(grey, (2, 2))
-    before = zarr.create_array("a.zarr", data=x, zarr_format=version, **storage)
+    before = zarr.create_array("a.zarr", shape=x.shape, dtype="u1", zarr_format=version, **storage)
+    before[...] = x
     run("denoise", "a.zarr", "--sigma=20")
     after = zarr.open_array("a-denoised.zarr")
     for name in ("chunks", "shards", "compressors"):
