@@ -59,6 +59,7 @@ class MosaicRule:
 
     architecture: Architecture
     optimisation: Optimisation
+    start: str | None = None  # A packaged network, whose weights it starts from.
     pixels: int = 7 * 96**2  # In a batch.
     held_out: int = 60  # Crops of each pattern to validate on.
 
@@ -239,7 +240,8 @@ CONFIGURATIONS: dict[str, Configuration] = {
     ),
     "mosaic": MosaicRule(
         Architecture((32, 32, 32, 32), _blocks((1, 1, 2, 1), (1, 2, 2)), uses_pilot=False),
-        Optimisation(steps=54_000),
+        Optimisation(steps=34_000, learning_rate=1.5e-3),
+        start="mosaic",
     ),
     "volume": VolumeRule(
         Architecture((24, 32, 32), _blocks((1, 1, 1), (2, 2), matching=2), matching_width=24),

@@ -29,6 +29,8 @@ class MosaicTask:
 
     def __init__(self, configuration: MosaicRule, run: Run) -> None:
         self.network = MosaicNetwork(configuration.architecture)
+        if configuration.start:
+            self.network.start_from(configuration.start)
         self._seed, self._pixels, self._pools = run.seed, configuration.pixels, image_pools(run)
         pools, crops = image_pools(run.held_out(0.05)), range(configuration.held_out)
         self._sets = {
