@@ -63,7 +63,7 @@ def assert_like_the_shipped(path, shipped):
     ("name", "changes"),
     [
         ("grey", {"data": CONFIGURATIONS["grey"].data._replace(pixels=128**2), "start": None}),
-        ("mosaic", {"pixels": 2 * 48**2}),
+        ("mosaic", {"pixels": 2 * 48**2, "start": None}),
         ("volume", {"stack_voxels": 10_000}),
     ],
 )
