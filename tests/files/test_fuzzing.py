@@ -39,6 +39,20 @@ def test_a_pattern_without_blue(refused):
     assert "three or four colours" in refused("denoise", "a.dng")
 
 
+@pytest.mark.parametrize(
+    ("name", "faulty"),
+    [
+        ("DefaultCropSize", {"raw_tags": [tag(50720, 4, [8, 8, 8])]}),
+        ("BlackLevel", {"raw_tags": [tag(50714, 9, [-3])]}),
+        ("Orientation", {"main_tags": [tag(274, 12, [float("inf")])]}),
+        ("XMP", {"main_tags": [tag(700, 4, [999])]}),
+    ],
+)
+def test_a_faulty_tag_is_named_on_reading(refused, name, faulty):
+    Shot(**faulty).dng("a.dng")
+    assert f"its tag {name} is faulty" in refused("denoise", "a.dng")
+
+
 def test_a_short_chunk_does_not_cost_the_picture(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     content = coded("PNG")

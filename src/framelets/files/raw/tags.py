@@ -109,6 +109,27 @@ OF_RAW_IMAGE = {33421, 33422, *range(50710, 50721), 50733, 50737, 50738, 50780, 
 OF_RAW_IMAGE |= {51008, 51009, 51022, 51125, 52525}
 # What any photograph may say: description, camera, date, author, XMP, rating, IPTC, EXIF and GPS.
 OF_PHOTOGRAPH = {270, 271, 272, 306, 315, 700, 18246, 33432, 33723, 34665, 34853}
+# These hold no negative number, and so many numbers, or any count.
+_COUNTS = {
+    Code.Orientation: None,
+    Code.CFARepeatPatternDim: 2,
+    Code.BlackLevelRepeatDim: 2,
+    Code.BlackLevel: None,
+    Code.DefaultCropOrigin: 2,
+    Code.DefaultCropSize: 2,
+    Code.ActiveArea: 4,
+}
+
+
+def check(tags: Tags) -> None:
+    """Refuse faulty tags by name, before any work is spent on the samples."""
+    for code, count in _COUNTS.items():
+        values = numbers(tags, code)
+        is_counted = count is None or len(values) in (0, count)
+        if not (is_counted and np.all(np.isfinite(values) & (values >= 0))):
+            raise ValueError(f"its tag {code.name} is faulty")
+    if Code.XMP in tags and not isinstance(tags[Code.XMP].value, bytes):
+        raise ValueError("its tag XMP is faulty")
 
 
 def numbers(tags: Tags, code: Code, default: ArrayLike = ()) -> Array:
