@@ -13,6 +13,7 @@ from shots import SCENES, shot
 from skimage import data
 
 import framelets as fl
+from framelets.restore.adapters.tiles import mosaic_tiles
 from framelets.restore.noise.mosaic import Mosaic
 
 X_TRANS = "GGRGGB/GGBGGR/BRGRBG/GGBGGR/GGRGGB/RBGBRG"
@@ -154,6 +155,16 @@ def test_tiles_and_other_libraries_give_the_same(pattern, rng, monkeypatch):
     np.testing.assert_allclose(other, whole, atol=0.02)
     monkeypatch.setattr("framelets.restore.adapters.tiles.TILE_SIDE", 128)
     assert 0 < np.std(fl.denoise(x, noise=noise, mosaic=pattern) - whole) < 0.02 * np.std(x - whole)
+
+
+@pytest.mark.parametrize("period", [2, 4, 6])
+@pytest.mark.parametrize("shape", [(12, 65), (833, 1601), (4000, 769)])
+def test_tiles_cover_an_image_once_and_start_on_its_pattern(shape, period):
+    covered = np.zeros(shape, np.uint8)
+    for tile in mosaic_tiles(shape, period):
+        covered[tile.core] += 1
+        assert not any(each.start % period or each.start % 16 for each in tile.padded)
+    assert np.all(covered == 1)
 
 
 def test_a_flat_card_has_a_level_in_each_colour(rng):

@@ -64,9 +64,18 @@ def cut_tiles(shape: Shape, period: Shape | None = None) -> list[Tile]:
 
 
 def mosaic_tiles(shape: Shape, period: int) -> list[Tile]:
-    """Cut a raw image whose planes are denoised as one image. Each tile starts on the pattern."""
-    margin = max(math.lcm(MARGIN // 2, period), MARGIN)
-    return _tiles(shape, [TILE_SIDE] * 2, (margin, margin))
+    """Cut a raw image whose planes are denoised as one image.
+
+    What each tile reads starts on the pattern, and on the network's coarsest grid.
+    """
+
+    def cores(side: int) -> list[slice]:
+        reads = cuts(max(side - 2 * MARGIN, 1), TILE_SIDE, math.lcm(MARGIN // 2, period))
+        ends = [0, *(each.start + MARGIN for each in reads[1:]), side]
+        return list(itertools.starmap(slice, itertools.pairwise(ends)))
+
+    every = itertools.product(*map(cores, shape))
+    return [Tile.around(core, (MARGIN, MARGIN), shape) for core in every]
 
 
 def tiles_beyond_volumes(shape: Shape) -> list[Tile]:
