@@ -2,6 +2,7 @@
 #include "bindings/arrays.hpp"
 #include "bindings/fir.hpp"
 #include "bindings/mixture.hpp"
+#include "bindings/mosaics.hpp"
 #include "bindings/motion.hpp"
 #include "bindings/network.hpp"
 #include "bindings/patches.hpp"
@@ -141,8 +142,10 @@ NB_MODULE(_native, module) {
     bind_fir<double>(module, "Stage64");
     bind_strip<float>(module, "Shrinking32");
     bind_strip<double>(module, "Shrinking64");
+    bind_mosaics<float>(module);
     bind_motion<float>(module);
     bind_network<float>(module);
+    bind_mosaics<double>(module);
     bind_motion<double>(module);
     bind_network<double>(module);
     bind_patches<float>(module);

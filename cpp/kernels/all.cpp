@@ -6,6 +6,7 @@
 #include "kernels/network/convolution.hpp"
 #include "kernels/network/differences.hpp"
 #include "kernels/network/moments.hpp"
+#include "kernels/network/mosaics.hpp"
 #include "kernels/network/motion.hpp"
 #include "kernels/network/pixels.hpp"
 #include "kernels/network/rows.hpp"
@@ -20,10 +21,10 @@
 namespace framelets::INSTRUCTION_SET {
 
 template <class T>
-constexpr NetworkKernels<T> network_kernels{convolve<T>,     convolve_rows<T>, mix_points<T>,
-                                            read_pixels<T>,  write_pixels<T>,  read_bands<T>,
-                                            write_bands<T>,  merge_rows<T>,    compare_blocks<T>,
-                                            blend_blocks<T>, cell_moments<T>,  read_differences<T>};
+constexpr NetworkKernels<T> network_kernels{
+    convolve<T>,     convolve_rows<T>,    mix_points<T>,   read_pixels<T>,    write_pixels<T>,
+    read_bands<T>,   write_bands<T>,      merge_rows<T>,   compare_blocks<T>, blend_blocks<T>,
+    cell_moments<T>, read_differences<T>, colour_means<T>, read_mosaic<T>,    write_mosaic<T>};
 
 template <class T>
 constexpr PatchKernels<T> patch_kernels{match_patches<T>, ridge_groups<T>};

@@ -86,7 +86,7 @@ def test_so_do_the_networks_of_the_nonlocal_rule(count, name, rng):
 def test_so_does_the_network_for_mosaics(number, rng):
     network = MosaicNetwork(architecture_of("mosaic"))
     network.start_from("mosaic")
-    colours = np.tile(PATTERNS[number], (2, 25, 25))[:, :38, :50]
+    colours = np.tile(np.int8(PATTERNS[number]), (2, 25, 25))[:, :38, :50]
     x = rng.standard_normal(colours.shape, np.float32).cumsum(1) + np.float32(9 * colours)
     theirs = network(x, colours, np.array([number] * 2)).detach()
     np.testing.assert_allclose(predicted_noise(x, colours, number, 2), theirs, atol=1e-4)

@@ -9,7 +9,10 @@ from framelets.restore.rules.learned.mosaics.features import (
     PATTERNS,
     PYRAMID_CHANNELS,
     STEM_IMAGES,
-    MosaicFeatures,
+    colour_means,
+    output_factors,
+    pyramid_of,
+    stem_images,
 )
 from framelets.restore.rules.learned.weights import Architecture
 from training.models.unet import UNet, stem_inputs
@@ -26,16 +29,16 @@ class MosaicNetwork(UNet):
 
     def forward(self, noisy: Array, colours: Array, patterns: Array) -> Tensor:
         """Return the noise in (crop, row, column), given each crop's index in `PATTERNS`."""
-        features = MosaicFeatures.of(noisy, colours)
-        pyramid = features.pyramid(len(self.architecture.widths))
+        detail, *means = colour_means(noisy, colours.astype(np.int8, order="C"), 1)
+        pyramid = pyramid_of(means, len(self.architecture.widths))
 
         def read_means(level: int, x: Tensor) -> Tensor:
             if not level:
                 return x
             return self.pointwise(f"means{level}", torch.from_numpy(pyramid[level - 1]), x)
 
-        images = (torch.from_numpy(np.stack(each)) for each in features.stem_images())
+        images = (torch.from_numpy(np.stack(each)) for each in stem_images(detail, colours))
         one_hot = torch.eye(len(PATTERNS))[torch.from_numpy(patterns)]
         maps = self.encode_decode(stem_inputs(*images), one_hot, read_means)
-        factors = torch.from_numpy(np.stack(features.output_factors(), axis=1))
+        factors = torch.from_numpy(np.stack(output_factors(detail, colours), axis=1))
         return (self.head(maps[0], 4, noisy.shape[1:]) * factors).sum(1)

@@ -3,6 +3,7 @@
 // inputs.
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
 #include "kernels/fir_stage.hpp"
@@ -69,6 +70,11 @@ struct Differences {
     std::array<T, 4> scales, inverse_limits;
 };
 
+// The colour of each pixel of a mosaic: (frame, row, column).
+using Colours = View<const std::int8_t, 3>;
+// The images that its network reads, and the values that it gives for 2 x 2 pixels.
+constexpr Index mosaic_images = 9, mosaic_outputs = 16;
+
 template <class T>
 struct NetworkKernels {
     using FeatureMap = View<const T, 4>;
@@ -90,6 +96,12 @@ struct NetworkKernels {
                          T white, View<T, 4> means);
     void (*read_differences)(View<const T, 2> signals, const Differences<T>&, View<T, 2> inputs,
                              View<T, 2> means);
+    void (*colour_means)(View<const T, 3>, Colours, View<T, 3> detail, View<T, 4> means,
+                         Range rows);
+    void (*read_mosaic)(View<const T, 3> detail, Colours, const T* layer, View<T, 4> map,
+                        Range rows);
+    void (*write_mosaic)(FeatureMap, const T* layer, View<const T, 3> detail, Colours,
+                         View<T, 3> noise, Range rows);
 };
 
 }  // namespace framelets

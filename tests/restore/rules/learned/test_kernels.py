@@ -15,6 +15,8 @@ from framelets.engine.kernels import native
 from framelets.restore.noise.findings import Development
 from framelets.restore.rules.learned import bands, layers, pixels
 from framelets.restore.rules.learned.bias import cell_moments
+from framelets.restore.rules.learned.mosaics.features import colour_means
+from framelets.restore.rules.learned.mosaics.pixels import head, stem
 from framelets.restore.rules.learned.volumes import optical_flow
 from framelets.restore.rules.learned.weights import Layer, architecture_of
 
@@ -57,6 +59,22 @@ def test_layers(rng, network, shape, dtype):
         Layer(network, "decoder0_block0_conv1"),
         Layer(network, "decoder0_block0_conv2"),
     )
+
+
+@given(rng=seeds, cells=shapes, dtype=floats, share_of_red=st.sampled_from([0, 0.3]))
+def test_the_ends_of_the_network_for_mosaics(rng, cells, dtype, share_of_red):
+    shape = np.multiply(cells, [1, 2, 2])
+    x, features = 5 * rng.standard_normal(shape, dtype), features_for(rng, "mosaic", shape, dtype)
+    colours = rng.choice(np.int8([0, 1, 2]), shape, p=[share_of_red, 0.5, 0.5 - share_of_red])
+    first, last, bias = Layer("mosaic", "stem"), Layer("mosaic", "head"), rng.random(32)
+    assert_twins(lambda x, workers: colour_means(x, colours, workers), x)
+    assert_twins(lambda x, workers: stem(x, colours, first, bias, workers), x)
+    assert_twins(lambda f, x, workers: head(f, last, x, colours, workers), features, x)
+
+
+def test_a_mosaic_of_odd_sides_is_refused():
+    with pytest.raises(ValueError, match="does not match"):
+        colour_means(np.zeros((1, 3, 4)), np.zeros((1, 3, 4), np.int8), 1)
 
 
 @given(

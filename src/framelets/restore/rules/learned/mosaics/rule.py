@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from framelets._arrays import Array, contiguous, namespace, take, total
+from framelets._arrays import Array, contiguous, namespace, take
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.noise.colour_filters import shifts_of
 from framelets.restore.noise.model import NoiseModel
 from framelets.restore.noise.mosaic import Mosaic
 from framelets.restore.rules.base import Rule
 from framelets.restore.rules.learned.layers import add_pointwise
-from framelets.restore.rules.learned.mosaics.features import PATTERNS, MosaicFeatures
-from framelets.restore.rules.learned.pixels import head
+from framelets.restore.rules.learned.mosaics.features import PATTERNS, colour_means, pyramid_of
+from framelets.restore.rules.learned.mosaics.pixels import head, stem
 from framelets.restore.rules.learned.rule import Learned, Quick
 from framelets.restore.rules.learned.unet import UNet
 
@@ -63,7 +63,7 @@ class LearnedMosaic(Learned):
         for axis, (at, side) in enumerate(zip(lines, sides, strict=True), 1):
             x = take(x, at + period * (at < 0) - period * (at >= side), axis) if at[0] else x
         down, across = ((at + k) % period for at, k in zip(lines, self.shift, strict=True))
-        colours = PATTERNS[self.pattern].astype(np.int8)[down][:, across]
+        colours = PATTERNS[self.pattern].astype(np.int8)[down].take(across, axis=1)
         clean = x - predicted_noise(x, np.broadcast_to(colours, x.shape), self.pattern, workers)
         clean = clean[:, firsts[0] : firsts[0] + sides[0], firsts[1] : firsts[1] + sides[1]]
         return list(xp.unstack(self.mosaic.split(clean[None, ...])))
@@ -72,14 +72,14 @@ class LearnedMosaic(Learned):
 def predicted_noise(x: Array, colours: Array, pattern: int, workers: int) -> Array:
     """Run the network on images (frame, row, column) of even sides, with each pixel's colour."""
     network = UNet("mosaic", np.eye(len(PATTERNS))[pattern], workers)
-    features = MosaicFeatures.of(contiguous(x), colours)
-    pyramid = features.pyramid(len(network.architecture.widths))
+    detail, *means = colour_means(contiguous(x), colours, workers)
+    pyramid = pyramid_of(means, len(network.architecture.widths))
 
     def read_means(level: int, maps: Array) -> Array:
         if not level:
             return maps
         return add_pointwise(maps, pyramid[level - 1], network.layer(f"means{level}"))
 
-    maps = network.encode_decode(network.stem(*features.stem_images()), read_means)
-    outputs = head(maps[0], network.layer("head"), np.ones(4), tuple(x.shape[1:]), workers)
-    return total(a * b for a, b in zip(outputs, features.output_factors(), strict=True))
+    first = stem(detail, colours, network.layer("stem"), network.noise_bias("noise0"), workers)
+    maps = network.encode_decode(first, read_means)
+    return head(maps[0], network.layer("head"), detail, colours, workers)

@@ -1,0 +1,43 @@
+"""The stem and the head for mosaics, in the terms of `features.py`."""
+
+import numpy as np
+
+from framelets._arrays import Array, numpy_form_of, total
+from framelets.engine import buffers
+from framelets.engine.kernels import native
+from framelets.restore.rules.learned import pixels
+from framelets.restore.rules.learned.mosaics.features import output_factors, stem_images
+from framelets.restore.rules.learned.weights import Layer, kernel_matrix
+
+
+def stem_definition(
+    detail: Array, colours: Array, layer: Layer, bias: Array, workers: int
+) -> Array:
+    """Return the first feature map."""
+    return pixels.stem(*stem_images(detail, colours), layer, bias, workers)
+
+
+def head_definition(
+    features: Array, layer: Layer, detail: Array, colours: Array, workers: int
+) -> Array:
+    """Return the noise (frame, row, column), from the last feature map."""
+    outputs = pixels.head(features, layer, np.ones(4), tuple(detail.shape[1:]), workers)
+    return total(a * b for a, b in zip(outputs, output_factors(detail, colours), strict=True))
+
+
+@numpy_form_of(stem_definition)
+def stem(detail: Array, colours: Array, layer: Layer, bias: Array, workers: int) -> Array:
+    """Compute `stem_definition`, natively."""
+    matrix, (frames, rows, columns) = kernel_matrix(layer, detail.dtype).copy(), detail.shape
+    matrix[0] += bias
+    features = buffers.empty((frames, rows // 2, columns // 2, len(bias)), detail.dtype)
+    native.read_mosaic(detail, colours, matrix, features, workers)
+    return features
+
+
+@numpy_form_of(head_definition)
+def head(features: Array, layer: Layer, detail: Array, colours: Array, workers: int) -> Array:
+    """Compute `head_definition`, natively."""
+    noise, matrix = buffers.empty(detail.shape, detail.dtype), kernel_matrix(layer, detail.dtype)
+    native.write_mosaic(features, matrix, detail, colours, noise, workers)
+    return noise
