@@ -13,7 +13,7 @@ import numpy as np
 from framelets._arrays import Array, Shape, constant, namespace, numpy_form_of
 from framelets.engine import buffers
 from framelets.engine.kernels import native
-from framelets.restore.rules.learned.weights import Layer, kernel_matrix
+from framelets.restore.rules.learned.weights import Layer, biased_matrix, kernel_matrix
 
 # Winograd's F(4, 3) evaluates the taps as a polynomial at 0, 1, −1, 2, −2 and ∞, with these scales.
 _WINOGRAD_1D = (
@@ -168,8 +168,7 @@ def shift_block(features: Array, first: Layer, second: Layer, workers: int) -> A
 @numpy_form_of(pointwise_definition)
 def pointwise(x: Array, layer: Layer, bias: Array, workers: int) -> Array:
     """Compute `pointwise_definition`, natively."""
-    matrix = kernel_matrix(layer, x.dtype).copy()
-    matrix[0] += bias
+    matrix = biased_matrix(layer, x.dtype, bias)
     result = buffers.empty((*x.shape[:3], matrix.shape[1]), x.dtype)
     native.mix_points(x, matrix, False, result, workers)
     return result

@@ -10,7 +10,7 @@ from framelets.engine import buffers
 from framelets.engine.extension import inside
 from framelets.engine.kernels import native
 from framelets.restore.rules.learned.layers import depth_to_space, linear, space_to_depth
-from framelets.restore.rules.learned.weights import Layer, kernel_matrix
+from framelets.restore.rules.learned.weights import Layer, biased_matrix, kernel_matrix
 
 
 def stem_definition(
@@ -48,8 +48,7 @@ def stem(
     pilots: list[Array], residuals: list[Array], layer: Layer, bias: Array, workers: int
 ) -> Array:
     """Compute `stem_definition`, natively."""
-    matrix, (frames, rows, columns) = kernel_matrix(layer, pilots[0].dtype).copy(), pilots[0].shape
-    matrix[0] += bias
+    matrix, (frames, rows, columns) = biased_matrix(layer, pilots[0].dtype, bias), pilots[0].shape
     features = buffers.empty((frames, (rows + 1) // 2, (columns + 1) // 2, len(bias)), matrix.dtype)
     native.read_pixels(pilots + residuals, len(pilots), matrix, features, workers)
     return features

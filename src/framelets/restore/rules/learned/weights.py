@@ -85,3 +85,10 @@ def kernel_matrix(
 ) -> Array:
     """Return a layer's matrix in a type, and rearranged as a native kernel takes it."""
     return np.ascontiguousarray(arrange(layer.matrix.astype(float), *arguments), dtype)
+
+
+def biased_matrix(layer: Layer, dtype: DType, bias: Array) -> Array:
+    """Return a copy of `kernel_matrix`, with `bias` (output,) added to the layer's own."""
+    matrix = kernel_matrix(layer, dtype).copy()
+    matrix[0] += bias
+    return matrix

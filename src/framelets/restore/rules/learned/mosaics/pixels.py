@@ -7,7 +7,7 @@ from framelets.engine import buffers
 from framelets.engine.kernels import native
 from framelets.restore.rules.learned import pixels
 from framelets.restore.rules.learned.mosaics.features import output_factors, stem_images
-from framelets.restore.rules.learned.weights import Layer, kernel_matrix
+from framelets.restore.rules.learned.weights import Layer, biased_matrix, kernel_matrix
 
 
 def stem_definition(
@@ -28,8 +28,7 @@ def head_definition(
 @numpy_form_of(stem_definition)
 def stem(detail: Array, colours: Array, layer: Layer, bias: Array, workers: int) -> Array:
     """Compute `stem_definition`, natively."""
-    matrix, (frames, rows, columns) = kernel_matrix(layer, detail.dtype).copy(), detail.shape
-    matrix[0] += bias
+    matrix, (frames, rows, columns) = biased_matrix(layer, detail.dtype, bias), detail.shape
     features = buffers.empty((frames, rows // 2, columns // 2, len(bias)), detail.dtype)
     native.read_mosaic(detail, colours, matrix, features, workers)
     return features
