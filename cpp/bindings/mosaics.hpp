@@ -1,4 +1,4 @@
-// Python's entry to the ends of the network for raw mosaics.
+// Python's entry to the first and last layers of the network for raw mosaics.
 #pragma once
 
 #include "bindings/network.hpp"

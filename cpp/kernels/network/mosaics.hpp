@@ -15,7 +15,7 @@ void mask_of(const std::int8_t* __restrict colours, Index columns, int colour, T
     for (Index i = 0; i < columns; ++i) mask[i] = T(int(colours[i] == std::int8_t(colour)));
 }
 
-// Sums of six values, from two before each even one. The first and the last pair are repeated.
+// A box filter six pixels wide, with one output for every two. The edge pairs are repeated.
 template <class T>
 void sums_of_six(const T* __restrict row, Index cells, T* __restrict pairs, T* __restrict sums) {
     VECTORISED
@@ -64,8 +64,9 @@ template <class T>
 void read_mosaic(View<const T, 3> detail, Colours colours, const T* layer, View<T, 4> map,
                  Range rows) {
     const Index columns = detail.shape[2];
-    const Lines<T> work(2, columns), features(4 * mosaic_images, map.shape[2]);
-    T *const mask = work[0], *const values = work[1];
+    const Lines<T> work(3, columns), features(4 * mosaic_images, map.shape[2]);
+    T *const mask = work[0], *const values = work[1], *const sums = work[2];
+    // The images are numbered in the order of `stem_images` in features.py.
     for (Index frame = 0; frame < map.shape[0]; ++frame)
         for (Index cell = rows.start; cell < rows.stop; ++cell) {
             for (const Index row : {2 * cell, 2 * cell + 1}) {
@@ -73,7 +74,7 @@ void read_mosaic(View<const T, 3> detail, Colours colours, const T* layer, View<
                     const Index at = 4 * image + 2 * (row % 2);
                     squash(line, columns, features[at], features[at + 1]);
                 };
-                detail_of(detail, frame, row, mask, values);
+                detail_of(detail, frame, row, sums, values);
                 for (Index i = 0; i < columns; ++i) values[i] *= T(1.0 / 3);
                 store(0, values);
                 const T* own = detail.at(frame, row);
@@ -107,7 +108,7 @@ void write_mosaic(View<const T, 4> map, const T* layer, View<const T, 3> detail,
                 T* to = noise.at(frame, row);
                 for (Index i = 0; i < 2 * cells; ++i) {
                     const T* four = outputs.get() + i / 2 * mosaic_outputs + 2 * (row % 2) + i % 2;
-                    // The mask keeps a wrong colour within the outputs.
+                    // Its colour's offset, and a gain on its detail. `& 3` bounds the index.
                     to[i] = four[4 * (colour[i] & 3)] + four[12] * std::clamp(own[i], T(-8), T(8));
                 }
             }

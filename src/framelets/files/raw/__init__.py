@@ -14,7 +14,7 @@ from framelets.files.raw.dng_reading import is_dng, read_dng
 from framelets.files.raw.dng_writing import write_dng
 from framelets.files.raw.makers import read_makers
 from framelets.files.raw.negative import Negative
-from framelets.files.raw.tags import check
+from framelets.files.raw.tags import check_tags
 
 __all__ = ["DNG", "FORMATS", "developed", "raw_format_of"]
 
@@ -28,7 +28,7 @@ _ENDINGS += " .raf .rw2 .rwl .sr2 .srf .srw .x3f"
 def _read(path: Path, request: Request) -> Picture:
     dropped: list[str] = []
     negative = read_dng(path, request, dropped) if is_dng(path) else read_makers(path, request)
-    check(negative.main | negative.raw)
+    check_tags(negative.main | negative.raw)
     picture = negative.linearised().picture()
     picture.dropped = dropped
     return picture if request.is_undeveloped else developed(picture, np.dtype(np.uint16))

@@ -109,7 +109,7 @@ OF_RAW_IMAGE = {33421, 33422, *range(50710, 50721), 50733, 50737, 50738, 50780, 
 OF_RAW_IMAGE |= {51008, 51009, 51022, 51125, 52525}
 # What any photograph may say: description, camera, date, author, XMP, rating, IPTC, EXIF and GPS.
 OF_PHOTOGRAPH = {270, 271, 272, 306, 315, 700, 18246, 33432, 33723, 34665, 34853}
-# These hold no negative number, and so many numbers, or any count.
+# Tags whose values must be finite and not negative, with how many there are (None for any number).
 _COUNTS = {
     Code.Orientation: None,
     Code.CFARepeatPatternDim: 2,
@@ -121,7 +121,7 @@ _COUNTS = {
 }
 
 
-def check(tags: Tags) -> None:
+def check_tags(tags: Tags) -> None:
     """Refuse faulty tags by name, before any work is spent on the samples."""
     for code, count in _COUNTS.items():
         values = numbers(tags, code)

@@ -16,6 +16,7 @@ MAX_SAMPLES = 1 << 25  # In a tile of many channels, or of four dimensions or mo
 
 _SIGNAL_MARGIN, _MARGINS_IN_TILE = 32, 32  # The first is in steps of the coarsest level.
 _SMALL_MARGIN = 8
+_MOSAIC_STRIDE = 16  # Pixels between the points of the network's coarsest feature map.
 # The bands of four dimensions take ten times the data's memory, so a tile has only this share.
 _MAX_SHARE, _MIN_CUT = 0.4, 1 << 18
 
@@ -66,12 +67,14 @@ def cut_tiles(shape: Shape, period: Shape | None = None) -> list[Tile]:
 def mosaic_tiles(shape: Shape, period: int) -> list[Tile]:
     """Cut a raw image whose planes are denoised as one image.
 
-    What each tile reads starts on the pattern, and on the network's coarsest grid.
+    Each padded tile starts at a multiple of the pattern's `period`, and of the network's largest
+    stride. So it is denoised as it would be within the whole image.
     """
+    alignment = math.lcm(_MOSAIC_STRIDE, period)
 
     def cores(side: int) -> list[slice]:
-        reads = cuts(max(side - 2 * MARGIN, 1), TILE_SIDE, math.lcm(MARGIN // 2, period))
-        ends = [0, *(each.start + MARGIN for each in reads[1:]), side]
+        parts = cuts(max(side - 2 * MARGIN, 1), TILE_SIDE, alignment)
+        ends = [0, *(each.start + MARGIN for each in parts[1:]), side]
         return list(itertools.starmap(slice, itertools.pairwise(ends)))
 
     every = itertools.product(*map(cores, shape))

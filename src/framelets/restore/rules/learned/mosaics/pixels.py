@@ -1,4 +1,8 @@
-"""The stem and the head for mosaics, in the terms of `features.py`."""
+"""The first layer (stem) and the last (head) of the network for mosaics.
+
+`detail` is the samples less their colours' local means, and `colours` each pixel's colour. Both are
+(frame, row, column). A feature map is (frame, row / 2, column / 2, channel).
+"""
 
 import numpy as np
 
