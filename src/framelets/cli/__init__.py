@@ -20,6 +20,7 @@ from framelets.cli.noise import noise
 from framelets.cli.options import EXPECTED_ERRORS, complain, printable
 from framelets.cli.show import show
 from framelets.cli.waiting import showing
+from framelets.engine.kernels import describe_kernels
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -39,14 +40,17 @@ for command in (
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"framelets {__version__}")
+        typer.echo(f"framelets {__version__}\nkernels: {describe_kernels()}")
         raise typer.Exit
 
 
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, help="Print the version, and which kernels run."
+        ),
     ] = False,
 ) -> None:
     """Restore images with directional wavelets."""

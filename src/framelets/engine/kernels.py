@@ -1,11 +1,60 @@
-"""The compiled kernels, and the form in which they take arrays."""
+"""The compiled kernels, what runs in their absence, and the form in which they take arrays."""
+
+import functools
+import os
+import threading
+import warnings
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from framelets._arrays import Array
-from framelets.engine import _native as native
+from framelets._arrays import Array, numpy_form_of
 
-__all__ = ["as_reals", "native"]
+__all__ = ["as_reals", "describe_kernels", "native", "native_form_of"]
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+_COST = "most work takes 10 to 50 times as long, and several times the memory"
+
+_why_missing = ""
+try:
+    if os.environ.get("FRAMELETS_NO_NATIVE"):
+        raise ImportError("FRAMELETS_NO_NATIVE is set")
+    import framelets.engine._native as native
+except ImportError as error:
+    native = None  # type: ignore[assignment]  # Nothing then reaches it: see native_form_of.
+    _why_missing = "they were not built" if isinstance(error, ModuleNotFoundError) else str(error)
+
+_first_use = threading.Lock()  # Taken for good by the call that warns.
+
+
+def describe_kernels() -> str:
+    """Say which kernels run."""
+    if _why_missing:
+        return f"NumPy, as the compiled kernels are missing ({_why_missing}); {_COST}"
+    return f"compiled, {native.instruction_set}"
+
+
+def native_form_of(
+    definition: Callable[_Arguments, _Result],
+) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    """Do as `numpy_form_of`, for a form that calls `native`. Without that, the definition runs."""
+    if not _why_missing:
+        return numpy_form_of(definition)
+
+    @functools.wraps(definition)
+    def with_warning(*given: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
+        if _first_use.acquire(blocking=False):
+            warnings.warn(
+                f"framelets runs without its compiled kernels ({_why_missing}), so {_COST}. "
+                'The manual\'s page "Installing" says how to get them',
+                stacklevel=2,
+            )
+        return definition(*given, **named)
+
+    return lambda _: numpy_form_of(definition)(with_warning)
 
 
 def as_reals(x: Array) -> Array:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from framelets._arrays import Array, numpy_form_of, total
+from framelets._arrays import Array, total
 from framelets.engine import buffers
-from framelets.engine.kernels import native
+from framelets.engine.kernels import native, native_form_of
 
 Weights = Array | Sequence[float]
 
@@ -19,7 +19,7 @@ def weighted_sum_definition(weights: Weights, terms: Sequence[Array], workers: i
     return total(float(weight) * x for weight, x in zip(weights, terms, strict=True) if weight)
 
 
-@numpy_form_of(weighted_sum_definition)
+@native_form_of(weighted_sum_definition)
 def weighted_sum(weights: Weights, terms: Sequence[Array], workers: int = 1) -> Array:
     """Compute `weighted_sum_definition`, natively.
 

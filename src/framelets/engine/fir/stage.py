@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array, DType, Shape, namespace, numpy_form_of, take
+from framelets._arrays import Array, DType, Shape, namespace, take
 from framelets.engine import buffers
 from framelets.engine.blocks import cuts
 from framelets.engine.fir.layout import Layout
 from framelets.engine.fourier.passes import FourierAnalysis, FourierSynthesis
-from framelets.engine.kernels import as_reals, native
+from framelets.engine.kernels import as_reals, native, native_form_of
 from framelets.engine.sparse import Sparse, times_matrix
 
 _MAX_DENSE_LINE = 512
@@ -88,7 +88,7 @@ class Stage:
             lines = each.apply(lines, axis)
         return self._target.from_lanes(lines, self._shapes)
 
-    @numpy_form_of(run_definition)
+    @native_form_of(run_definition)
     def run(self, arrays: Sequence[Array], workers: int) -> list[Array]:
         """Compute `run_definition`: natively, in one pass over memory, for FIR filters."""
         if len(self._fir_passes) < len(self._passes):
@@ -107,7 +107,7 @@ class Stage:
         kernel.run(sources, targets, boxes, chunk, workers)
         return results
 
-    def _kernel(self, dtype: DType) -> native.Stage32:
+    def _kernel(self, dtype: DType) -> "native.Stage32":
         if dtype not in self._kernels:
             source, target = (
                 (

@@ -18,13 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array, Shape, numpy_form_of
+from framelets._arrays import Array, Shape
 from framelets.engine import buffers, progress
 from framelets.engine.blocks import cuts
 from framelets.engine.editing import Editor, Shrinking
 from framelets.engine.fir.chain import Chain
 from framelets.engine.fir.framelets import FrameletLevel, Framelets
-from framelets.engine.kernels import as_reals, native
+from framelets.engine.kernels import as_reals, native, native_form_of
 from framelets.engine.plan import Plan
 from framelets.filters.catalogue.compact import real_parts
 
@@ -66,7 +66,7 @@ class FrameletChain(Chain):
             return None
         return KernelBank(taps, *_band_order(self._framelets, len(self.shape)))
 
-    @numpy_form_of(Plan.shrink)  # type: ignore[arg-type]  # `self` is narrower.
+    @native_form_of(Plan.shrink)  # type: ignore[arg-type]  # `self` is narrower.
     def shrink(self, x: Array, editor: Editor, rule: Shrinking, workers: int) -> Array:
         """Compute `Plan.shrink` in strips, if the kernels can."""
         if not (bank := self.kernel_bank()):
@@ -98,7 +98,7 @@ class FrameletChain(Chain):
 
 
 def _run(
-    kernel: native.Shrinking32,
+    kernel: "native.Shrinking32",
     data: Array,
     coarser: list[Array | None],
     subtracts: bool,

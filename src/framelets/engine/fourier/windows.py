@@ -1,7 +1,8 @@
 """Filtering and decimating along one axis of a spectrum: the Fourier engine's two primitives.
 
 Axes are negative. With unitary FFTs, `fold` turns the spectrum of x into that of
-√step · (x ⋆ filter)↓step, and `unfold` is its adjoint.
+√step · (x ⋆ filter)↓step, and `unfold` is its adjoint. For NumPy's arrays, `out` may be a
+block of a larger array that takes the result.
 """
 
 import math
@@ -10,29 +11,34 @@ import numpy as np
 
 from framelets._arrays import Array, constant, namespace
 from framelets.engine import buffers
-from framelets.engine.kernels import as_reals, native
+from framelets.engine.kernels import as_reals, native, native_form_of
 
 
-def fold_definition(spectrum: Array, windows: Array, step: int, axis: int) -> Array:
+def fold_definition(
+    spectrum: Array, windows: Array, step: int, axis: int, out: Array | None = None
+) -> Array:
     """Multiply by each window and add up the aliases. The windows become the first axis."""
     xp = namespace(spectrum)
     lines = xp.moveaxis(spectrum, axis, -1)
     weights = windows.reshape(len(windows), *[1] * (lines.ndim - 1), -1)
     windowed = constant(weights.conj(), lines) * lines
     aliases = xp.reshape(windowed, (*windowed.shape[:-1], step, -1))
-    return xp.moveaxis(xp.sum(aliases, axis=-2), -1, axis)
+    return _stored(xp.moveaxis(xp.sum(aliases, axis=-2), -1, axis), out)
 
 
-def unfold_definition(bands: Array, windows: Array, step: int, axis: int) -> Array:
+def unfold_definition(
+    bands: Array, windows: Array, step: int, axis: int, out: Array | None = None
+) -> Array:
     """Repeat each band's spectrum, multiply by its window and add up the bands."""
     xp = namespace(bands)
     lines = xp.concat([xp.moveaxis(bands, axis, -1)] * step, axis=-1)
     weights = windows.reshape(len(windows), *[1] * (lines.ndim - 2), -1)
-    return xp.moveaxis(xp.sum(constant(weights, lines) * lines, axis=0), -1, axis)
+    return _stored(xp.moveaxis(xp.sum(constant(weights, lines) * lines, axis=0), -1, axis), out)
 
 
+@native_form_of(fold_definition)
 def fold(spectrum: Array, windows: Array, step: int, axis: int, out: Array | None = None) -> Array:
-    """Compute `fold_definition`, natively. `out` may be a block of a larger array."""
+    """Compute `fold_definition`, natively."""
     shape = list(spectrum.shape)
     outer, length = math.prod(shape[:axis]), shape[axis]
     shape[axis] //= step
@@ -45,8 +51,9 @@ def fold(spectrum: Array, windows: Array, step: int, axis: int, out: Array | Non
     return bands
 
 
+@native_form_of(unfold_definition)
 def unfold(bands: Array, windows: Array, step: int, axis: int, out: Array | None = None) -> Array:
-    """Compute `unfold_definition`, natively. `out` may be a block of a larger array."""
+    """Compute `unfold_definition`, natively."""
     shape = list(bands.shape[1:])
     outer, length = math.prod(shape[:axis]), shape[axis]
     shape[axis] *= step
@@ -57,6 +64,13 @@ def unfold(bands: Array, windows: Array, step: int, axis: int, out: Array | None
         _writable(spectrum, (outer, shape[axis], -1)),
     )
     return spectrum
+
+
+def _stored(result: Array, out: Array | None) -> Array:
+    if out is None:
+        return result
+    out[...] = result
+    return out
 
 
 def _writable(out: Array, shape: tuple[int, ...]) -> Array:

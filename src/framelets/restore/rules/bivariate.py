@@ -18,13 +18,12 @@ from framelets._arrays import (
     dtype_of,
     is_complex,
     namespace,
-    numpy_form_of,
     take,
     total,
 )
 from framelets.engine.editing import LevelEditor, Piece, Shrinking
 from framelets.engine.extension import Boundary, inside
-from framelets.engine.kernels import as_reals, native
+from framelets.engine.kernels import as_reals, native, native_form_of
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.energies import energies_of, per_band
 from framelets.restore.rules.shrinkage import Shrinkage, for_frames
@@ -162,7 +161,7 @@ def bivariate_definition(piece: Piece, rule: Settings) -> Array:
     return piece.values[core] * (1 - rule.strength / xp.sqrt(joint))
 
 
-@numpy_form_of(bivariate_definition)
+@native_form_of(bivariate_definition)
 def bivariate(piece: Piece, rule: Settings) -> Array:
     """Compute `bivariate_definition`, natively up to three dimensions. May overwrite the piece."""
     ndim = piece.values.ndim - 1

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from framelets._arrays import Array, is_complex, namespace, numpy_form_of
+from framelets._arrays import Array, is_complex, namespace
 from framelets.engine.editing import LevelEditor, Shrinking
-from framelets.engine.kernels import as_reals, native
+from framelets.engine.kernels import as_reals, native, native_form_of
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.energies import per_band, squared
 from framelets.restore.rules.shrinkage import Shrinkage, for_frames
@@ -55,7 +55,7 @@ def threshold_definition(bands: Array, thresholds: Sequence[float], hard: bool) 
     return bands * xp.where(above, kept, 0 * one)
 
 
-@numpy_form_of(threshold_definition)
+@native_form_of(threshold_definition)
 def threshold(bands: Array, thresholds: Sequence[float], hard: bool) -> Array:
     """Compute `threshold_definition` natively. May overwrite `bands`."""
     bands = np.ascontiguousarray(bands)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from framelets._arrays import Array, cast, constant, namespace, numpy_form_of
+from framelets._arrays import Array, cast, constant, namespace
 from framelets.engine import buffers
-from framelets.engine.kernels import as_reals, native
+from framelets.engine.kernels import as_reals, native, native_form_of
 from framelets.restore.adapters.dtypes import working_dtype
 
 _DENSITY = 48  # Knots to each unit of log(1 + x).
@@ -39,7 +39,7 @@ def look_up_definition(x: Array, values: Array, origin: float, unit: float, base
     return result
 
 
-@numpy_form_of(look_up_definition)
+@native_form_of(look_up_definition)
 def look_up(x: Array, values: Array, origin: float, unit: float, base: float) -> Array:
     """Compute `look_up_definition`, natively."""
     flat = as_reals(x.astype(working_dtype(x.dtype), copy=False).ravel())

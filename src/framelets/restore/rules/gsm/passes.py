@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from framelets._arrays import Array, Shape, constant, namespace
-from framelets.engine.kernels import as_reals, native
+from framelets.engine.kernels import as_reals, native, native_form_of
 
 
 class Neighbourhood(NamedTuple):
@@ -75,6 +75,7 @@ def posterior_mean_definition(
     return means[0] + 1j * means[1]
 
 
+@native_form_of(products_definition)
 def products(around: Neighbourhood, rows: slice) -> Array:
     """Compute `products_definition` natively, in double precision."""
     lower = np.zeros((2, len(around.offsets) + 1, len(around.offsets) + 1))
@@ -82,6 +83,7 @@ def products(around: Neighbourhood, rows: slice) -> Array:
     return lower + np.tril(lower, -1).transpose(0, 2, 1)
 
 
+@native_form_of(posterior_mean_definition)
 def posterior_mean(around: Neighbourhood, rows: slice, models: Sequence[Mixture]) -> Array:
     """Compute `posterior_mean_definition` natively."""
     arguments = _arguments(around, rows)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array, constant, namespace, numpy_form_of, take
+from framelets._arrays import Array, constant, namespace, take
 from framelets.engine import buffers
 from framelets.engine.fir.framelets import FrameletLevel
 from framelets.engine.fir.streaming import FrameletChain, KernelBank
-from framelets.engine.kernels import native
+from framelets.engine.kernels import native, native_form_of
 from framelets.restore.rules.energies import squared
 from framelets.restore.rules.learned.layers import linear
 from framelets.restore.rules.learned.noise_summary import TRANSFORM
@@ -108,7 +108,7 @@ def _for_kernel(level_input: LevelInput) -> tuple[list[list[float]], list[Array]
     return taps, level_input.images, (gain**2 * level_input.precisions[order]).tolist()
 
 
-@numpy_form_of(add_band_features_definition)
+@native_form_of(add_band_features_definition)
 def add_band_features(
     features: Array, level_input: LevelInput, layer: Layer, workers: int
 ) -> Array:
@@ -118,7 +118,7 @@ def add_band_features(
     return features
 
 
-@numpy_form_of(removed_detail_definition)
+@native_form_of(removed_detail_definition)
 def removed_detail(
     features: Array, level_input: LevelInput, layer: Layer, lowpass: Array, workers: int
 ) -> Array:

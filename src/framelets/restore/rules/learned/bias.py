@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from framelets._arrays import Array, cast, contiguous, dtype_of, namespace, numpy_form_of
-from framelets.engine.kernels import as_reals, native
+from framelets._arrays import Array, cast, contiguous, dtype_of, namespace
+from framelets.engine.kernels import as_reals, native, native_form_of
 from framelets.restore.cell_grid import cell_means, spline_through
 from framelets.restore.noise.findings import Development
 from framelets.restore.rules.learned.layers import pointwise
@@ -40,7 +40,7 @@ def cell_moments_definition(
     return namespace(clean[0]).stack(means)
 
 
-@numpy_form_of(cell_moments_definition)
+@native_form_of(cell_moments_definition)
 def cell_moments(noisy: list[Array], clean: list[Array], development: Development) -> Array:
     """Compute `cell_moments_definition`, natively."""
     frames, rows, columns = clean[0].shape

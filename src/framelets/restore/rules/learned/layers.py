@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from framelets._arrays import Array, Shape, constant, namespace, numpy_form_of
+from framelets._arrays import Array, Shape, constant, namespace
 from framelets.engine import buffers
-from framelets.engine.kernels import native
+from framelets.engine.kernels import native, native_form_of
 from framelets.restore.rules.learned.weights import Layer, biased_matrix, kernel_matrix
 
 # Winograd's F(4, 3) evaluates the taps as a polynomial at 0, 1, −1, 2, −2 and ∞, with these scales.
@@ -139,7 +139,7 @@ def _convolve(source: Array, layer: Layer, adds: bool, target: Array, workers: i
         native.convolve(source, matrix, adds, target, workers)
 
 
-@numpy_form_of(residual_block_definition)
+@native_form_of(residual_block_definition)
 def residual_block(features: Array, first: Layer, second: Layer, workers: int) -> Array:
     """Compute `residual_block_definition`, natively and in place."""
     _convolve(
@@ -149,7 +149,7 @@ def residual_block(features: Array, first: Layer, second: Layer, workers: int) -
     return features
 
 
-@numpy_form_of(shift_block_definition)
+@native_form_of(shift_block_definition)
 def shift_block(features: Array, first: Layer, second: Layer, workers: int) -> Array:
     """Compute `shift_block_definition`, natively and in place, a few frames at a time."""
     count = min(max(_SLAB // features[0, ..., 0].size, 2), len(features))
@@ -165,7 +165,7 @@ def shift_block(features: Array, first: Layer, second: Layer, workers: int) -> A
     return features
 
 
-@numpy_form_of(pointwise_definition)
+@native_form_of(pointwise_definition)
 def pointwise(x: Array, layer: Layer, bias: Array, workers: int) -> Array:
     """Compute `pointwise_definition`, natively."""
     matrix = biased_matrix(layer, x.dtype, bias)
@@ -174,7 +174,7 @@ def pointwise(x: Array, layer: Layer, bias: Array, workers: int) -> Array:
     return result
 
 
-@numpy_form_of(add_pointwise_definition)
+@native_form_of(add_pointwise_definition)
 def add_pointwise(features: Array, x: Array, layer: Layer) -> Array:
     """Compute `add_pointwise_definition`, natively and in place."""
     native.mix_points(x, kernel_matrix(layer, x.dtype), True, features, 1)
@@ -204,7 +204,7 @@ def _halves(fine: Array, coarse: Array) -> Iterator[tuple[int, Array, Array]]:
             yield row, halves, cells[:, : halves.shape[1]]
 
 
-@numpy_form_of(downsample_definition)
+@native_form_of(downsample_definition)
 def downsample(features: Array, layer: Layer, bias: Array, workers: int) -> Array:
     """Compute `downsample_definition`, natively."""
     frames, rows, columns, _ = features.shape
@@ -216,7 +216,7 @@ def downsample(features: Array, layer: Layer, bias: Array, workers: int) -> Arra
     return coarse
 
 
-@numpy_form_of(add_upsampled_definition)
+@native_form_of(add_upsampled_definition)
 def add_upsampled(features: Array, coarse: Array, layer: Layer, workers: int) -> Array:
     """Compute `add_upsampled_definition`, natively and in place."""
     layers = kernel_matrix(layer, features.dtype, _by_output_row, features.shape[3])

@@ -5,10 +5,10 @@ Images are in units of their noise. The feature map has a point for each 2 × 2 
 
 import numpy as np
 
-from framelets._arrays import Array, Shape, constant, namespace, numpy_form_of, take, total
+from framelets._arrays import Array, Shape, constant, namespace, take, total
 from framelets.engine import buffers
 from framelets.engine.extension import inside
-from framelets.engine.kernels import native
+from framelets.engine.kernels import native, native_form_of
 from framelets.restore.rules.learned.layers import depth_to_space, linear, space_to_depth
 from framelets.restore.rules.learned.weights import Layer, biased_matrix, kernel_matrix
 
@@ -43,7 +43,7 @@ def head_definition(
     return [scale * images[..., k] for k, scale in enumerate(scales.tolist())]
 
 
-@numpy_form_of(stem_definition)
+@native_form_of(stem_definition)
 def stem(
     pilots: list[Array], residuals: list[Array], layer: Layer, bias: Array, workers: int
 ) -> Array:
@@ -54,7 +54,7 @@ def stem(
     return features
 
 
-@numpy_form_of(head_definition)
+@native_form_of(head_definition)
 def head(features: Array, layer: Layer, scales: Array, shape: Shape, workers: int) -> list[Array]:
     """Compute `head_definition`, natively."""
     matrix = kernel_matrix(layer, features.dtype).copy()

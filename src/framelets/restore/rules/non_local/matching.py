@@ -6,8 +6,8 @@ squares do. cpp/kernels/patches/tables.hpp has the same constants.
 
 import numpy as np
 
-from framelets._arrays import Array, constant, namespace, numpy_form_of, take, total
-from framelets.engine.kernels import native
+from framelets._arrays import Array, constant, namespace, take, total
+from framelets.engine.kernels import native, native_form_of
 
 GROUP_SIZE, PATCH_SIDE, GRID_STEP = 64, 8, 4
 SEARCH_REACH = 32  # A match lies from so far before its reference to one less after it, each way.
@@ -56,7 +56,7 @@ def similar_patches_definition(guides: list[Array]) -> Array:
     return result
 
 
-@numpy_form_of(similar_patches_definition)
+@native_form_of(similar_patches_definition)
 def similar_patches(guides: list[Array]) -> Array:
     """Compute `similar_patches_definition`, natively. A group's patches come in another order."""
     corners = np.empty((len(_references(guides[0])), 2, GROUP_SIZE), np.int32)

@@ -12,12 +12,11 @@ from framelets._arrays import (
     Array,
     constant,
     namespace,
-    numpy_form_of,
     total,
     without_gradient,
 )
 from framelets.engine import buffers
-from framelets.engine.kernels import native
+from framelets.engine.kernels import native, native_form_of
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.non_local.matching import (
     GROUP_SIZE,
@@ -122,7 +121,7 @@ def group_sums_definition(
     return xp.reshape(spread.T, (count + 2, rows, columns))
 
 
-@numpy_form_of(group_sums_definition)
+@native_form_of(group_sums_definition)
 def group_sums(noisy: list[Array], pilots: list[Array], corners: Array, tables: Array) -> Array:
     """Compute `group_sums_definition`, natively."""
     count, (rows, columns), dtype = len(noisy), noisy[0].shape, noisy[0].dtype

@@ -7,9 +7,9 @@ The images' sides are even. `colours` is NumPy's int8 array of their shape: 0, 1
 
 import numpy as np
 
-from framelets._arrays import Array, constant, namespace, numpy_form_of, take, total
+from framelets._arrays import Array, constant, namespace, take, total
 from framelets.engine import buffers
-from framelets.engine.kernels import native
+from framelets.engine.kernels import native, native_form_of
 from framelets.restore.noise.colour_filters import BAYER, QUAD_BAYER, X_TRANS
 
 PATTERNS = BAYER, QUAD_BAYER, X_TRANS  # Those that it is trained on, each from a cell's corner.
@@ -37,7 +37,7 @@ def colour_means_definition(x: Array, colours: Array, workers: int) -> list[Arra
     return [x - xp.reshape(smooth, x.shape), *means]
 
 
-@numpy_form_of(colour_means_definition)
+@native_form_of(colour_means_definition)
 def colour_means(x: Array, colours: Array, workers: int) -> list[Array]:
     """Compute `colour_means_definition`, natively."""
     frames, rows, columns = x.shape

@@ -6,9 +6,9 @@
 
 import numpy as np
 
-from framelets._arrays import Array, numpy_form_of, total
+from framelets._arrays import Array, total
 from framelets.engine import buffers
-from framelets.engine.kernels import native
+from framelets.engine.kernels import native, native_form_of
 from framelets.restore.rules.learned import pixels
 from framelets.restore.rules.learned.mosaics.features import output_factors, stem_images
 from framelets.restore.rules.learned.weights import Layer, biased_matrix, kernel_matrix
@@ -29,7 +29,7 @@ def head_definition(
     return total(a * b for a, b in zip(outputs, output_factors(detail, colours), strict=True))
 
 
-@numpy_form_of(stem_definition)
+@native_form_of(stem_definition)
 def stem(detail: Array, colours: Array, layer: Layer, bias: Array, workers: int) -> Array:
     """Compute `stem_definition`, natively."""
     matrix, (frames, rows, columns) = biased_matrix(layer, detail.dtype, bias), detail.shape
@@ -38,7 +38,7 @@ def stem(detail: Array, colours: Array, layer: Layer, bias: Array, workers: int)
     return features
 
 
-@numpy_form_of(head_definition)
+@native_form_of(head_definition)
 def head(features: Array, layer: Layer, detail: Array, colours: Array, workers: int) -> Array:
     """Compute `head_definition`, natively."""
     noise, matrix = buffers.empty(detail.shape, detail.dtype), kernel_matrix(layer, detail.dtype)

@@ -6,9 +6,9 @@ ones still show the noise on a steep slope.
 
 import numpy as np
 
-from framelets._arrays import Array, constant, namespace, numpy_form_of
+from framelets._arrays import Array, constant, namespace
 from framelets.engine import buffers
-from framelets.engine.kernels import native
+from framelets.engine.kernels import native, native_form_of
 
 SAMPLES_IN_POINT = 4
 INPUTS = 4 * SAMPLES_IN_POINT
@@ -42,7 +42,7 @@ def read_level_definition(x: Array, level: int) -> tuple[Array, Array]:
     return points, (wide[:, 2 : length + 2 : 2] + wide[:, 3 : length + 3 : 2]) / 2
 
 
-@numpy_form_of(read_level_definition)
+@native_form_of(read_level_definition)
 def read_level(x: Array, level: int) -> tuple[Array, Array]:
     """Compute `read_level_definition`, natively."""
     frames, length = x.shape

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framelets._arrays import Array, Shape, constant, namespace, numpy_form_of, take, total
+from framelets._arrays import Array, Shape, constant, namespace, take, total
 from framelets.engine import buffers
-from framelets.engine.kernels import native
+from framelets.engine.kernels import native, native_form_of
 
 SIDE = 4
 _LEVELS, _ITERATIONS = 4, 2
@@ -81,7 +81,7 @@ def compare_blocks_definition(
     return BlockDifferences(differences, xp.mean(differences, axis=3), energy, tuple(products))
 
 
-@numpy_form_of(compare_blocks_definition)
+@native_form_of(compare_blocks_definition)
 def compare_blocks(
     images: Array, sources: Array, flow: Flow, own: Array, *probes: Array
 ) -> BlockDifferences:
@@ -113,7 +113,7 @@ def blend_blocks_definition(terms: list[Array], weights: Array, shape: Shape) ->
     return xp.reshape(squares, (count, SIDE * rows, SIDE * columns))[:, : shape[0], : shape[1]]
 
 
-@numpy_form_of(blend_blocks_definition)
+@native_form_of(blend_blocks_definition)
 def blend_blocks(terms: list[Array], weights: Array, shape: Shape) -> Array:
     """Compute `blend_blocks_definition`, natively."""
     count, rows, columns, _ = weights.shape
