@@ -18,12 +18,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from scikit_build_core import build
-from scikit_build_core.build import (
-    build_sdist,
-    get_requires_for_build_sdist,
-    prepare_metadata_for_build_editable,
-    prepare_metadata_for_build_wheel,
-)
+from scikit_build_core.build import build_sdist, get_requires_for_build_sdist
 
 __all__ = [
     "build_editable",
@@ -59,7 +54,16 @@ def get_requires_for_build_wheel(config_settings: Settings | None = None) -> lis
     return [*build.get_requires_for_build_wheel((config_settings or {}) | skipping), *tools]
 
 
+def prepare_metadata_for_build_wheel(
+    metadata_directory: str, config_settings: Settings | None = None
+) -> str:
+    """Write the package's metadata, and return its folder's name. That needs no CMake."""
+    settings = (config_settings or {}) | _WITHOUT_KERNELS
+    return build.prepare_metadata_for_build_wheel(metadata_directory, settings)
+
+
 get_requires_for_build_editable = get_requires_for_build_wheel
+prepare_metadata_for_build_editable = prepare_metadata_for_build_wheel
 
 
 def build_wheel(
