@@ -23,6 +23,11 @@ endif()
 
 nanobind_add_module(_native cpp/bindings/module.cpp)
 target_link_libraries(_native PRIVATE settings Threads::Threads)
+if(APPLE AND FRAMELETS_WITH_ZIG)
+  # Its linker makes no bundles, and cannot read nanobind's list of Python's symbols.
+  set(CMAKE_SHARED_MODULE_CREATE_CXX_FLAGS -shared)
+  set_target_properties(_native PROPERTIES LINK_OPTIONS "-Wl,-undefined,dynamic_lookup;-Wl,-dead_strip;-s")
+endif()
 
 # Of an inline function that several units share, such as std::vector's, the linker keeps the
 # first copy. So the sets are linked last, from the narrowest to the widest.

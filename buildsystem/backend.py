@@ -111,9 +111,7 @@ def _system_compiler_works() -> bool:
     if sys.platform == "win32":  # MSVC lacks the vectors, and MinGW's GCC misaligns them.
         return False
     try:
-        if (
-            sys.platform == "darwin"
-        ):  # Without Apple's tools, c++ opens a window to offer them.
+        if sys.platform == "darwin":  # Without Apple's tools, c++ opens a window to offer them.
             subprocess.run(["xcode-select", "--print-path"], check=True, capture_output=True)
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "probe.cpp").write_text(_PROBE, encoding="ascii")

@@ -1,5 +1,6 @@
 # A CMake toolchain for Zig's Clang, which brings its own linker and C++ library.
 # The environment names the program (FRAMELETS_ZIG) and the target (FRAMELETS_ZIG_TARGET).
+set(FRAMELETS_WITH_ZIG ON)
 file(TO_CMAKE_PATH "$ENV{FRAMELETS_ZIG}" zig)
 # With no target, Zig would use every instruction of the processor that it runs on.
 set(CMAKE_CXX_COMPILER "${zig}" c++ -target $ENV{FRAMELETS_ZIG_TARGET})

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import operator
 import typing
 from collections.abc import Callable, Iterable, Sequence
@@ -76,6 +77,18 @@ def namespace(x: Array) -> Namespace:
 def is_masked(x: object) -> bool:
     """Tell whether `x` is a masked array, without importing `numpy.ma`."""
     return isinstance(x, np.ndarray) and hasattr(x, "mask")
+
+
+def is_lazy(x: object) -> bool:
+    """Tell whether `x` is Dask's array, or of a subclass of that, without importing Dask."""
+    return any(each.__module__.startswith("dask.") for each in type(x).__mro__)
+
+
+def known_shape(x: Any) -> Shape:
+    """Return an array's shape, and refuse a Dask array that does not know it."""
+    if not all(map(math.isfinite, x.shape)):
+        raise ValueError("x must have known chunk sizes; call its compute_chunk_sizes() first")
+    return tuple(x.shape)
 
 
 def is_jax(x: object) -> bool:

@@ -6,9 +6,9 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from framelets import _checks
-from framelets._arrays import Array, stand_in
+from framelets._arrays import Array, is_lazy, known_shape, stand_in
 from framelets._libraries.labels import keeps_labels
-from framelets.chunked import is_lazy, known_shape, restore_in_chunks, restore_lazily
+from framelets.chunked import restore_in_chunks, restore_lazily
 from framelets.engine.progress import Advance, reported
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.deconvolution.job import BOUNDARIES, DeconvolveJob

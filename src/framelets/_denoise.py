@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framelets import _checks, _libraries
-from framelets._arrays import Array
+from framelets._arrays import Array, is_lazy
 from framelets._libraries.labels import keeps_labels
-from framelets.chunked import is_lazy, restore_lazily
+from framelets.chunked import restore_lazily
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.channel_hint import hint_at_channels
 from framelets.restore.noise.mosaic import parse_mosaic

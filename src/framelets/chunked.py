@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from framelets import _checks
-from framelets._arrays import Array, DType, Shape, is_masked, stand_in
+from framelets._arrays import Array, DType, Shape, is_masked, known_shape, stand_in
+from framelets._warnings import warn
 from framelets.engine import progress
 from framelets.engine.threads import worker_count
 from framelets.restore.adapters.complex_parts import real_dtype
@@ -110,10 +110,9 @@ class Chunking:
         frames, noise = self._frames(), self.job.noise
         is_measured = not noise.model and noise.kind.needs_data(frames.channel_count)
         if is_measured and not is_whole(tiles, frames) and not any(map(has_content, tiles)):
-            warnings.warn(
+            warn(
                 "the part of the lazy array that noise is measured on is all flat or missing; "
-                "pass noise=estimate_noise(part), for a part that has data",
-                stacklevel=2,
+                "pass noise=estimate_noise(part), for a part that has data"
             )
         return stack_tiles(tiles, frames, sample_layout(frames))
 
@@ -137,18 +136,6 @@ class Chunking:
 
     def _frames(self) -> Frames:
         return Frames(np.broadcast_to(0, self.shape), self.job.channel_axis, self.job.axes)
-
-
-def is_lazy(x: object) -> bool:
-    """Tell whether an array is Dask's, without importing that."""
-    return type(x).__module__.startswith("dask.")
-
-
-def known_shape(x: Any) -> Shape:
-    """Return an array's shape, and refuse a Dask array that does not know it."""
-    if not all(map(math.isfinite, x.shape)):
-        raise ValueError("x must have known chunk sizes; call its compute_chunk_sizes() first")
-    return tuple(x.shape)
 
 
 def restore_in_chunks(x: Array, job: RestoreJob) -> tuple[Array, Fit]:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +12,7 @@ import typer
 import framelets as fl
 from framelets import _checks
 from framelets._arrays import Array
+from framelets._warnings import warn
 from framelets.cli.options import read_grey
 from framelets.files.metadata import units
 from framelets.files.picture import Optics, Picture
@@ -157,10 +157,9 @@ def _read(path: Path, picture: Picture, frames: Frames, most: int) -> list[Array
     for axis in "ZYX":
         steps = [units.converted(each.scales, axis, "µm") for each in (own, picture)]
         if steps[0] and steps[1] and abs(steps[0].step / steps[1].step - 1) > _VOXEL_TOLERANCE:
-            warnings.warn(
+            warn(
                 f"{path} has a step of {steps[0].step:.4g} µm along {axis}, but the data has "
-                f"{steps[1].step:.4g} µm; the PSF is used as it is, so resample it to fit",
-                stacklevel=2,
+                f"{steps[1].step:.4g} µm; the PSF is used as it is, so resample it to fit"
             )
             break
     if "C" in own.axes and own.data.ndim > len(frames.named):

@@ -3,13 +3,13 @@
 import functools
 import os
 import threading
-import warnings
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 from framelets._arrays import Array, numpy_form_of
+from framelets._warnings import warn
 
 __all__ = ["as_reals", "describe_kernels", "native", "native_form_of"]
 
@@ -47,10 +47,9 @@ def native_form_of(
     @functools.wraps(definition)
     def with_warning(*given: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
         if _first_use.acquire(blocking=False):
-            warnings.warn(
+            warn(
                 f"framelets runs without its compiled kernels ({_why_missing}), so {_COST}. "
-                'The manual\'s page "Installing" says how to get them',
-                stacklevel=2,
+                'The manual\'s page "Installing" says how to get them'
             )
         return definition(*given, **named)
 

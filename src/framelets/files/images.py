@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import struct
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 
 from framelets._arrays import DType, Shape, stand_in
 from framelets._atomic import atomic_folder, atomic_writer
+from framelets._warnings import warn
 from framelets.chunked import regions
 from framelets.engine.threads import interruptibly
 from framelets.files import compressed, raw, tones, zarr_store
@@ -168,4 +168,4 @@ def new_store(
 def warn_of_losses(path: Path, lost: list[str]) -> None:
     """Say, in one line, what a result lacks."""
     if lost:
-        warnings.warn(f"{path} is without the input's {'; '.join(lost)}", stacklevel=2)
+        warn(f"{path} is without the input's {'; '.join(lost)}")

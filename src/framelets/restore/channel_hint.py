@@ -1,11 +1,11 @@
 """Telling when an axis that was taken for space holds channels."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from framelets._arrays import Array
+from framelets._warnings import warn
 
 _MIN_CHANNELS, _MIN_SIDE, _MAX_SIDE, _SLICES = 5, 8, 40, 12
 # The correlation of far channels' detail, and its ratio to that of far slices'. Four axes are
@@ -62,7 +62,7 @@ def _shared_detail(x: Array, across: int, along: int) -> float:
 def hint_at_channels(x: Array) -> None:
     """Warn if the last axis of NumPy's array looks like channels."""
     if x.ndim > 1 and x.dtype.kind in "iuf" and looks_like_channels(x, x.ndim - 1):
-        warnings.warn(
+        warn(
             f"the last axis of x, of shape {x.shape}, looks like channels but is taken for space; "
             f"pass channel_axis=-1, or axes={tuple(range(x.ndim))} if it is space",
             stacklevel=4,

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from framelets._arrays import Shape
+from framelets._warnings import warn
 from framelets.files import compressed, tones
 from framelets.files.fits.choosing import chosen_image
 from framelets.files.format import UNPACK_FIRST, Request, UnsupportedError
@@ -73,7 +74,7 @@ def read(path: Path, request: Request) -> Picture:
         if any(each.size or _has_cards(each.header) for each in others):
             picture.native_names.append("other HDUs")
     if remark:
-        warnings.warn(f"{path}: {remark}", stacklevel=2)
+        warn(f"{path}: {remark}")
     return picture
 
 

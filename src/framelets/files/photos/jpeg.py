@@ -3,11 +3,11 @@
 import functools
 import re
 import struct
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+from framelets._warnings import warn
 from framelets.files.axes import as_photograph
 from framelets.files.format import Format, Request, UnsupportedError
 from framelets.files.metadata import exif, photoshop, xmp
@@ -60,7 +60,7 @@ def _read(path: Path, request: Request) -> Picture:
     picture = pillow_formats.decode("JPEG", b"".join([*coded, content[at:end]]), request)
     trailer = jpeg_trailer.Trailer.of(content, index_at, end)
     if trailer.has_other_views():
-        warnings.warn(f"{path}: only the first of its pictures is read", stacklevel=2)
+        warn(f"{path}: only the first of its pictures is read")
     _describe(segments, trailer, picture)
     return picture
 

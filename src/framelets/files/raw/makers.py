@@ -2,13 +2,13 @@
 
 import io
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from framelets._arrays import Array
+from framelets._warnings import warn
 from framelets.files.format import Request, UnsupportedError
 from framelets.files.metadata.directories import LONG, SRATIONAL, Tag, Tags, decoded, text_tag
 from framelets.files.raw.makers_exif import photograph_tags
@@ -153,10 +153,9 @@ def _colour_tags(path: Path, file: Any) -> Tags:
     daylight = daylight if daylight.all() else np.ones(count)
     if not matrix.any():
         if not (to_srgb := file.color_matrix[:, :count]).any():
-            warnings.warn(
+            warn(
                 f"{path}: LibRaw does not know this camera's colours, so they will look dull; "
-                f"for true ones, {_ADVICE}",
-                stacklevel=2,
+                f"for true ones, {_ADVICE}"
             )
             to_srgb = np.eye(3, count)
         matrix = np.linalg.pinv(_XYZ_FROM_SRGB @ to_srgb) / (daylight / daylight.min())[:, None]

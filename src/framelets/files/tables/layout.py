@@ -2,13 +2,13 @@
 
 import itertools
 import re
-import warnings
 from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from framelets._arrays import Array
+from framelets._warnings import warn
 from framelets.files.format import UnsupportedError
 from framelets.files.tables.numbers import bare, check_marks, is_number, read_numbers, resolution
 from framelets.files.tables.spacing import seconds_of, warn_if_uneven
@@ -157,10 +157,9 @@ def _is_numeric(column: Column, texts: list[str], rows: list[int], name: str) ->
             if is_numeric
             else "the column is"
         )
-        warnings.warn(
+        warn(
             f"{name}: {texts[odd[0]][:40]!r} on line {rows[odd[0]] + 1}, in {column.name!r}, is no "
-            f"plain number; {what} left alone",
-            stacklevel=2,
+            f"plain number; {what} left alone"
         )
     return bool(is_numeric)
 

@@ -1,12 +1,12 @@
 """Checking that a table's times or positions are evenly spaced."""
 
 import contextlib
-import warnings
 from datetime import datetime
 
 import numpy as np
 
 from framelets._arrays import Array
+from framelets._warnings import warn
 
 _STAMPS = [
     f"{day}{time}"
@@ -43,9 +43,8 @@ def warn_if_uneven(positions: Array, rounding: Array, rows: list[int], name: str
     if excess.max() <= 0:
         return False
     k = int(np.argmax(excess))
-    warnings.warn(
+    warn(
         f"{name} is unevenly spaced, with a step of {steps[k]:.4g} on line "
-        f"{rows[k + 1] + 1} where {usual:.4g} is usual; the rows are taken as evenly spaced",
-        stacklevel=2,
+        f"{rows[k + 1] + 1} where {usual:.4g} is usual; the rows are taken as evenly spaced"
     )
     return True

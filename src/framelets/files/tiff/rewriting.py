@@ -1,11 +1,11 @@
 """Writing a TIFF with the very pages and tags of the one that was read."""
 
-import warnings
 from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
 
+from framelets._warnings import warn
 from framelets.files.metadata import ome_xml
 from framelets.files.metadata.directories import Layout, Tags, text_tag
 from framelets.files.picture import Picture
@@ -48,7 +48,7 @@ def rewrite(file: BinaryIO, picture: Picture, source: Source) -> bool:
             return False
     if left:
         message = f"{source.path}: pages that are not of this picture are copied as they are"
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return True
 
 

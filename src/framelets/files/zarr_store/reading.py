@@ -3,11 +3,11 @@
 import base64
 import contextlib
 import struct
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from framelets._warnings import warn
 from framelets.files import tones
 from framelets.files.format import Request, UnsupportedError
 from framelets.files.lazy import Lazy
@@ -70,7 +70,7 @@ def read(path: Path, request: Request) -> Picture:
         message = (
             f"{path}: only the first of its {len(numbers)} images is read; --image chooses another"
         )
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     if not (path / source.arrays[0]).resolve().is_relative_to(path.resolve()):
         raise ValueError("its dataset lies outside it")
     array = nodes.open_array(path / source.arrays[0])

@@ -1,10 +1,9 @@
 """Warning when an integer result is too coarse to hold the signal, as with very few photons."""
 
-import warnings
-
 import numpy as np
 
 from framelets._arrays import Array, DType, is_masked
+from framelets._warnings import warn
 
 _RUN, _MAX_RUNS, _MIN_RUNS, _MAX_TILES = 64, 512, 16, 32
 _MAX_ERROR = 0.2  # The mean error of rounding, over the mean height above black.
@@ -25,10 +24,9 @@ def warn_of_rounding(tiles: list[Array], dtype: DType) -> None:
     # Where noise alone explains the means' scatter, the least of them is not the black level.
     black = means.min() if means.var() > 2 * runs.var(axis=1).mean() / _RUN else runs.min()
     if abs(means.round() - means).mean() > _MAX_ERROR * (means.mean() - black) > 0:
-        warnings.warn(
+        warn(
             f"the signal spans so few steps of {dtype.name} that rounding the result loses much "
-            'of it; use floats, by x.astype("float32") or --dtype float32',
-            stacklevel=2,
+            'of it; use floats, by x.astype("float32") or --dtype float32'
         )
 
 

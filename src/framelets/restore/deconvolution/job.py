@@ -1,13 +1,13 @@
 """Deconvolving an array in memory, or one chunk: the choice of a data term, and of its prior."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from framelets._arrays import Array, DType, Shape
+from framelets._warnings import warn
 from framelets.engine import progress
 from framelets.engine.threads import worker_count
 from framelets.restore.adapters.dtypes import store, working_dtype
@@ -143,9 +143,8 @@ def _warn_of_clipping(scene: Array, seen: list[Observation], dtype: DType) -> No
         float(each.data.sum(dtype=float) - each.data.min() * each.data.size) for each in seen
     )
     if (lost := float(np.maximum(scene - top, 0).sum(dtype=float))) > _MAX_CLIPPED * light:
-        warnings.warn(
+        warn(
             f"sharpened peaks pass the greatest {dtype.name}, which cuts off "
             f'{lost / light:.0%} of the light; use floats, by x.astype("float32") or '
-            "--dtype float32",
-            stacklevel=2,
+            "--dtype float32"
         )

@@ -1,12 +1,12 @@
 """The noise of blurred data: measuring it, and reducing a model to what the data terms use."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from framelets._arrays import Array
+from framelets._warnings import warn
 from framelets.restore.bad_pixels.missing import find_missing
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.deconvolution.stop_band import fit_stop_band
@@ -34,10 +34,9 @@ def fit_blurred_noise(
     """Measure white or photon noise in the stop band, and any other kind as `denoise` does."""
     kind, count = request.kind, len(sample.values)
     if request.model and (causes := set(request.model.variations()) - {"brightness"}):
-        warnings.warn(
+        warn(
             f"the noise model's variation with {' and '.join(sorted(causes))} is not used by "
-            "deconvolve, and its typical sigma is",
-            stacklevel=2,
+            "deconvolve, and its typical sigma is"
         )
     is_photons = isinstance(kind, Poisson) and not {"gain", "read_noise"} <= kind.known().keys()
     if request.model or not (kind.is_automatic or is_photons):

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -11,6 +10,7 @@ import scipy
 
 from framelets import _checks
 from framelets._arrays import Array, Shape
+from framelets._warnings import warn
 
 KINDS = ("widefield", "confocal")
 IMMERSION_INDICES = {"air": 1.0, "water": 1.333, "glycerol": 1.456, "oil": 1.515}
@@ -121,10 +121,9 @@ def microscope_psf(
             f"of {wavelength}; give all lengths in one unit, or take a smaller shape"
         )
     if corner < _AIRY_RADIUS * wavelength / na / 2:
-        warnings.warn(
+        warn(
             f"the whole array lies inside the PSF's central peak; are spacing {steps} and "
-            f"wavelength {wavelength} in one unit?",
-            stacklevel=2,
+            f"wavelength {wavelength} in one unit?"
         )
     heights = _best_focus(pupils) + offsets
     radii = np.arange(math.ceil((corner + pinhole_radius) / unit / _RADIAL_STEP) + 3.0)

@@ -1,7 +1,6 @@
 """Checking a point spread function, and clearing a measured one of its background."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import scipy
 
 from framelets import _checks
 from framelets._arrays import Array
+from framelets._warnings import warn
 from framelets.restore.frames import Frames
 
 _MIN_SIDE, _MIN_SAMPLES = 7, 31  # A smaller array has no room for a background.
@@ -86,10 +86,7 @@ def _without_background(name: str, kernel: Array) -> Array:
     if level is None or (abs(level) + sigma) * x.size < _MIN_PEDESTAL_SHARE * abs(x).sum():
         return kernel
     noise = f", and its noise of sigma {sigma * unit:.3g} was removed" * bool(sigma)
-    warnings.warn(
-        f"the {name} stands on a background of {level * unit:.4g}, which was subtracted{noise}",
-        stacklevel=2,
-    )
+    warn(f"the {name} stands on a background of {level * unit:.4g}, which was subtracted{noise}")
     return _without_noise(x - level, sigma)
 
 
@@ -143,10 +140,9 @@ def _warn_if_off_centre(name: str, kernel: Array) -> None:
     peak = np.array(np.unravel_index(np.argmax(weights), kernel.shape))
     around = np.roll(weights, sides // 2 - peak, range(kernel.ndim))
     if _spread(around) < _spread(weights) / 3:
-        warnings.warn(
+        warn(
             f"the {name} lies round the corners, as for an FFT, but its centre must be at "
-            "side // 2, so the result is ruined; pass np.fft.fftshift(psf)",
-            stacklevel=2,
+            "side // 2, so the result is ruined; pass np.fft.fftshift(psf)"
         )
         return
     # The centre of symmetry is half the place of the greatest self-convolution.
@@ -159,11 +155,10 @@ def _warn_if_off_centre(name: str, kernel: Array) -> None:
     centre = np.unravel_index(np.argmax(twice), grid) + 2 * np.array([each.start for each in box])
     shift = np.trunc(centre / 2 - sides // 2).astype(int)
     if twice.max() > _MIN_SYMMETRY * np.sum(core**2) and shift.any():
-        warnings.warn(
+        warn(
             f"the {name} is centred at {tuple((centre / 2).tolist())}, not at side // 2, so the "
             f"result is shifted by about {tuple((-shift).tolist())} samples; crop it evenly round "
-            "its peak",
-            stacklevel=2,
+            "its peak"
         )
 
 

@@ -1,13 +1,13 @@
 """From what the caller knows of the noise to a complete model, by a look at the data."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from framelets._arrays import Array, Shape, is_jax, on_host
+from framelets._warnings import warn
 from framelets.restore.bad_pixels.missing import find_missing
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.frames import Frames
@@ -79,10 +79,9 @@ def warn_of_unused(model: NoiseModel, reason: str) -> None:
     parts += ["spectra by component"] * (model.spectra is not None)
     parts += ["colour mosaic"] * (model.mosaic is not None)
     if parts:
-        warnings.warn(
+        warn(
             f"the noise model {reason}, so only its parameters are used, and not its "
-            f"{', '.join(parts)}; measure the noise on this data to have those",
-            stacklevel=2,
+            f"{', '.join(parts)}; measure the noise on this data to have those"
         )
 
 

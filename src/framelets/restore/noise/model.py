@@ -1,6 +1,5 @@
 """The noise model: all that denoising needs to know of the noise, whatever its kind."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from framelets._arrays import Array, Shape
+from framelets._warnings import warn
 from framelets.restore.noise.findings import (
     Development,
     FrameLevel,
@@ -182,10 +182,9 @@ class NoiseModel:
 
 
 def _warn_of_loss(cause: str, sizes: str) -> None:
-    warnings.warn(
+    warn(
         f"the noise model's variation with {cause} is not used, and its typical sigma is: "
-        f"it was measured on {sizes}; measure the noise on data of the same size",
-        stacklevel=2,
+        f"it was measured on {sizes}; measure the noise on data of the same size"
     )
 
 

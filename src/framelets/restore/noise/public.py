@@ -10,7 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from framelets import _checks
-from framelets._arrays import Array, is_complex
+from framelets._arrays import Array, is_complex, is_lazy, known_shape, stand_in
 from framelets.engine.threads import worker_count
 from framelets.restore.adapters import complex_parts
 from framelets.restore.bad_pixels.missing import find_missing
@@ -22,7 +22,7 @@ from framelets.restore.noise.kinds import KINDS
 from framelets.restore.noise.kinds.base import Fit, NoiseKind
 from framelets.restore.noise.measuring import NoiseRequest, fit_noise, warn_of_unused
 from framelets.restore.noise.mosaic import MosaicOption, parse_mosaic
-from framelets.restore.noise.sampling import read_sample
+from framelets.restore.noise.sampling import lazy_sample, read_sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +173,7 @@ def noise_request(
 
 
 def estimate_noise(
-    x: ArrayLike,
+    x: Any,
     *,
     noise: str | Noise = "auto",
     mosaic: str | bool | ArrayLike = "auto",
@@ -188,7 +188,7 @@ def estimate_noise(
     Parameters
     ----------
     x : array_like
-        Integers, floats or complex numbers.
+        Integers, floats or complex numbers. Of a large Dask array, only a sample is computed.
     noise : {"auto", "white", "correlated", "poisson", "rician"} or Noise, default "auto"
         What is known already. For images and volumes, "auto" and "correlated" use a trained
         estimator. What "auto" finds is checked, and may give way to a more cautious model, with a
@@ -209,7 +209,8 @@ def estimate_noise(
     >>> found.kind, round(found.gain)
     ('poisson', 3)
     """
-    x, request = _checks.samples(x), noise_request(noise, mosaic=parse_mosaic(mosaic))
+    x = x if is_lazy(x) else _checks.samples(x)
+    request = noise_request(noise, mosaic=parse_mosaic(mosaic))
     policy = BadPixelPolicy.of(nan_policy, outliers)
     return public_noise(measure_array(x, request, policy, channel_axis, axes, workers))
 
@@ -222,13 +223,16 @@ def measure_array(
     axes: int | Sequence[int] | None,
     workers: int | None,
 ) -> Fit:
-    """Do the work of `estimate_noise`, on a NumPy array that may be masked or complex."""
+    """Do the work of `estimate_noise`, on NumPy's or Dask's array, perhaps masked or complex."""
+    _checks.array("x", stand_in(known_shape(x), x.dtype))
     if is_complex(x):
         request.check_complex()
     frames = Frames(*complex_parts.as_real_frames(x, channel_axis, axes))
+    request = request.adapted_to(frames.channel_count, frames.shape)
+    if is_lazy(x):
+        return fit_noise(lazy_sample(frames), request, policy, worker_count(workers))
     missing = find_missing(frames.data, policy)  # NaN is refused even if the sample would miss it.
     sample = read_sample(frames, frames.channels.__getitem__)
-    request = request.adapted_to(frames.channel_count, frames.shape)
     fit = fit_noise(sample, request, policy, worker_count(workers))
     if request.model or not (level := fit.model.frame_level) or level.unlike:
         return fit

@@ -121,13 +121,16 @@ def sample_tiles(frames: Frames) -> list[Array]:
     return [frames.channels[index] for index in sample_layout(frames).indices()]
 
 
-def read_sample(frames: Frames, read: Callable[[Index], Array]) -> Sample:
+def read_sample(
+    frames: Frames, read: Callable[[Index], Array], tiles: list[Array] | None = None
+) -> Sample:
     """Return the sample of data that gives NumPy's tiles by their index in `frames.channels`.
 
-    If most tiles are blank, as under a small mask, others are sought.
+    If most tiles are blank, as under a small mask, others are sought. The `sample_tiles` may be
+    given, if they have been read already.
     """
     layout = sample_layout(frames)
-    tiles = list(map(read, layout.indices()))
+    tiles = tiles or list(map(read, layout.indices()))
     if is_whole(tiles, frames) or sum(map(has_content, tiles)) >= len(tiles) / 4:
         return stack_tiles(tiles, frames, layout)
     wider, found = sample_layout(frames, _SEARCH), dict[int, Array]()
@@ -176,6 +179,14 @@ def stack_tiles(tiles: list[Array], frames: Frames, layout: Layout) -> Sample:
     if math.prod(batch) > 1:
         numbers = np.ravel_multi_index(tuple(corners[:, : len(batch)].T), batch)
     return Sample(values, corners[:, len(batch) :], frames.shape, numbers)
+
+
+def lazy_sample(frames: Frames) -> Sample:
+    """Return the sample of Dask's frames. Tiles that share a chunk compute it once."""
+    import dask
+
+    tiles = list(dask.compute(*sample_tiles(frames)))
+    return read_sample(frames, lambda index: dask.compute(frames.channels[index])[0], tiles)
 
 
 def host_sample(frames: Frames) -> Sample | None:

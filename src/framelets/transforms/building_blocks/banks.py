@@ -1,10 +1,10 @@
 """Checking the banks that users hand to transforms."""
 
 import functools
-import warnings
 
 import numpy as np
 
+from framelets._warnings import warn
 from framelets.filters.bank import BankLike, FilterBank, as_bank
 from framelets.filters.fir import Filter
 
@@ -33,7 +33,7 @@ def reconstructing(argument: str, value: BankLike) -> FilterBank:
             f"and signs, and that each low-pass filter sums to √{bank.dilation}"
         )
     if error > _NOTICEABLE_ERROR:
-        warnings.warn(f"{argument} reconstructs only to {error:.1e}", stacklevel=4)
+        warn(f"{argument} reconstructs only to {error:.1e}", stacklevel=4)
     return bank
 
 
@@ -44,7 +44,7 @@ def warn_if_unsafe_to_iterate(bank: FilterBank) -> None:
             better = f"fl.design.spline({bank.dilation}, analysis_order=8, synthesis_order=2)"
             if bank.dilation in _STABLE:
                 better = f'"{_STABLE[bank.dilation]}"'
-            warnings.warn(
+            warn(
                 f"the bank's {side} scaling function is not in L² (its Sobolev exponent is "
                 f"{exponent:.3g}), so iterating it is unstable; "
                 f"use levels=1, or a bank such as {better}",

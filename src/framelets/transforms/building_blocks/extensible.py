@@ -2,10 +2,10 @@
 
 import dataclasses
 import reprlib
-import warnings
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
+from framelets._warnings import warn
 from framelets.filters.bank import FilterBank, as_bank
 from framelets.filters.dual_trees.hilbert import Pair, lined_up
 from framelets.filters.dual_trees.trees import (
@@ -45,7 +45,7 @@ def checked_base(base: object, radix: int | None = None) -> Base:
         raise ValueError(f"base has {own} bands, so it needs a radix of {own}, not {radix}")
     better, leak = lined_up(pair)
     if leak > _MAX_LEAK:
-        warnings.warn(
+        warn(
             f"the banks of base are no Hilbert pair: a channel leaks {leak:.2g} of its energy to "
             "the wrong side of ω = 0, so the bands will be neither analytic nor oriented; "
             "fl.design.hilbert_pair makes a pair",

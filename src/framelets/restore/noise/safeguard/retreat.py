@@ -1,12 +1,12 @@
 """Judging a measured model by its residual, and retreating to a more cautious one if it fails."""
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from framelets._arrays import Array
+from framelets._warnings import warn
 from framelets.restore.channels import mixed_groups
 from framelets.restore.noise.findings import Verdict
 from framelets.restore.noise.kinds.auto import convincing_photons
@@ -124,7 +124,4 @@ def warn_of_verdict(model: NoiseModel) -> None:
         return
     name = "white" if verdict.fault is None else verdict.kind
     way = "to keep it" if verdict.fault is None else "to remove it all"
-    warnings.warn(
-        f'{verdict.describe()}; {way}, pass noise="{name}" (--noise {name}) or give sigma',
-        stacklevel=2,
-    )
+    warn(f'{verdict.describe()}; {way}, pass noise="{name}" (--noise {name}) or give sigma')

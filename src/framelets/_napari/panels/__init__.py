@@ -1,0 +1,1 @@
+"""The panels, which hold the widgets and no more."""

@@ -1,0 +1,179 @@
+"""A layer that shows the part of another that is on the screen, denoised."""
+
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+from qtpy.QtCore import QObject, Signal
+
+from framelets._arrays import Array
+from framelets._napari import layers
+from framelets._napari.background import Worker
+from framelets._napari.denoising import Denoising
+from framelets._napari.on_demand import read
+from framelets.chunked import Region
+
+_MAX_SIDE, _MAX_SIDE_IN_VOLUMES = 3072, 1024  # Each then takes a second or a few.
+_PATIENCE = 0.3  # Seconds. A younger task may finish, so that a drag of the slider shows something.
+_REMOVED_RANGE = 3  # In standard deviations, to each side of grey.
+
+
+class _View(NamedTuple):
+    """A region of a level, denoised with a strength."""
+
+    denoising: Denoising
+    strength: float
+    level: int
+    region: Region
+
+    def holds(self, other: "_View") -> bool:
+        pairs = zip(self.region, other.region, strict=True)
+        return self[:3] == other[:3] and all(
+            a.start <= b.start and b.stop <= a.stop for a, b in pairs
+        )
+
+
+class _Result(NamedTuple):
+    view: _View
+    noisy: Array
+    clean: Array
+
+
+class Preview(QObject):  # type: ignore[misc]
+    """Keeps its layer up to date, each time that `update` is called."""
+
+    closed = Signal()  # The user deleted the layer.
+    finished = Signal()  # A new result is ready to be shown.
+
+    def __init__(self, viewer: Any, parent: QObject) -> None:
+        super().__init__(parent)
+        self.worker = Worker(self)
+        self.note = ""  # What the user should know of what is shown.
+        self.warnings: list[str] = []
+        self._viewer = viewer
+        self._layer: Any = None
+        self._hidden: list[Any] = []
+        self._asked: _View | None = None
+        self._result: _Result | None = None
+        self._shown: tuple[object, ...] = ()
+
+    def update(self, source: Any, denoising: Denoising, strength: float, removed: bool) -> None:
+        """Show the result for what is on the screen, or else start on it."""
+        viewer = self._viewer
+        if self._layer is not None and self._layer not in viewer.layers:
+            self.close()
+            self.closed.emit()
+            return
+        level, seen = layers.on_screen(viewer, source)
+        if viewer.dims.ndisplay != 2 or seen is None:
+            self.close()
+            self.note = "The preview needs the 2D view of a slice."
+            return
+        drawn, is_volume = layers.displayed_axes(viewer, source), len(denoising.source.space) > 2
+        region = layers.middle_of(seen, drawn, _MAX_SIDE_IN_VOLUMES if is_volume else _MAX_SIDE)
+        wanted, result = _View(denoising, strength, level, region), self._result
+        if not (result and result.view.holds(wanted)):
+            self._ask(wanted)
+        # While a slider is dragged, the latest result is better than none.
+        if result and result.view.denoising.source is denoising.source:
+            self._show(source, result, removed)
+        notes = ["Only the middle is shown; zoom in."] * (region != seen)
+        notes += ["Zoomed out, a smaller copy is shown, with its own noise."] * (level > 0)
+        if removed and self._layer is not None:
+            limit = self._layer.contrast_limits[1]
+            notes.append(
+                f"Black to white is ±{limit:.3g}. If you see structure, lower the strength."
+            )
+        self.note = " ".join(notes)
+
+    def close(self) -> None:
+        """Remove the layer, and forget its result."""
+        self.worker.cancel()
+        if self._layer is not None and self._layer in self._viewer.layers:
+            layers.remove(self._viewer, self._layer)
+        self._hide([])
+        self._layer, self._asked, self._result, self._shown = None, None, None, ()
+        self.note, self.warnings = "", []
+
+    def _ask(self, wanted: _View) -> None:
+        task = self.worker.task
+        if self._asked and self._asked.holds(wanted):
+            return
+        if task and time.monotonic() - task.started < _PATIENCE:
+            return
+        self._asked = wanted
+        self.worker.start(lambda: _compute(wanted), self._keep)
+
+    def _keep(self, result: _Result, warnings: list[str]) -> None:
+        self._result, self._asked, self.warnings = result, None, warnings
+        self.finished.emit()
+
+    def _show(self, source: Any, result: _Result, removed: bool) -> None:
+        """Put a result in the layer, and give that the source's place and look."""
+        view, all_layers = result.view, self._viewer.layers
+        place = layers.place_of(source, view.level, view.region)
+        shown = view, removed, *(np.asarray(each).tolist() for each in _numbers(place))
+        if shown != self._shown:
+            values = (
+                np.subtract(result.noisy, result.clean, dtype="f4") if removed else result.clean
+            )
+            if self._layer is None:
+                self._add(source, values)
+            is_moved = shown[2:] != self._shown[2:]
+            self._layer.data = values
+            for key, value in place.items() if is_moved else ():
+                setattr(self._layer, key, value)
+            if shown[1:2] != self._shown[1:2]:
+                self._layer.name = f"{source.name} ({'removed' if removed else 'preview'})"
+                # Other channels are drawn over a preview, but not over what was removed.
+                top = len(all_layers) if removed else all_layers.index(source) + 1
+                all_layers.move(all_layers.index(self._layer), top)
+            if removed:
+                self._set_look(_look_of_removed(values))
+            self._shown = shown
+        if not removed:
+            self._set_look({key: getattr(source, key) for key in layers.LOOK})
+        rivals = [each for each in all_layers if layers.is_result(each, source)]
+        self._hide(rivals + [source] * layers.shows_through(source) if self._layer.visible else [])
+
+    def _add(self, source: Any, values: Array) -> None:
+        all_layers = self._viewer.layers
+        selected, self._layer = set(all_layers.selection), layers.preview_of(source, values)
+        all_layers.insert(all_layers.index(source) + 1, self._layer)
+        all_layers.selection = selected
+
+    def _set_look(self, look: dict[str, Any]) -> None:
+        for key, value in look.items():
+            if getattr(self._layer, key) != value:
+                setattr(self._layer, key, value)
+
+    def _hide(self, rivals: list[Any]) -> None:
+        """Hide the layers that would cover the preview or add to it. Show those hidden before."""
+        for layer in [each for each in self._hidden if each not in rivals]:
+            layer.visible = True
+            self._hidden.remove(layer)
+        for layer in [each for each in rivals if each.visible and each not in self._hidden]:
+            layer.visible = False
+            self._hidden.append(layer)
+
+
+def _compute(wanted: _View) -> _Result:
+    level = wanted.denoising.levels[wanted.level]
+    region, clean = level.preview(wanted.region, wanted.strength)
+    return _Result(wanted._replace(region=region), read(level.x, region), clean)
+
+
+def _numbers(place: dict[str, Any]) -> list[Any]:
+    return [getattr(each, "affine_matrix", each) for each in place.values()]
+
+
+def _look_of_removed(values: Array) -> dict[str, Any]:
+    finite = values[np.isfinite(values)]
+    limit = (_REMOVED_RANGE * float(finite.std(dtype=float)) if finite.size else 0) or 1.0
+    return {
+        "colormap": "gray",
+        "contrast_limits": [-limit, limit],
+        "gamma": 1.0,
+        "opacity": 1.0,
+        "blending": "translucent_no_depth",
+    }
