@@ -2,7 +2,7 @@
 SHELL := bash
 PYTHON ?= python3
 BIN := .venv/bin
-NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*/* cpp/*/*/*)
+NATIVE := pyproject.toml CMakeLists.txt $(wildcard buildsystem/*.* cpp/*/* cpp/*/*/*)
 # The oracle for the stand-in. Its own pins would bring in NumPy 1.
 INSTALL_DTCWT := pip install -q --no-deps dtcwt==0.14.0
 PIP_MINIMUM := build/minimum/bin/pip install -q -c build/minimum/constraints.txt
@@ -13,7 +13,7 @@ TEST_ENV := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 # Let glibc keep freed memory, or the system zeroes each page again when it is reused.
 TEST_ENV += MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000
 
-.PHONY: demo docs test test-minimum test-arm64 lint sanitize fuzz bench bench-vapoursynth
+.PHONY: demo docs test test-minimum test-arm64 test-windows test-no-compiler build-macos dist lint sanitize fuzz bench bench-vapoursynth
 
 demo: .venv/has-package
 	$(BIN)/framelets demo
@@ -36,6 +36,18 @@ test-minimum:
 
 test-arm64:
 	.ci/arm64
+
+test-windows:
+	.ci/wine
+
+test-no-compiler:
+	.ci/no-compiler
+
+build-macos:
+	.ci/cross osx-arm64 osx-64
+
+dist:
+	.ci/dist
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

@@ -105,3 +105,22 @@ def test_a_cluster_survives_the_death_of_a_worker(invoke, monkeypatch):
         assert invoke("denoise", "a.zarr", *options)[0] == 0
     assert Path("died").read_text() == "published: False"
     assert np.array_equal(zarr.open_array("b.zarr"), fl.denoise(noisy, 60, axes=(1, 2)))
+
+
+def test_the_noise_of_a_lazy_array_is_measured_on_a_sample(noisy_camera):
+    class Subclass(da.Array):  # As the readers of ND2 and LIF files return.
+        pass
+
+    read = []
+
+    def frame(block_id):
+        read.append(block_id[0])
+        return noisy_camera[None]
+
+    x = da.map_blocks(frame, chunks=((1,) * 999, (512,), (512,)), meta=np.empty((0, 0, 0), "f4"))
+    x = Subclass(x.dask, x.name, x.chunks, meta=x)
+    assert fl.estimate_noise(x, axes=(1, 2)).sigma == pytest.approx(25, rel=0.05)
+    assert len(read) == len(set(read)) <= 8
+    small = noisy_camera[:100]
+    for each in small, small + 1j * small[::-1]:
+        assert fl.estimate_noise(da.from_array(each, 64)).model == fl.estimate_noise(each).model

@@ -28,8 +28,8 @@ static int vector_bytes() {
     if (!__get_cpuid_count(7, 0, &a, &b, &c, &d) || !has_all(b, bit_AVX2) ||
         !has_all(saved, avx_registers))
         return 16;
-    const bool has_avx512 = has_all(b, bit_AVX512F | bit_AVX512VL | bit_AVX512DQ) &&
-                            has_all(saved, avx512_registers);
+    const bool has_avx512 =
+        has_all(b, bit_AVX512F | bit_AVX512VL | bit_AVX512DQ) && has_all(saved, avx512_registers);
     return has_avx512 || FRAMELETS_EMULATE_AVX512 ? 64 : 32;
 }
 #endif

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 DRAFT_PREFIX = ".framelets-"
-# Ctrl-C, a request to stop, and the closing of the terminal.
-STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+# Ctrl-C, a request to stop, the closing of the terminal, and Windows's Ctrl-Break.
+STOP_SIGNALS = [
+    each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+]
 
 
 @contextlib.contextmanager
@@ -66,7 +68,7 @@ def atomic_writer(path: Path, replace: bool) -> Iterator[BinaryIO]:
             raise
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        draft.unlink(missing_ok=True)
+        _remove(draft)
 
 
 @contextlib.contextmanager
@@ -75,7 +77,9 @@ def atomic_folder(path: Path) -> Iterator[Path]:
     target = _entry(path)
     draft, old = _draft_for(target), _draft_for(target)
     try:
-        draft.mkdir(0o700 if target.exists() and not target.is_symlink() else 0o777)
+        # It is private until it has the old folder's mode. On Windows it would stay private.
+        is_private = os.name == "posix" and target.exists() and not target.is_symlink()
+        draft.mkdir(0o700 if is_private else 0o777)
         yield draft
         _keep_mode(target, draft)
         if os.path.lexists(target):
@@ -89,6 +93,14 @@ def atomic_folder(path: Path) -> Iterator[Path]:
                 old.unlink()
             for leftover in (draft, old):
                 shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _remove(draft: Path) -> None:
+    try:
+        draft.unlink(missing_ok=True)
+    except PermissionError:  # Windows deletes no file that is read-only.
+        draft.chmod(0o600)
+        draft.unlink()
 
 
 def _entry(path: Path) -> Path:

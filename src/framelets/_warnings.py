@@ -22,7 +22,8 @@ def warn(message: str, stacklevel: int = 2) -> None:
 @contextlib.contextmanager
 def collected() -> Iterator[list[str]]:
     """Yield a list that takes the warnings of the work within, its helper threads' included."""
-    token = _collected.set(messages := [])
+    messages: list[str] = []
+    token = _collected.set(messages)
     try:
         yield messages
     finally:

@@ -16,6 +16,7 @@ import zarr
 from PIL import Image
 
 import framelets as fl
+from framelets.files.destinations import check_plan
 
 
 @pytest.fixture
@@ -185,6 +186,7 @@ def test_a_slash_asks_for_a_folder(run, refused, grey):
 def test_a_closed_terminal_leaves_nothing_unless_that_is_ignored(tmp_path, grey, before, left):
     program = f"""
 import signal
+from framelets.files.destinations import check_plan
 from framelets import cli
 from framelets.files.zarr_store import Draft
 signal.signal(signal.SIGHUP, signal.{before})
@@ -196,3 +198,37 @@ cli.main()
     done = subprocess.run([sys.executable, "-c", program, *arguments], cwd=tmp_path, check=False)
     assert done.returncode == (0 if left else 130)
     assert sorted(each.name for each in tmp_path.iterdir()) == ["a.npy", *left]
+
+
+@pytest.mark.parametrize("names", [("a.png", "A.png"), ("\u00e9.png", "e\u0301.png")])
+def test_on_a_mac_two_spellings_are_one_result(tmp_path, monkeypatch, names):
+    pairs = [(tmp_path / str(k) / name, tmp_path / name) for k, name in enumerate(names)]
+    monkeypatch.setattr("sys.platform", "darwin")
+    with pytest.raises(ValueError, match="would both be written"):
+        check_plan(pairs, replace=True)
+
+
+@pytest.mark.parametrize("ending", [".npy", ".tif", ".png", ".fits", ".mrc", ".nii", ".zarr"])
+def test_an_input_is_closed_before_it_is_replaced(run, invoke, noisy_camera, ending):
+    """Windows replaces no file that is open or mapped."""
+    np.save("x.npy", noisy_camera[:64, :64].clip(0, 255).astype(np.uint16))
+    run("denoise", "x.npy", "-o", name := f"a{ending}", "--sigma", "0")
+    run("denoise", name, "-o", name, "--sigma", "25", "--force")
+    invoke("denoise", name, "-o", "y.npy", "--sigma", "0")
+    assert np.load("y.npy").std() < np.load("x.npy").std() / 2
+
+
+def test_a_read_only_result_leaves_no_draft(invoke, noisy_camera):
+    np.save("x.npy", noisy_camera[:32, :32])
+    Path("y.npy").touch(0o444)
+    status = invoke("denoise", "x.npy", "-o", "y.npy", "--sigma", "25", "--force")[0]
+    assert bool(Path("y.npy").stat().st_size) == (status == 0)  # Windows refuses.
+    assert sorted(path.name for path in Path().iterdir()) == ["x.npy", "y.npy"]
+
+
+def test_a_name_that_the_console_cannot_spell(tmp_path, noisy_camera):
+    np.save(tmp_path / "σ画.npy", noisy_camera[:32, :32])
+    command = [sys.executable, "-m", "framelets", "denoise", "σ画.npy", "--sigma", "25"]
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    output = subprocess.check_output(command, cwd=tmp_path, env=environment)
+    assert b"wrote \\u03c3\\u753b-denoised.npy" in output

@@ -163,3 +163,21 @@ def test_coefficients_are_a_pytree():
     gradient = func.grad(lambda c: (t.adjoint(c) * Y).sum())(t.forward(X))
     assert_close(pytree.tree_leaves(gradient), pytree.tree_leaves(t.forward(Y)))
     assert len(pytree.tree_leaves_with_path(t.forward(np.ones(8)))) == 3
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "_AutoDispatchBelowAutograd",
+        "_after_autograd_keyset",
+        "_are_functorch_transforms_active",
+        "_functorch.is_legacy_batchedtensor",
+    ],
+)
+def test_without_a_private_name(name, monkeypatch):
+    f = FUNCTIONS["tpctf"]
+    value, gradient, traced = f(X), vjp(f, X, V)[1], make_fx(f)(X)
+    monkeypatch.delattr(f"torch._C.{name}")
+    for each in f, traced:
+        x = X.clone().requires_grad_()
+        assert_close((each(X), torch.autograd.grad(each(x), x, V)[0]), (value, gradient))

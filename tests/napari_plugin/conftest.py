@@ -13,7 +13,7 @@ HAS_SCREEN = sys.platform != "linux" or shutil.which("Xvfb") or os.environ.get("
 
 
 def pytest_collection_modifyitems(items):
-    """napari and what it stands on have warnings of their own. Ours stay errors."""
+    """Napari and what it stands on have warnings of their own. Ours stay errors."""
     filters = "ignore", "error:::framelets"
     for item in items:
         if item.path.parent == Path(__file__).parent:

@@ -20,6 +20,13 @@ from framelets._libraries.job import Job, LinearJob, decoded, encoded
 
 Tensors: TypeAlias = Sequence[Any]  # They are `Array` to a job, and `torch.Tensor` here.
 
+_PRIVATE_NAMES = operator.attrgetter(
+    "_AutoDispatchBelowAutograd",
+    "_after_autograd_keyset",
+    "_are_functorch_transforms_active",
+    "_functorch.is_legacy_batchedtensor",
+)
+
 _library = torch.library.Library("framelets", "DEF")
 _library.define("run(Tensor[] tensors, str job) -> Tensor[]")
 _operator = torch.ops.framelets.run.default
@@ -31,7 +38,7 @@ def run(job: Job, tensors: Tensors) -> list[Any]:
     if on_cpu and "FRAMELETS_NO_NATIVE_TORCH" not in os.environ:
         if torch.compiler.is_dynamo_compiling():  # It cannot follow the encoding.
             return list(torch.compiler.disable(run)(job, tensors))
-        if text := encoded(job):
+        if _has_private_names() and (text := encoded(job)):
             return list(_operator(tensors, text))
     with _full_precision(tensors[0].device.type):
         return job(tensors)
@@ -57,6 +64,15 @@ def register(kind: type, leaves: Sequence[str], others: Sequence[str]) -> None:
         flatten_with_keys_fn=keyed,
         serialized_type_name=f"framelets.{kind.__name__}",
     )
+
+
+def _has_private_names() -> bool:
+    """Tell whether PyTorch still has all that the operator needs. Any release may drop them."""
+    try:
+        _PRIVATE_NAMES(torch._C)
+    except AttributeError:
+        return False
+    return True
 
 
 def _full_precision(device: str) -> contextlib.AbstractContextManager[object]:
@@ -102,6 +118,8 @@ def _batched(
 
 def _differentiable(keys: torch.DispatchKeySet, tensors: Tensors, text: str) -> Tensors:
     job = _job(text, tensors)
+    if not _has_private_names():  # A saved trace calls the operator even then.
+        return run(job, tensors)
     backward = torch.is_grad_enabled() and any(each.requires_grad for each in tensors)
     forward = any(forward_ad.unpack_dual(each).tangent is not None for each in tensors)
     if not backward and not forward:

@@ -36,7 +36,9 @@ class Denoising:
     def __init__(self, source: Source, origin: NoiseOrigin) -> None:
         self.source, self.origin = source, origin
         has_floats = source.images[0].dtype.kind == "f"
-        self._options = source.layout() | ({"nan_policy": "omit"} if has_floats else {})
+        self._options: dict[str, Any] = source.layout() | (
+            {"nan_policy": "omit"} if has_floats else {}
+        )
         self.noise = self._measure()
         if origin.region and (model := noise_request(self.noise).model) and model.mosaic:
             self.origin = replace(origin, region=self._on_pattern(math.lcm(*model.mosaic.period)))

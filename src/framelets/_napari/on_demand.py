@@ -8,9 +8,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
+from dask.base import compute
 
 from framelets._arrays import Array, Shape, is_lazy, known_shape
 from framelets._napari.source import chunks_of
@@ -49,7 +49,7 @@ class OnDemand:
             return Fit(plan.job.noise.kind, plan.job.noise.model)
         with self._measuring:
             if self._fit is None:
-                self._fit = plan.fit_noise(plan.stacked(list(dask.compute(*plan.samples(self.x)))))
+                self._fit = plan.fit_noise(plan.stacked(list(compute(*plan.samples(self.x)))))
             return self._fit
 
     def preview(self, wanted: Region, strength: float) -> tuple[Region, Array]:

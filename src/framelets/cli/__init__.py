@@ -1,6 +1,7 @@
 """The ``framelets`` command."""
 
 import gc
+import io
 import signal
 import sys
 import warnings
@@ -62,6 +63,8 @@ def main(arguments: list[str] | None = None) -> None:
         for each in STOP_SIGNALS:  # Each then cleans up as Ctrl-C does, unless nohup mutes it.
             if signal.getsignal(each) != signal.SIG_IGN:
                 signal.signal(each, signal.default_int_handler)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # On Windows a pipe has no Greek, say.
+            sys.stdout.reconfigure(errors="backslashreplace")
         gc.freeze()  # The collector need not search the modules, now or at the end.
     try:
         with warnings.catch_warnings():

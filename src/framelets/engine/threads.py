@@ -16,6 +16,8 @@ from framelets.engine.cores import usable_cores
 Task = TypeVar("Task")
 _Result = TypeVar("_Result")
 
+_POLL_SECONDS = 0.1  # On Windows, Ctrl-C does not end a wait for a lock.
+
 _pool: ThreadPoolExecutor
 # In a helper: set once the caller has given up, so that work within a task stops too.
 _abandoned: contextvars.ContextVar[tuple[threading.Event, ...]] = contextvars.ContextVar(
@@ -112,4 +114,6 @@ def interruptibly(work: Callable[[], _Result]) -> _Result:
         threading.Thread(target=contextvars.copy_context().run, args=[attempt], daemon=True).start()
     except RuntimeError:
         return work()
+    while not done.done():
+        wait([done], _POLL_SECONDS)
     return done.result()

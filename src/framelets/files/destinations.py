@@ -1,5 +1,7 @@
 """Where results may go without harm to an input, or to what else a store holds."""
 
+import sys
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -15,8 +17,14 @@ def _place(path: Path) -> _Place:
     try:
         status = path.stat()
     except OSError:
-        return path.resolve()
-    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
+        return _name_on_disk(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else _name_on_disk(path)
+
+
+def _name_on_disk(path: Path) -> Path:
+    """Return one spelling of a name. Windows's paths ignore case themselves, but a Mac's do not."""
+    name = str(path.resolve())
+    return Path(unicodedata.normalize("NFC", name).casefold() if sys.platform == "darwin" else name)
 
 
 def _folders_round(path: Path) -> set[_Place]:

@@ -183,10 +183,10 @@ def stack_tiles(tiles: list[Array], frames: Frames, layout: Layout) -> Sample:
 
 def lazy_sample(frames: Frames) -> Sample:
     """Return the sample of Dask's frames. Tiles that share a chunk compute it once."""
-    import dask
+    from dask.base import compute
 
-    tiles = list(dask.compute(*sample_tiles(frames)))
-    return read_sample(frames, lambda index: dask.compute(frames.channels[index])[0], tiles)
+    tiles = list(compute(*sample_tiles(frames)))
+    return read_sample(frames, lambda index: compute(frames.channels[index])[0], tiles)
 
 
 def host_sample(frames: Frames) -> Sample | None:
