@@ -190,6 +190,36 @@ def test_a_pyramid(viewer, denoiser, settle, apply, copied, camera, rng, wrap):
     np.testing.assert_array_equal(result.data[0][:300, :300], copied(denoiser)[:300, :300])
 
 
+def test_a_pyramid_that_halves_time_too(viewer, denoiser, settle, rng):
+    x = 20 * rng.standard_normal((8, 1200, 1200), "f4") + 1000 * np.arange(8)[:, None, None]
+    viewer.add_image([x, x[::2, ::2, ::2]], axis_labels=("t", "y", "x"))
+    layer = viewer.layers[0]
+    for step in range(8):
+        viewer.dims.set_current_step(0, step)
+        preview, point = settle(), (step, 600, 600)
+        level, value = layer.get_value(point, world=True)
+        assert (level, preview.get_value(point, world=True)) == (1, pytest.approx(value, abs=99))
+        assert viewer.dims.nsteps[0] == 8
+
+
+def test_two_lazy_results_stay_apart(viewer, denoiser, settle, apply, noisy):
+    viewer.add_image(da.from_array(noisy))
+    results = []
+    for strength in 0.5, 1.5:
+        denoiser.strength_slider.setValue(strength)
+        settle()
+        results.append(apply(denoiser).data)
+    weak, strong = da.compute(*results)
+    assert np.std(weak - noisy) < np.std(strong - noisy)
+
+
+def test_only_the_middle_of_a_vast_view_is_previewed(viewer, denoiser, settle, noisy, monkeypatch):
+    monkeypatch.setattr("framelets._napari.preview._MAX_SAMPLES", 64**2)
+    viewer.add_image(noisy)
+    assert max(settle().data.shape) <= 128
+    assert "zoom in" in denoiser.preview_text.text()
+
+
 def test_measuring_in_a_rectangle(viewer, denoiser, settle, apply, copied, noisy):
     viewer.add_image(noisy, scale=(2, 3), translate=(10, 20))
     settle()

@@ -11,7 +11,7 @@ from framelets._napari.on_demand import OnDemand
 from framelets._napari.source import Source, as_python
 from framelets.chunked import Region
 from framelets.restore.bad_pixels.policy import BadPixelPolicy
-from framelets.restore.noise.public import noise_request
+from framelets.restore.noise.public import noise_request, summary
 from framelets.restore.pipeline import DenoiseJob
 
 
@@ -23,22 +23,15 @@ class NoiseOrigin:
     region: Region | None = None
     file: Path | None = None
 
-    def describe(self) -> str:
-        """Say it in a few words."""
-        if self.file:
-            return f"From {self.file.name}"
-        return "In the rectangle" if self.region else "In the whole layer"
-
 
 class Denoising:
     """A layer's data with its noise, which is measured as this is made."""
 
     def __init__(self, source: Source, origin: NoiseOrigin) -> None:
         self.source, self.origin = source, origin
-        has_floats = source.images[0].dtype.kind == "f"
-        self._options: dict[str, Any] = source.layout() | (
-            {"nan_policy": "omit"} if has_floats else {}
-        )
+        self._options = source.layout()
+        if source.images[0].dtype.kind == "f":
+            self._options["nan_policy"] = "omit"
         self.noise = self._measure()
         if origin.region and (model := noise_request(self.noise).model) and model.mosaic:
             self.origin = replace(origin, region=self._on_pattern(math.lcm(*model.mosaic.period)))
@@ -48,6 +41,13 @@ class Denoising:
         self.levels = [
             OnDemand(source.samples(level), self._job(noise)) for level, noise in enumerate(noises)
         ]
+
+    def describe(self) -> str:
+        """Say where the noise model came from, and what it is."""
+        origin = self.origin
+        place = "In the rectangle" if origin.region else "In the whole layer"
+        words = summary(self.levels[0].noise(), noise_request(origin.kind))
+        return f"From {origin.file.name}: {self.noise}" if origin.file else f"{place}: {words}"
 
     def result(self, strength: float, shown: Mapping[int, Region]) -> list[Any]:
         """Return each level denoised. If they are lazy, the regions `shown` are computed now."""

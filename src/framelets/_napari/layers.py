@@ -134,13 +134,14 @@ def remove(viewer: Any, layer: Any) -> None:
         viewer.layers.selection = selected
 
 
-def place_of(layer: Any, level: int, region: Region) -> dict[str, Any]:
+def place_of(viewer: Any, layer: Any, level: int, region: Region) -> dict[str, Any]:
     """Return the transform of a layer that shows a region of a level where that is drawn."""
     factors = np.divide(shape_of(layer), shape_of(layer, level))[: layer.ndim]
     starts = np.array([part.start for part in region[: layer.ndim]])
     to_world = CompositeAffine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)
-    # A larger pixel's centre is in the middle of those that it stands for.
-    corner = to_world(starts * factors + (factors - 1) / 2)
+    # On the screen, a larger pixel is centred on those that it stands for. Slices are not shifted.
+    is_drawn = np.isin(range(layer.ndim), displayed_axes(viewer, layer))
+    corner = to_world(starts * factors + is_drawn * (factors - 1) / 2)
     place = {key: getattr(layer, key) for key in ("rotate", "shear", "affine")}
     return place | {"scale": layer.scale * factors, "translate": corner}
 

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 import threading
+import uuid
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -24,7 +25,7 @@ from framelets.restore.noise.kinds.base import Fit
 _MAX_KEPT_BYTES = 1 << 29  # Of the chunks of one lazy result.
 # A volume's preview makes so many slices, from as many more to each side. A chunk reads 16 more,
 # which takes three times as long and changes little.
-_PREVIEW_SLICES = 4
+PREVIEW_SLICES = 4
 
 
 def read(x: Any, region: Region) -> Array:
@@ -60,8 +61,8 @@ class OnDemand:
         overlaps, stops = list(plan.overlaps), [part.stop for part in wanted]
         if noise.model.slice_axis is not None and frames.ndim == 3:
             axis = frames.space[noise.model.slice_axis]
-            overlaps[axis] = _PREVIEW_SLICES
-            stops[axis] = min(stops[axis] + -stops[axis] % _PREVIEW_SLICES, plan.shape[axis])
+            overlaps[axis] = PREVIEW_SLICES
+            stops[axis] = min(stops[axis] + -stops[axis] % PREVIEW_SLICES, plan.shape[axis])
         starts = [a.start - a.start % max(n, 1) for a, n in zip(wanted, overlaps, strict=True)]
         parts = list(map(slice, starts, stops))
         if (channels := plan.job.channel_axis) is not None:
@@ -85,7 +86,7 @@ class OnDemand:
             lambda block_id: chunk(tuple(block_id)),
             chunks=da.core.normalize_chunks(plan.chunks, plan.shape),
             meta=np.empty((0,) * len(plan.shape), dtype),
-            token="framelets",
+            name=f"framelets-{uuid.uuid4().hex}",  # napari's cache of chunks goes by the name.
         )
 
     def _with_strength(self, strength: float) -> Chunking:

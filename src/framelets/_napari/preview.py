@@ -1,5 +1,6 @@
 """A layer that shows the part of another that is on the screen, denoised."""
 
+import math
 import time
 from typing import Any, NamedTuple
 
@@ -10,10 +11,11 @@ from framelets._arrays import Array
 from framelets._napari import layers
 from framelets._napari.background import Worker
 from framelets._napari.denoising import Denoising
-from framelets._napari.on_demand import read
+from framelets._napari.on_demand import PREVIEW_SLICES, read
+from framelets._napari.source import Source
 from framelets.chunked import Region
 
-_MAX_SIDE, _MAX_SIDE_IN_VOLUMES = 3072, 1024  # Each then takes a second or a few.
+_MAX_SAMPLES = 1 << 24  # In a preview, which then takes some seconds.
 _PATIENCE = 0.3  # Seconds. A younger task may finish, so that a drag of the slider shows something.
 _REMOVED_RANGE = 3  # In standard deviations, to each side of grey.
 
@@ -69,8 +71,8 @@ class Preview(QObject):  # type: ignore[misc]
             self.close()
             self.note = "The preview needs the 2D view of a slice."
             return
-        drawn, is_volume = layers.displayed_axes(viewer, source), len(denoising.source.space) > 2
-        region = layers.middle_of(seen, drawn, _MAX_SIDE_IN_VOLUMES if is_volume else _MAX_SIDE)
+        drawn = layers.displayed_axes(viewer, source)
+        region = layers.middle_of(seen, drawn, _max_side(denoising.source))
         wanted, result = _View(denoising, strength, level, region), self._result
         if not (result and result.view.holds(wanted)):
             self._ask(wanted)
@@ -111,7 +113,7 @@ class Preview(QObject):  # type: ignore[misc]
     def _show(self, source: Any, result: _Result, removed: bool) -> None:
         """Put a result in the layer, and give that the source's place and look."""
         view, all_layers = result.view, self._viewer.layers
-        place = layers.place_of(source, view.level, view.region)
+        place = layers.place_of(self._viewer, source, view.level, view.region)
         shown = view, removed, *(np.asarray(each).tolist() for each in _numbers(place))
         if shown != self._shown:
             values = (
@@ -155,6 +157,13 @@ class Preview(QObject):  # type: ignore[misc]
         for layer in [each for each in rivals if each.visible and each not in self._hidden]:
             layer.visible = False
             self._hidden.append(layer)
+
+
+def _max_side(source: Source) -> int:
+    """Return the side of the largest square to preview, given all that each pixel depends on."""
+    channels = 1 if source.channel_axis is None else source.images[0].shape[source.channel_axis]
+    slices = (min(source.images[0].shape[axis], 3 * PREVIEW_SLICES) for axis in source.space[:-2])
+    return math.isqrt(_MAX_SAMPLES // (channels * math.prod(slices)))
 
 
 def _compute(wanted: _View) -> _Result:

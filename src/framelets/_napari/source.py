@@ -80,7 +80,7 @@ class Source:
         if hasattr(images[0], "detach"):  # PyTorch's.
             images, conversion = (
                 [each.numpy(force=True) for each in images],
-                f"{conversion}.numpy()",
+                f"{conversion}.numpy(force=True)",
             )
         stays_lazy = layer.multiscale or not isinstance(images[0], np.ndarray)
         if stays_lazy and not is_lazy(images[0]):

@@ -11,7 +11,7 @@ from framelets.chunked import Chunking, restore_in_chunks
 from framelets.cli import psf as blur
 from framelets.cli.batch import beside
 from framelets.cli.layout import Axes, ChannelAxis, layout_of, restore_file, without_alpha
-from framelets.cli.noise import Gain, NoiseName, Offset, ReadNoise, Sigma, known_noise, summary
+from framelets.cli.noise import Gain, NoiseName, Offset, ReadNoise, Sigma, known_noise
 from framelets.cli.options import (
     DtypeName,
     Force,
@@ -38,6 +38,7 @@ from framelets.restore.bad_pixels.policy import BadPixelPolicy
 from framelets.restore.deconvolution.job import BOUNDARIES, DeconvolveJob
 from framelets.restore.deconvolution.psf import checked_psfs
 from framelets.restore.frames import Frames
+from framelets.restore.noise.public import summary
 from framelets.restore.rules import METHODS
 
 

@@ -22,7 +22,6 @@ from framelets.cli.noise import (
     Sigma,
     bad_pixel_policy,
     known_noise,
-    summary,
     with_sensor,
 )
 from framelets.cli.options import (
@@ -47,7 +46,7 @@ from framelets.files.picture import Picture
 from framelets.files.tables import Table
 from framelets.restore.noise.kinds.base import Fit
 from framelets.restore.noise.measuring import NoiseRequest
-from framelets.restore.noise.public import measure_array
+from framelets.restore.noise.public import measure_array, summary
 from framelets.restore.pipeline import DenoiseJob
 from framelets.restore.rules import METHODS
 

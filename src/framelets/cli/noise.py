@@ -30,11 +30,16 @@ from framelets.files.picture import Picture
 from framelets.restore.bad_pixels.policy import NAN_POLICIES, BadPixelPolicy
 from framelets.restore.noise.calibration import Calibration
 from framelets.restore.noise.kinds import KINDS
-from framelets.restore.noise.kinds.base import Fit
 from framelets.restore.noise.kinds.poisson import Poisson
 from framelets.restore.noise.measuring import NoiseRequest
 from framelets.restore.noise.mosaic import Mosaic, parse_mosaic
-from framelets.restore.noise.public import measure_array, noise_request, public_noise, save_noise
+from framelets.restore.noise.public import (
+    measure_array,
+    noise_request,
+    public_noise,
+    save_noise,
+    summary,
+)
 from framelets.restore.pipeline import DenoiseJob
 
 _MAX_READ_WHOLE = 1 << 26  # Samples. Of a larger file, only those that are measured are read.
@@ -133,14 +138,6 @@ def noise(
     if output:
         save_noise(public_noise(fit), output, force)
         typer.echo(printable(f"wrote {output}"))
-
-
-def summary(fit: Fit, known: NoiseRequest) -> str:
-    """Return the noise in a few words."""
-    model = fit.model
-    if known.kind.known() or model.sigmas.any() or "frame" in model.variations():
-        return str(public_noise(fit))
-    return "no noise found" + (f" ({model.verdict.describe()})" if model.verdict else "")
 
 
 def bad_pixel_policy(nan_policy: str, outliers: bool) -> BadPixelPolicy:

@@ -13,10 +13,9 @@ from framelets._napari import layers
 from framelets._napari.background import Worker
 from framelets._napari.denoising import Denoising, NoiseOrigin
 from framelets._napari.panels.base import Panel, row_of
-from framelets._napari.panels.widgets import Message, choice_of, sentences
+from framelets._napari.panels.widgets import Message, choice_of
 from framelets._napari.preview import Preview
 from framelets.restore.noise.kinds import KINDS
-from framelets.restore.noise.public import noise_request
 
 _FILES = "Noise models (*.json)"
 _REGION_LAYER = "noise region"
@@ -142,10 +141,7 @@ class DenoisePanel(Panel):
         self.kind_choice.blockSignals(True)
         self.kind_choice.setCurrentText(denoising.origin.kind)
         self.kind_choice.blockSignals(False)
-        model = noise_request(denoising.noise).model
-        is_found = model is None or model.sigmas.any() or "frame" in model.variations()
-        words = denoising.noise if is_found else "no noise found, so nothing is removed"
-        self.noise_text.show_text(sentences([f"{denoising.origin.describe()}: {words}"]), warnings)
+        self.noise_text.show_text(f"{denoising.describe()}.", warnings)
 
     def _measure_kind(self, kind: str) -> None:
         old = self._measured.get(self.layer) if self.source else None

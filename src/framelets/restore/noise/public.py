@@ -151,6 +151,14 @@ def public_noise(fit: Fit) -> Noise:
     return Noise(fit.kind.name, **fit.kind.serialise(), model=noise_file.serialise_model(fit))
 
 
+def summary(fit: Fit, known: NoiseRequest) -> str:
+    """Return the noise in a few words."""
+    model = fit.model
+    if known.kind.known() or model.sigmas.any() or "frame" in model.variations():
+        return str(public_noise(fit))
+    return "no noise found" + (f" ({model.verdict.describe()})" if model.verdict else "")
+
+
 def save_noise(noise: Noise, path: Path, replace: bool) -> None:
     """Do as `Noise.save`, but replace a file only if asked to."""
     fields = {name: getattr(noise, name) for name in ("kind", *_PARAMETERS, "model")}
