@@ -1,4 +1,18 @@
+import os
+import signal
+import threading
+
 import numpy as np
+import pytest
+
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs links, modes, SIGHUP or fork")
+
+
+def press_ctrl_c():
+    if os.name == "posix":
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    else:  # Windows calls the handler on another thread, and does not wake the main one.
+        signal.raise_signal(signal.SIGINT)
 
 
 def arrays(c):

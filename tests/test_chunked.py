@@ -71,7 +71,7 @@ def test_the_command_streams(run, source, monkeypatch):
 
 # One worker is killed with a result in hand, when other chunks have been written.
 SUDDEN_DEATH = """
-import contextlib, os, pathlib, signal
+import contextlib, os, pathlib
 from framelets.files.zarr_store import Draft
 
 def put(draft, region, values, put=Draft.put):
@@ -80,7 +80,7 @@ def put(draft, region, values, put=Draft.put):
         with contextlib.suppress(FileExistsError):
             with open(array.parent / "died", "x") as note:
                 note.write(f"published: {(array.parent / 'b.zarr').exists()}")
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), 9)  # SIGKILL, for which Windows has no name.
     put(draft, region, values)
 
 Draft.put = put

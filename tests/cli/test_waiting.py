@@ -8,6 +8,7 @@ from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
+from helpers import press_ctrl_c
 
 import framelets as fl
 from framelets.engine import progress, threads
@@ -68,7 +69,7 @@ def test_an_interrupt_does_not_wait_for_an_encoder(request):
     ended = []
 
     def encode():
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        press_ctrl_c()
         ended.append(may_end.wait(60))
 
     with pytest.raises(KeyboardInterrupt):

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import array_api_strict as xp
 import numpy as np
 import pytest
+from helpers import needs_posix
 from hypothesis import given
 from hypothesis import strategies as st
 from twins import assert_equal, seeds
@@ -44,7 +45,7 @@ def test_many_callers_share_the_threads():
         assert all(callers.map(doubles_rightly, range(8)))
 
 
-@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@needs_posix
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_child_that_is_forked_in_the_midst_of_work_can_work():
     def child():

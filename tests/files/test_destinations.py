@@ -13,6 +13,7 @@ import pytest
 import tifffile
 import xarray as xr
 import zarr
+from helpers import needs_posix, press_ctrl_c
 from PIL import Image
 
 import framelets as fl
@@ -40,8 +41,7 @@ def ome_zarr(name, x, with_labels=False):
 def test_a_group_that_holds_anything_else_is_never_replaced(run, refused, group, grey, version):
     group(version=version)
     np.save("a.npy", grey)
-    Path("link.zarr").symlink_to("p.zarr")
-    for target in ["p.zarr", "link.zarr", "p.zarr/raw/..", "./p.zarr/"]:
+    for target in ["p.zarr", "p.zarr/raw/..", "./p.zarr/"]:
         assert "holds the input" in refused("denoise", "p.zarr/raw", "-o", target, "--force")
     for command in (["denoise"], ["deconvolve", "--psf", "a.npy"]):
         assert "other, raw" in refused(*command, "a.npy", "-o", "p.zarr", "--force")
@@ -103,10 +103,20 @@ def test_no_result_takes_the_place_of_another_input(run, refused, grey):
     assert not Path("new").exists()
     tifffile.imwrite("A/x-denoised.tif", grey)
     assert "is an input" in refused("denoise", "A/x.tif", "A/x-denoised.tif", "--force")
-    Path("y.tif").symlink_to("B/x.tif")
-    assert "is an input" in refused("denoise", "A/x.tif", "y.tif", "-o", "B", "--force")
     run("denoise", "B", "B/x.tif", "-o", "B", "--force", "--sigma=20")
     assert np.array_equal(tifffile.imread("B/x.tif"), fl.denoise(grey, 20))
+
+
+@needs_posix
+def test_an_input_is_known_through_a_link(refused, group, grey):
+    group()
+    Path("link.zarr").symlink_to("p.zarr")
+    assert "holds the input" in refused("denoise", "p.zarr/raw", "-o", "link.zarr", "--force")
+    for folder in "AB":
+        Path(folder).mkdir()
+        tifffile.imwrite(f"{folder}/x.tif", grey)
+    Path("y.tif").symlink_to("B/x.tif")
+    assert "is an input" in refused("denoise", "A/x.tif", "y.tif", "-o", "B", "--force")
 
 
 def test_one_bad_file_does_not_stop_a_folder(invoke, rgb):
@@ -132,7 +142,7 @@ def test_ctrl_c_leaves_nothing(invoke, rgb, target, monkeypatch, request):
 
     async def interrupted(store, key, *arguments):
         if key.startswith("c/"):
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            press_ctrl_c()
             threading.Event().wait(0.1)
         await write(store, key, *arguments)
         if key.startswith("c/"):
@@ -141,13 +151,14 @@ def test_ctrl_c_leaves_nothing(invoke, rgb, target, monkeypatch, request):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job has none.
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     np.save("a.npy", rgb)
-    monkeypatch.setattr("os.fsync", lambda _: (done.set(), os.kill(os.getpid(), signal.SIGINT)))
+    monkeypatch.setattr("os.fsync", lambda _: (done.set(), press_ctrl_c()))
     monkeypatch.setattr(zarr.storage.LocalStore, "set", interrupted)
     assert invoke("denoise", "a.npy", "-o", target)[0] == 130
     assert done.wait(60)
     assert [path.name for path in Path().iterdir()] == ["a.npy"]
 
 
+@needs_posix
 @pytest.mark.parametrize("ending", [".png", ".zarr"])
 def test_force_replaces_a_link_and_not_what_it_points_at(run, refused, grey, ending):
     np.save("a.npy", grey)
@@ -166,6 +177,7 @@ def test_force_replaces_a_link_and_not_what_it_points_at(run, refused, grey, end
     kept.chmod(0o755)
 
 
+@needs_posix
 def test_a_private_store_stays_private(run, grey):
     np.save("a.npy", grey)
     run("denoise", "a.npy", "-o", "b.zarr", "--sigma=20")
@@ -182,11 +194,11 @@ def test_a_slash_asks_for_a_folder(run, refused, grey):
     assert np.array_equal(np.load("new/a.npy"), zarr.open_array("b.zarr"))
 
 
+@needs_posix
 @pytest.mark.parametrize(("before", "left"), [("SIG_DFL", []), ("SIG_IGN", ["b.zarr"])])
 def test_a_closed_terminal_leaves_nothing_unless_that_is_ignored(tmp_path, grey, before, left):
     program = f"""
 import signal
-from framelets.files.destinations import check_plan
 from framelets import cli
 from framelets.files.zarr_store import Draft
 signal.signal(signal.SIGHUP, signal.{before})

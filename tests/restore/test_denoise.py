@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from cases import every_transform
-from helpers import psnr
+from helpers import needs_posix, psnr
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
@@ -126,6 +126,7 @@ def test_many_threads_and_workers_give_the_same_bits(noisy_camera):
     assert all(np.array_equal(result, results[0]) for result in results)
 
 
+@needs_posix
 @pytest.mark.filterwarnings("ignore:.*fork.*")
 def test_works_after_fork(noisy_camera):
     expected = fl.denoise(noisy_camera, 25, workers=2)
