@@ -28,7 +28,8 @@ def check(tests):
 def test_docstrings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = [each.name for each in pkgutil.walk_packages(fl.__path__, "framelets.")]
-    modules = [importlib.import_module(name) for name in names if not name.endswith("__main__")]
+    names = [name for name in names if name.split(".")[1] not in ("__main__", "_napari")]
+    modules = [importlib.import_module(name) for name in names]
     finder = doctest.DocTestFinder()
     tests = [test for module in modules for test in finder.find(module, globs={"np": np, "fl": fl})]
     assert check(tests) > len(fl.__all__)

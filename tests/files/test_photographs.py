@@ -257,7 +257,8 @@ def test_pnm_by_pillow_and_its_faults(run, refused, rgb):
     for mode, name in [("RGB", "a.ppm"), ("L", "a.pgm"), ("1", "a.pbm")]:
         (image := Image.fromarray(rgb).convert(mode)).save(name)
         run("denoise", name, "--sigma=0", "--force")
-        with Image.open(f"a-denoised{name[1:]}".replace("pbm", "pgm")) as result:
+        written = Path(f"a-denoised{name[1:]}".replace("pbm", "pgm")).read_bytes()
+        with Image.open(io.BytesIO(written)) as result:  # Windows cannot replace a mapped file.
             assert np.array_equal(result.convert("RGB"), image.convert("RGB"))
     assert "cannot hold" in refused("denoise", "a.ppm", "-o", "b.pgm")
     Path("a.pgm").write_bytes(Path("a.pgm").read_bytes() * 2)

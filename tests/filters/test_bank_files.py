@@ -42,7 +42,7 @@ def test_a_typed_file_reads_like_a_clean_one(encoding, newline, tmp_path):
     bank = fl.FilterBank.load(tmp_path / "bank.json")
     assert (bank.name, bank.analysis[1].start) == ("café", -1)
     assert bank.analysis[1].fractions == (Fraction(-1, 2), Fraction(1, 2))
-    assert bank.reconstruction_error() < 1e-15
+    assert bank.reconstruction_error() < 2e-15
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def _stem_and_ending(source: Path, tag: str) -> tuple[str, str]:
 
 def _pictures_in(folder: Path, tag: str) -> list[Path]:
     """Return the files that have a picture's ending and are not results, and name the others."""
-    found, others, paths = [], [], sorted(folder.iterdir())
+    found, others, paths = [], [], sorted(folder.iterdir(), key=str)  # One order on all systems.
     kinds = {path: named_format(path) for path in paths if ending_of(path)}
     # Beside pictures a table is likelier their log, and other text is taken only by name.
     has_pictures = any(each not in tables.FORMATS for each in kinds.values())
