@@ -25,13 +25,14 @@ def idle(milliseconds: int) -> None:
 def compare(name: str, clean: np.typing.NDArray[np.uint8], channel_axis: int | None) -> None:
     noisy = clean + 25 * np.random.default_rng(0).standard_normal(clean.shape, np.float32)
     viewer = napari.Viewer()
+    viewer.window.resize(1280, 800)
     panel = viewer.window.add_plugin_dock_widget("framelets", "Denoise")[1]
-    idle(500)
     viewer.add_image(noisy, contrast_limits=(0, 255))
-    while len(viewer.layers) < 2:
+    idle(500)
+    viewer.reset_view()  # The docks have taken their widths by now.
+    while len(viewer.layers) < 2 or viewer.layers[1].data.shape != noisy.shape:
         idle(200)
     preview, noise, changed = viewer.layers[1], panel.denoising.noise, QEventLoop()
-    assert preview.data.shape == noisy.shape, "the whole picture must be on the screen"
     preview.events.data.connect(lambda: changed.quit())
     times: dict[str, list[float]] = {"plain call": [], "preview": []}
     for strength in np.linspace(0.5, 1.5, ROUNDS).round(2).tolist():

@@ -16,7 +16,7 @@ __all__ = ["as_reals", "describe_kernels", "native", "native_form_of"]
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
-_COST = "most work takes 10 to 50 times as long, and several times the memory"
+_COST = "denoising an image takes about 20 times as long, and several times the memory"
 
 _why_missing = ""
 try:
