@@ -135,7 +135,8 @@ def test_bioformats2raw_layout(run, warned, rng):
     result = zarr.open_group("b.zarr")
     assert dict(result.attrs) == dict(root.attrs)
     assert np.array_equal(result["0/0"], fl.denoise(x.astype("f4"), 50, channel_axis=0))
-    assert ome_types.from_xml("b.zarr/OME/METADATA.ome.xml").images[0].pixels.type.value == "float"
+    written = Path("b.zarr/OME/METADATA.ome.xml").read_bytes()  # ome_types would leave it open.
+    assert ome_types.from_xml(written).images[0].pixels.type.value == "float"
     assert "OME/" in warned("denoise", "a.zarr", "-o", "b.tif", "--sigma=0")
     assert 'Name="b"' in tifffile.tiffcomment("b.tif")
     image_group("a.zarr/1", [x[:, :9]], 2)
