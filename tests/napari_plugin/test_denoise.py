@@ -289,9 +289,8 @@ def test_a_warning_is_shown_and_remembered(viewer, denoiser, settle, noisy, rng)
         denoiser.refresh()
         assert bool(denoiser.measurer.task) != has_warning
         settle()
-        assert (
-            "Warning: " + str(caught[0].message)[:30] in denoiser.noise_text.text()
-        ) == has_warning
+        text, words = denoiser.noise_text.text(), str(caught[0].message)[:30]
+        assert text.count(words) == text.count(f"Warning: {words}") == has_warning
 
 
 def test_apply_reports_progress_and_can_be_cancelled(

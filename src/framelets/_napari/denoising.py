@@ -42,11 +42,13 @@ class Denoising:
             OnDemand(source.samples(level), self._job(noise)) for level, noise in enumerate(noises)
         ]
 
-    def describe(self) -> str:
-        """Say where the noise model came from, and what it is."""
-        origin = self.origin
+    def describe(self, warnings: list[str]) -> str:
+        """Say where the noise model came from and what it is, but not what `warnings` say too."""
+        origin, fit = self.origin, self.levels[0].noise()
         place = "In the rectangle" if origin.region else "In the whole layer"
-        words = summary(self.levels[0].noise(), noise_request(origin.kind))
+        words = summary(fit, noise_request(origin.kind))
+        if (verdict := fit.model.verdict) and any(verdict.describe() in x for x in warnings):
+            words = words.removesuffix(f" ({verdict.describe()})")
         return f"From {origin.file.name}: {self.noise}" if origin.file else f"{place}: {words}"
 
     def result(self, strength: float, shown: Mapping[int, Region]) -> list[Any]:

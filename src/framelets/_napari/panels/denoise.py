@@ -141,7 +141,7 @@ class DenoisePanel(Panel):
         self.kind_choice.blockSignals(True)
         self.kind_choice.setCurrentText(denoising.origin.kind)
         self.kind_choice.blockSignals(False)
-        self.noise_text.show_text(f"{denoising.describe()}.", warnings)
+        self.noise_text.show_text(f"{denoising.describe(warnings)}.", warnings)
 
     def _measure_kind(self, kind: str) -> None:
         old = self._measured.get(self.layer) if self.source else None
@@ -198,9 +198,8 @@ class DenoisePanel(Panel):
             self._measure(NoiseOrigin(self.kind_choice.currentText(), tuple(region)))
 
     def _save(self) -> None:
-        if name := QFileDialog.getSaveFileName(self, "Save the noise model", "noise.json", _FILES)[
-            0
-        ]:
+        name, _ = QFileDialog.getSaveFileName(self, "Save the noise model", "noise.json", _FILES)
+        if name:
             with self.showing_errors():
                 self.restoration().noise.save(name)
                 self.message.show_text(f"Saved {name}")
