@@ -355,3 +355,18 @@ def test_closing_the_panel_leaves_the_layers_as_they_were(viewer, denoiser, sett
     viewer.window.remove_dock_widget(denoiser)
     assert list(viewer.layers) == [layer]
     assert layer.visible
+
+
+def test_work_is_cancelled_when_its_window_is_destroyed(window):
+    from qtpy.QtCore import QCoreApplication, QEvent, QObject
+
+    from framelets._napari.background import Worker
+
+    parent, gate = QObject(), threading.Event()
+    worker = Worker(parent)
+    worker.start(gate.wait, print)
+    task = worker.task
+    parent.deleteLater()
+    QCoreApplication.sendPostedEvents(parent, QEvent.Type.DeferredDelete)
+    gate.set()
+    assert task.cancelled.is_set()

@@ -48,6 +48,8 @@ class Worker(QObject):  # type: ignore[misc]
         self.task: Task | None = None
         self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
         QCoreApplication.instance().aboutToQuit.connect(self.cancel)
+        # When the viewer is closed. Qt would not call a method of what it is destroying.
+        self.destroyed.connect(lambda: self.cancel())
 
     def start(self, work: Callable[[], Any], done: Callable[[Any, list[str]], None]) -> None:
         """Start a task."""
