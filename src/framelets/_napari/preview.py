@@ -111,32 +111,37 @@ class Preview(QObject):  # type: ignore[misc]
         self.finished.emit()
 
     def _show(self, source: Any, result: _Result, removed: bool) -> None:
-        """Put a result in the layer, and give that the source's place and look."""
+        """Show a result with the source's look, and hide what would spoil it."""
+        # Looking for a move of the source takes a millisecond, during which a task would wait.
+        if (result.view, removed) != self._shown[:2] or not self.worker.task:
+            self._fill(source, result, removed)
+        if not removed:
+            self._set_look({key: getattr(source, key) for key in layers.LOOK})
+        rivals = [each for each in self._viewer.layers if layers.is_result(each, source)]
+        self._hide(rivals + [source] * layers.shows_through(source) if self._layer.visible else [])
+
+    def _fill(self, source: Any, result: _Result, removed: bool) -> None:
+        """Put a result in the layer, in the source's place, unless it is there already."""
         view, all_layers = result.view, self._viewer.layers
         place = layers.place_of(self._viewer, source, view.level, view.region)
         shown = view, removed, *(np.asarray(each).tolist() for each in _numbers(place))
-        if shown != self._shown:
-            values = (
-                np.subtract(result.noisy, result.clean, dtype="f4") if removed else result.clean
-            )
-            if self._layer is None:
-                self._add(source, values)
-            is_moved = shown[2:] != self._shown[2:]
-            self._layer.data = values
-            for key, value in place.items() if is_moved else ():
+        if shown == self._shown:
+            return
+        values = np.subtract(result.noisy, result.clean, dtype="f4") if removed else result.clean
+        if self._layer is None:
+            self._add(source, values)
+        self._layer.data = values
+        if shown[2:] != self._shown[2:]:
+            for key, value in place.items():
                 setattr(self._layer, key, value)
-            if shown[1:2] != self._shown[1:2]:
-                self._layer.name = f"{source.name} ({'removed' if removed else 'preview'})"
-                # Other channels are drawn over a preview, but not over what was removed.
-                top = len(all_layers) if removed else all_layers.index(source) + 1
-                all_layers.move(all_layers.index(self._layer), top)
-            if removed:
-                self._set_look(_look_of_removed(values))
-            self._shown = shown
-        if not removed:
-            self._set_look({key: getattr(source, key) for key in layers.LOOK})
-        rivals = [each for each in all_layers if layers.is_result(each, source)]
-        self._hide(rivals + [source] * layers.shows_through(source) if self._layer.visible else [])
+        if shown[1:2] != self._shown[1:2]:
+            self._layer.name = f"{source.name} ({'removed' if removed else 'preview'})"
+            # Other channels are drawn over a preview, but not over what was removed.
+            top = len(all_layers) if removed else all_layers.index(source) + 1
+            all_layers.move(all_layers.index(self._layer), top)
+        if removed:
+            self._set_look(_look_of_removed(values))
+        self._shown = shown
 
     def _add(self, source: Any, values: Array) -> None:
         all_layers = self._viewer.layers
