@@ -48,7 +48,7 @@ class Worker(QObject):  # type: ignore[misc]
         self.task: Task | None = None
         self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
         QCoreApplication.instance().aboutToQuit.connect(self.cancel)
-        # When the viewer is closed. Qt would not call a method of what it is destroying.
+        # Closing the viewer destroys this object. Qt then calls a lambda, but not its own methods.
         self.destroyed.connect(lambda: self.cancel())
 
     def start(self, work: Callable[[], Any], done: Callable[[Any, list[str]], None]) -> None:

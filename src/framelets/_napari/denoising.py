@@ -43,7 +43,7 @@ class Denoising:
         ]
 
     def describe(self, warnings: list[str]) -> str:
-        """Say where the noise model came from and what it is, but not what `warnings` say too."""
+        """Return the noise model and its origin in words, less any doubt that `warnings` state."""
         origin, fit = self.origin, self.levels[0].noise()
         place = "In the rectangle" if origin.region else "In the whole layer"
         words = summary(fit, noise_request(origin.kind))

@@ -41,6 +41,14 @@ class _Result(NamedTuple):
     clean: Array
 
 
+class _Shown(NamedTuple):
+    """What the preview's layer holds. Each field is None while there is no layer."""
+
+    view: _View | None = None
+    removed: bool | None = None  # Whether it is the residual, in place of the denoised data.
+    transform: list[Any] | None = None  # From data to world coordinates, as plain numbers.
+
+
 class Preview(QObject):  # type: ignore[misc]
     """Keeps its layer up to date, each time that `update` is called."""
 
@@ -57,7 +65,7 @@ class Preview(QObject):  # type: ignore[misc]
         self._hidden: list[Any] = []
         self._asked: _View | None = None
         self._result: _Result | None = None
-        self._shown: tuple[object, ...] = ()
+        self._shown = _Shown()
 
     def update(self, source: Any, denoising: Denoising, strength: float, removed: bool) -> None:
         """Show the result for what is on the screen, or else start on it."""
@@ -94,7 +102,7 @@ class Preview(QObject):  # type: ignore[misc]
         if self._layer is not None and self._layer in self._viewer.layers:
             layers.remove(self._viewer, self._layer)
         self._hide([])
-        self._layer, self._asked, self._result, self._shown = None, None, None, ()
+        self._layer, self._asked, self._result, self._shown = None, None, None, _Shown()
         self.note, self.warnings = "", []
 
     def _ask(self, wanted: _View) -> None:
@@ -111,9 +119,10 @@ class Preview(QObject):  # type: ignore[misc]
         self.finished.emit()
 
     def _show(self, source: Any, result: _Result, removed: bool) -> None:
-        """Show a result with the source's look, and hide what would spoil it."""
-        # Looking for a move of the source takes a millisecond, during which a task would wait.
-        if (result.view, removed) != self._shown[:2] or not self.worker.task:
+        """Show a result with the source's display settings, and hide layers that cover it."""
+        is_new = result.view != self._shown.view or removed != self._shown.removed
+        # Checking the source's transform holds the GIL for a millisecond, which would slow a task.
+        if is_new or not self.worker.task:
             self._fill(source, result, removed)
         if not removed:
             self._set_look({key: getattr(source, key) for key in layers.LOOK})
@@ -124,17 +133,17 @@ class Preview(QObject):  # type: ignore[misc]
         """Put a result in the layer, in the source's place, unless it is there already."""
         view, all_layers = result.view, self._viewer.layers
         place = layers.place_of(self._viewer, source, view.level, view.region)
-        shown = view, removed, *(np.asarray(each).tolist() for each in _numbers(place))
+        shown = _Shown(view, removed, _numbers(place))
         if shown == self._shown:
             return
         values = np.subtract(result.noisy, result.clean, dtype="f4") if removed else result.clean
         if self._layer is None:
             self._add(source, values)
         self._layer.data = values
-        if shown[2:] != self._shown[2:]:
+        if shown.transform != self._shown.transform:
             for key, value in place.items():
                 setattr(self._layer, key, value)
-        if shown[1:2] != self._shown[1:2]:
+        if removed != self._shown.removed:
             self._layer.name = f"{source.name} ({'removed' if removed else 'preview'})"
             # Other channels are drawn over a preview, but not over what was removed.
             top = len(all_layers) if removed else all_layers.index(source) + 1
@@ -178,7 +187,7 @@ def _compute(wanted: _View) -> _Result:
 
 
 def _numbers(place: dict[str, Any]) -> list[Any]:
-    return [getattr(each, "affine_matrix", each) for each in place.values()]
+    return [np.asarray(getattr(each, "affine_matrix", each)).tolist() for each in place.values()]
 
 
 def _look_of_removed(values: Array) -> dict[str, Any]:
