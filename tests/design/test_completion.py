@@ -1,5 +1,8 @@
 """A scaling filter's dual, and the wavelets for a pair."""
 
+import os
+import subprocess
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -8,9 +11,11 @@ from exact import assert_exactly_biorthogonal, bands, decimated_product, expand,
 from helpers import arrays, relative_error
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from scipy.optimize import rosen, rosen_der
 
 import framelets as fl
 from framelets import design
+from framelets.design._wavelets import reproducible
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*not in L²")
 
@@ -91,6 +96,40 @@ def test_the_search_raises_the_gain_within_its_cap():
     assert design.complete(*pair, lift=False).coding_gain() < 6
     assert design.complete(*pair).coding_gain() > 8.52
     assert max(longest(design.complete(*pair, max_length=15))) <= 15
+
+
+def test_a_trifle_of_gain_buys_no_longer_bank():
+    """The search also finds 24 and 27 taps, which gain 0.02 dB."""
+    bank = design.complete(*design.balanced_pair(3, analysis_order=5, synthesis_order=5))
+    assert longest(bank) == [21, 21]
+    assert bank.coding_gain() == pytest.approx(8.1385, abs=1e-4)
+
+
+def test_the_search_does_not_depend_on_how_blas_rounds():
+    """Nehalem's kernels have no fused multiply-add. Another BLAS ignores the variable."""
+    script = (
+        "from framelets.design import *;"
+        "bank = complete(*balanced_pair(4, analysis_order=4, synthesis_order=4), balance=True);"
+        "print([h.taps.tolist() for h in bank.analysis])"
+    )
+    other = subprocess.check_output(
+        [sys.executable, "-c", script], env=os.environ | {"OPENBLAS_CORETYPE": "Nehalem"}, text=True
+    )
+    pair = design.balanced_pair(4, analysis_order=4, synthesis_order=4)
+    assert other.strip() == str(
+        [h.taps.tolist() for h in design.complete(*pair, balance=True).analysis]
+    )
+
+
+def test_the_reproducible_routines_agree_with_numpy_and_scipy(rng):
+    a, b = rng.standard_normal((2, 3, 5, 5))
+    a[0, 0, 0] = 0
+    np.testing.assert_allclose(reproducible.product(a, b), a @ b, atol=1e-14)
+    np.testing.assert_allclose(reproducible.inverses(a), np.linalg.inv(a), atol=1e-11)
+    k = np.arange(-30, 30)
+    np.testing.assert_allclose(reproducible.cosines(k, 7), np.cos(np.pi * k / 7), atol=1e-14)
+    _, x = reproducible.minimised(lambda x: (rosen(x), rosen_der(x)), np.zeros(4), 200, 1e-12)
+    np.testing.assert_allclose(x, 1, atol=1e-5)
 
 
 @pytest.mark.parametrize(("m", "dual_order"), [(3, 2), (3, 4), (3, 6), (4, 2)])

@@ -10,7 +10,7 @@ from flint import fmpq, fmpq_mat
 
 from framelets import _checks
 from framelets.design._dual import equations
-from framelets.design._laurent import Laurent, box
+from framelets.design._laurent import Laurent, box, rational
 from framelets.design._limits import checked_bands, checked_filter
 from framelets.design._matrices import floats, synthesis_filters, with_even_norms
 from framelets.design._spline import assembled
@@ -24,7 +24,7 @@ from framelets.filters.properties.smoothness import regular_part
 
 _BIORTHOGONAL = 1e-8
 _MAX_LENGTH = 1024
-_WORTH_OF_BALANCE, _WORTH_OF_A_TAP = 1, 0.01  # In dB of coding gain.
+_WORTH_OF_BALANCE, _WORTH_OF_A_TAP, _NEGLIGIBLE_GAIN = 1, 0.01, 0.03  # In dB of coding gain.
 _EVEN_STARTS = 3
 # Vectors of polynomials are independent if their values at a point are.
 _POINT = fmpq(1009, 997)
@@ -49,7 +49,8 @@ def complete(
         M, from 2 to 16.
     lift : bool, default True
         Improve the shortest wavelets for coding gain (AR(1), ρ = 0.95): by lifting, and if
-        they are symmetric by a lattice too.
+        they are symmetric by a lattice too. Of the banks within 0.03 dB of the best gain that
+        is found, the one with the shortest wavelets is returned.
     balance : bool, default False
         Make the analysis and synthesis wavelets as even in length as they can be within
         1 dB of the best gain that is found.
@@ -84,15 +85,14 @@ def complete(
     for found in _completions(pair, bands, lift, balance, max_length):
         even = sorted((with_even_norms(*each) for each in found), key=_frequency)
         banks[assembled(given, even, exact)] = found
-    gains = {bank: bank.coding_gain() for bank in banks}
-    if not balance:
-        return max(gains, key=gains.__getitem__)
+    # Rounded, so that equal gains tie on every processor.
+    gains = {bank: round(bank.coding_gain(), 6) for bank in banks}
 
     def rank(bank: FilterBank) -> tuple[int, float]:
         gap, total = _unevenness(banks[bank])
-        return gap, _WORTH_OF_A_TAP * total - gains[bank]
+        return (gap, _WORTH_OF_A_TAP * total - gains[bank]) if balance else (total, -gains[bank])
 
-    least = max(gains.values()) - _WORTH_OF_BALANCE
+    least = max(gains.values()) - (_WORTH_OF_BALANCE if balance else _NEGLIGIBLE_GAIN)
     return min((bank for bank, gain in gains.items() if gain >= least), key=rank)
 
 
@@ -203,8 +203,8 @@ def _rational_pair(
     # Rounded taps have lost the structure that short wavelets depend on. Restore one filter's
     # regularity and symmetry exactly, and move the other as little as makes it a dual.
     for fixed, free, order in ((synthesis, analysis, 1), (analysis, synthesis, -1)):
-        count, rest = regular_part(fixed, bands, _BIORTHOGONAL)
-        known = _like(Laurent(rest.tolist(), fixed.start) * box(bands) ** count, fixed)
+        count, _ = regular_part(fixed, bands, _BIORTHOGONAL)
+        known = _like(_nearest_multiple(fixed, box(bands) ** count), fixed)
         moved = _nearest_dual(known, _like(Laurent(free.taps.tolist(), free.start), free), bands)
         if moved is not None:
             first, second = (_like(moved, free), known)[::order]
@@ -212,6 +212,20 @@ def _rational_pair(
     raise ValueError(
         "analysis and synthesis are too degenerate to complete from floats; give fractions"
     )
+
+
+def _nearest_multiple(h: Filter, factor: Laurent) -> Laurent:
+    """Return `factor` times the floats that bring it nearest to `h`.
+
+    The least squares are exact, as LAPACK's last bits would vary with the processor.
+    """
+    places = range(len(h.taps))
+    shifts = fmpq_mat(
+        [[factor[i - k] for i in places] for k in range(len(places) - len(factor) + 1)]
+    )
+    taps = fmpq_mat([[rational(tap)] for tap in h.taps.tolist()])
+    rest = (shifts * shifts.transpose()).solve(shifts * taps).entries()
+    return Laurent(map(float, rest), h.start) * factor
 
 
 def _like(h: Laurent, model: Filter) -> Laurent:

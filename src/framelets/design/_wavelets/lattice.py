@@ -9,22 +9,23 @@ lifting, it keeps the bank exact.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq, fmpq_mat
-from scipy import linalg, optimize
+from scipy import linalg
 
 from framelets._arrays import Array
 from framelets.design._laurent import Laurent
 from framelets.design._matrices import floats
 from framelets.design._wavelets.lifting import RHO, Wavelets, longest
+from framelets.design._wavelets.reproducible import cosines, inverses, minimised, product
 
 Pairs = list[tuple[int, int]]  # A symmetric and an antisymmetric channel.
 
 _TRIES = 6
 _MAX_STAGES = 8
-_MAX_STEPS = 150
+_MAX_STEPS, _TOLERANCE = 150, 1e-5
 _ROUNDING_LOSS = 1e-3  # In the logarithm of the product of variances, for each channel.
 
 
@@ -88,39 +89,47 @@ class _Lattice:
     """The lattice in floats, on the wavelets' real amplitudes, which a turn rotates by Mω/2."""
 
     def __init__(self, wavelets: Wavelets, bands: int, cap: int) -> None:
-        omega = np.pi * (np.arange(cap) + 0.5) / cap
+        # ω = π (k + ½) / cap, so all angles are whole multiples of π / (4 · cap).
+        odd, lags = 2 * np.arange(cap) + 1, np.arange(1, cap)
+
+        def waves(twice_places: Array, sine: bool = False) -> Array:
+            return cosines(np.multiply.outer(odd, twice_places) - 2 * cap * sine, 4 * cap)
+
         # The source's spectrum with the lags that no wavelet spans left out, so the sum is exact.
-        lags = np.arange(1, cap)
         self._weights = np.ones((2, 1, cap)) / cap
-        self._weights[0] *= 1 + 2 * np.cos(np.outer(omega, lags)) @ RHO**lags
-        self._rotation = np.exp(0.5j * bands * omega)
+        correlations = np.cumprod(np.full(cap - 1, RHO))
+        self._weights[0] *= 1 + 2 * (waves(2 * lags) * correlations).sum(axis=1)
+        self._cos, self._sin = (waves(np.array(bands), sine) for sine in (False, True))
         self._amplitudes = np.empty((2, len(wavelets), cap))
         for k, side in itertools.product(range(len(wavelets)), (0, 1)):
             h = wavelets[k][side]
-            phases = np.outer(omega, np.arange(len(h)) - (len(h) - 1) / 2) * (2 * side - 1)
-            self._amplitudes[side, k] = (np.cos if h.symmetry > 0 else np.sin)(phases) @ floats(h)
+            twice_places = (2 * np.arange(len(h)) - (len(h) - 1)) * (2 * side - 1)
+            self._amplitudes[side, k] = (waves(twice_places, h.symmetry < 0) * floats(h)).sum(
+                axis=1
+            )
 
-    def _rotate(self, x: Array, pairs: Pairs, rotation: Array) -> Array:
+    def _rotate(self, x: Array, pairs: Pairs, sign: int) -> Array:
         if pairs:
             s, t = np.transpose(pairs)
-            x, rotated = x.copy(), (x[:, s] + 1j * x[:, t]) * rotation
-            x[:, s], x[:, t] = rotated.real, rotated.imag
+            x, even, odd, sin = x.copy(), x[:, s], x[:, t], sign * self._sin
+            x[:, s], x[:, t] = even * self._cos - odd * sin, even * sin + odd * self._cos
         return x
 
+    @np.errstate(all="ignore")
     def cost(self, stages: Sequence[_Stage], matrices: Array) -> tuple[float, Array]:
         """Return the logarithm of the product of variances and energies, and its gradient."""
-        both = np.stack([matrices, np.linalg.inv(matrices).transpose(0, 2, 1)], axis=1)
+        both = np.stack([matrices, inverses(matrices).mT], axis=1)
         x, passed = self._amplitudes, []
         for stage, pair in zip(stages, both, strict=True):
-            passed.append(x := pair @ self._rotate(x, stage.pairs, self._rotation))
+            passed.append(x := product(pair, self._rotate(x, stage.pairs, 1)))
         energies = abs(np.sum(self._weights * x * x, axis=2, keepdims=True))
         back, slopes = 2 * self._weights * x / energies, np.empty_like(matrices)
         for k in reversed(range(len(stages))):
-            own, dual = back @ passed[k].transpose(0, 2, 1)
-            slopes[k] = (own - dual.T) @ both[k, 1]
-            back = both[k].transpose(0, 2, 1) @ back
-            back = self._rotate(back, stages[k].pairs, self._rotation.conj())
-        return float(np.log(energies).sum()), slopes
+            own, dual = product(back, passed[k].mT)
+            slopes[k] = product(own - dual.T, both[k, 1])
+            back = self._rotate(product(both[k].mT, back), stages[k].pairs, -1)
+        cost = float(np.log(energies).sum())
+        return cost if math.isfinite(cost) else math.inf, slopes
 
     def descended(self, stages: Sequence[_Stage], matrices: Array) -> tuple[float, Array]:
         """Return the cost and the matrices at a local minimum."""
@@ -131,12 +140,8 @@ class _Lattice:
             cost, slopes = self.cost(stages, found)
             return cost, slopes[free]
 
-        options: Any = {"maxiter": _MAX_STEPS, "ftol": 1e-6}
-        try:
-            best = optimize.minimize(value, found[free], (), "L-BFGS-B", True, options=options)
-            return value(best.x)[0], found
-        except np.linalg.LinAlgError:
-            return math.inf, matrices
+        cost, found[free] = minimised(value, found[free], _MAX_STEPS, _TOLERANCE)
+        return round(cost, 9), found  # Equal minima must tie, whatever the logarithm's last bits.
 
 
 def latticed(wavelets: Wavelets, bands: int, cap: int) -> Iterator[Wavelets]:
@@ -152,7 +157,8 @@ def latticed(wavelets: Wavelets, bands: int, cap: int) -> Iterator[Wavelets]:
             start = np.concatenate([best, np.eye(size)[None]])
             first = max(len(stages) - 2 - attempt // 2, 0)
             for matrix, each in zip(start[first:], stages[first:], strict=True):
-                matrix[:] = linalg.polar(each.free * rng.normal(size=(size, size)))[0] @ matrix
+                turn = linalg.polar(each.free * rng.normal(size=(size, size)))[0]
+                matrix[:] = product(turn.round(3), matrix)  # Without LAPACK's last bits.
             starts.append(start * np.array([each.free for each in stages]))
         cost, best = min((lattice.descended(stages, each) for each in starts), key=lambda a: a[0])
         for bits in range(2, 40):  # The fewest that keep the gain.

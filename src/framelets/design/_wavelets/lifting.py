@@ -102,7 +102,9 @@ def _best_multiple(
     grams = analysis @ correlation[:length, :length] @ analysis.T, synthesis @ synthesis.T
     variance, energy = (Polynomial([1, 2 * g[0, 1] / g[0, 0], g[1, 1] / g[0, 0]]) for g in grams)
     cost = variance * energy
-    best = min(cost.deriv().roots().real, key=cost)
+    # Exact ties are common, here and in rounding `best`, and the last bits must not decide them.
+    roots = np.sort(cost.deriv().roots().real).astype(np.float32).tolist()
+    best = min(roots, key=lambda at: round(cost(at), 9))
     possible = -math.log(max(float(cost(best)), 1e-300))
     if possible < _MIN_GAIN:
         return None
