@@ -47,6 +47,29 @@ def test_is_tight_symmetric_and_one_sided(n, taps):
     assert c.highpasses[0].shape[1] == 33 - n % 2
 
 
+@pytest.mark.parametrize(
+    ("n", "taps", "moments", "lowpass"),
+    [
+        (4, 10, 2, None),
+        (6, 10, 2, None),
+        (7, 12, 3, None),
+        (3, 11, 2, np.array([-1, 0, 9, 16, 9, 0, -1]) / 16 / np.sqrt(2)),
+        (6, 10, 2, pywt.Wavelet("db2").rec_lo),
+    ],
+)
+def test_polynomials_below_the_moments_are_cancelled(n, taps, moments, lowpass):
+    bank = fl.design.tight_framelet(n, taps=taps, moments=moments, lowpass=lowpass)
+    assert_is_framelet_bank(bank, n, taps)
+    for h in bank.analysis[1:]:
+        powers = np.linspace(-1, 1, len(h.taps)) ** np.arange(moments)[:, None]
+        np.testing.assert_allclose(powers @ h.taps, 0, atol=1e-13)
+
+
+def test_the_default_has_one_moment_and_is_named_by_its_filters():
+    bank = designed(6, taps=10)
+    assert (bank.name, min(bank.vanishing_moments().analysis)) == ("CTF5, 10 taps", 1)
+
+
 def test_longer_filters_separate_better():
     short, long = (sum(designed(6, taps=taps).frequency_separation()[1:]) for taps in (6, 10))
     assert long < 0.7 * short
@@ -103,6 +126,9 @@ def test_any_filter_within_the_bound_has_two_partners(seed, length, share):
         (2, {}, "n must"),
         (9, {}, "n must"),
         (6, {"taps": 5}, "taps must"),
+        (6, {"moments": 0}, "moments must"),
+        (6, {"moments": 3, "taps": 5}, "taps must"),
+        (3, {"moments": 2, "lowpass": spline(4)}, "at most 1 for this lowpass"),
         (6, {"taps": 65}, "taps must"),
         (3, {"taps": 4, "lowpass": spline(4)}, "taps must"),
         (3, {"lowpass": [1, 1]}, "is 4 at"),
@@ -132,6 +158,7 @@ def test_the_commands(run, refused):
         assert fl.Coefficients.load("c.npz").transform == fl.TPCTF(4, filters=filters)
     assert "no tight frame" in refused(*design, "--lowpass", "legall")
     assert "sum is not zero" in refused(*design, "--lowpass", "1 -1")
+    assert "at most 1" in refused(*design, "--lowpass", "1 2 1", "--moments", "2")
     assert "--orders" in refused(*design, "--orders", "2", "2")
     assert "need --kind framelet" in refused("design", "--bands", "3", "--taps", "8")
     assert "n=6" in refused("forward", "x.npy", "--transform", "tpctf6:b.json", "-o", "d.npz")

@@ -105,9 +105,15 @@ def test_the_first_level_is_that_of_its_banks(M, rng):
     np.testing.assert_allclose(t.forward(x).highpasses[0], expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("r", [2, 3, 4, 5])
-def test_a_designed_pair_is_orthogonal_and_its_wavelets_are_hilbert_transforms(r):
-    pair, spectra = fl.design.hilbert_pair(r), []
+@pytest.mark.parametrize(
+    ("r", "taps", "moments", "length"),
+    [*((r, None, 2, 7 * r) for r in (2, 3, 4, 5)), (3, 27, 3, 27), (3, 24, 2, 23), (2, 17, 3, 16)],
+)
+def test_a_designed_pair_is_orthogonal_and_its_wavelets_are_hilbert_transforms(
+    r, taps, moments, length
+):
+    pair, spectra = fl.design.hilbert_pair(r, taps=taps, moments=moments), []
+    assert max(len(h.taps) for h in pair[0].analysis) == length
     omega = np.linspace(0.01, 8 * r * np.pi, 4000)
     for bank in pair:
         rows = np.zeros((8, r, 16 * r))
@@ -115,7 +121,7 @@ def test_a_designed_pair_is_orthogonal_and_its_wavelets_are_hilbert_transforms(r
             rows[shift, k, np.arange(h.start, h.stop) + r * (shift + 4)] = h.taps
         rows = rows.reshape(8 * r, -1)
         np.testing.assert_allclose(rows @ rows.T, np.eye(8 * r), atol=1e-13)
-        assert min(bank.vanishing_moments().analysis) >= 2
+        assert min(bank.vanishing_moments().analysis) >= moments
         assert min(bank.sobolev_exponent()) > 1
         # The infinite products (5).
         phi = np.prod([bank.synthesis[0].response(omega / r**j) / r**0.5 for j in range(2, 30)], 0)
@@ -248,6 +254,8 @@ def test_the_best_basis_is_the_cheapest_of_all_trees(shape, depth, name, rng):
         (lambda: fl.MBandDualTree(9, base=("spline3", "haar")), "3-band"),
         (lambda: fl.DualTreePacket(base=fl.design.hilbert_pair(3)), "radix of 3"),
         (lambda: fl.design.hilbert_pair(7), "bands"),
+        (lambda: fl.design.hilbert_pair(3, taps=8, moments=3), "taps must .* from 9 to 80"),
+        (lambda: fl.design.hilbert_pair(3, moments=0), "moments"),
         (lambda: fl.MBandDualTree(9, shared="haar"), "3-band"),
         (lambda: fl.MBandDualTree(4, base="qshift_b"), "base must"),
         (lambda: fl.MBandDualTree(4, form="both"), "form"),

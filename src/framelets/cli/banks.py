@@ -42,6 +42,10 @@ def design(
     taps: Annotated[
         int | None, typer.Option(help="For framelets: the most taps of a filter.")
     ] = None,
+    moments: Annotated[
+        int | None,
+        typer.Option(help="For framelets: the vanishing moments. 2 is best.", show_default="1"),
+    ] = None,
     lowpass: Annotated[
         str | None,
         typer.Option(
@@ -59,9 +63,9 @@ def design(
             raise ValueError("--orders is not for --kind framelet, which takes --taps")
         given = None if lowpass is None else _lowpass_named(lowpass)
         n = _checks.integer("--bands", bands, 3, 8)
-        bank = fl.design.tight_framelet(n, taps=taps, lowpass=given)
-    elif taps is not None or lowpass is not None:
-        raise ValueError("--taps and --lowpass need --kind framelet")
+        bank = fl.design.tight_framelet(n, taps=taps, lowpass=given, moments=moments)
+    elif (taps, moments, lowpass) != (None, None, None):
+        raise ValueError("--taps, --moments and --lowpass need --kind framelet")
     else:
         first, second = orders or (4, 2)
         if kind == "balanced":

@@ -14,21 +14,23 @@ from scipy import linalg
 from framelets import _checks
 from framelets._arrays import Array
 from framelets.design._limits import checked_filter
-from framelets.design._numerical.tightness import Family, descent
+from framelets.design._numerical.tightness import Family, descent, tightened
 from framelets.design._numerical.unitary import two_more_filters
 from framelets.filters.bank import FilterBank
 from framelets.filters.catalogue.compact import framelet_filters
 from framelets.filters.catalogue.ctf import ctf_bank
 from framelets.filters.fir import Filter
+from framelets.filters.properties.smoothness import vanishing_moments
 
-MAX_TAPS = 64
+MAX_TAPS, MAX_MOMENTS = 64, 6
 
-_USUAL_TAPS, _USUAL_SPARE = 12, 8
+_USUAL_TAPS, _USUAL_SPARE, _TAPS_A_MOMENT = 12, 8, 4
 _TOLERANCE = 1e-14
 _FORGIVEN_EXCESS = 1e-7  # Published filters are often rounded to eight digits.
 _SCATTERS = (0.01, 0.3, 0.6, 1, 1, 1, 1.5, 1.5, 2, 2, 2, 2)
 _UNKNOWNS_IN_ALL = 400  # A large search has fewer starts.
 _PATIENCE = 3
+_DAMPING = 1.3
 _MIN_PEAK = 1e-3  # A filter whose taps are all smaller is no use as a band.
 _WORTH_OF_SYMMETRY = (
     1.25  # The factor in cost by which a bank without the wanted symmetry must win.
@@ -39,7 +41,9 @@ _GRID = (np.arange(-2048, 2048) + 0.5) * np.pi / 2048
 _Found = tuple[float, list[Filter]]  # A cost, and the analysis filters.
 
 
-def tight_framelet(n: int, *, taps: int | None = None, lowpass: Any = None) -> FilterBank:
+def tight_framelet(
+    n: int, *, taps: int | None = None, lowpass: Any = None, moments: int | None = None
+) -> FilterBank:
     """Design a complex tight framelet bank of FIR filters, for ``TPCTF(n, filters=...)``.
 
     The filters keep as much of their energy as they can on their own side of ω = 0, and in their
@@ -51,10 +55,15 @@ def tight_framelet(n: int, *, taps: int | None = None, lowpass: Any = None) -> F
         The n of TP-CTF_n, from 3 to 8.
     taps : int, optional
         The most taps of any filter, from `n` to 64, or to 16 more than `lowpass` has. The
-        default is 12, or 8 more than `lowpass` has. Longer filters tend to separate better.
+        default is the greatest of 12, 4 × (`moments` + 1), and 8 more than `lowpass` has.
+        Longer filters tend to separate better.
     lowpass : Filter or sequence of numbers, optional
         The real filter a to complete, which becomes ``analysis[0]``. Its taps usually sum to √2,
         and its response must have |a(ξ)|² + |a(ξ + π)|² ≤ 2.
+    moments : int, optional
+        The fewest vanishing moments of a high-pass filter, from 1 to 6. **Ask for 2**: with the
+        default of 1, smooth shading reaches the bands, and denoising it loses several dB.
+        A `lowpass` must allow them, by |a(ξ)|² = 2 + O(ξ^(2·moments)).
 
     Returns
     -------
@@ -65,24 +74,67 @@ def tight_framelet(n: int, *, taps: int | None = None, lowpass: Any = None) -> F
 
     Examples
     --------
-    >>> bank = fl.design.tight_framelet(6, taps=10)
+    >>> bank = fl.design.tight_framelet(6, taps=10, moments=2)
     >>> bank
-    <FilterBank 'CTF6, 10 taps': 5 channels, dilation 2>
+    <FilterBank 'CTF5, 10 taps': 5 channels, dilation 2>
+    >>> bank.vanishing_moments().analysis
+    (2, 2, 2, 2)
     >>> hat = np.sqrt(2) * np.array([1, 2, 1]) / 4
     >>> fl.design.tight_framelet(3, lowpass=hat).reconstruction_error() < 1e-14
     True
     """
     n = _checks.integer("n", n, 3, 8)
     a = None if lowpass is None else _completable(lowpass)
+    order = 1 if moments is None else _checked_moments(moments, a)
     own = len(a.taps) if a else 0
-    length = max(_USUAL_TAPS, own + _USUAL_SPARE) if taps is None else taps
-    length = _checks.integer("taps", length, max(n, own), max(MAX_TAPS, own + 2 * _USUAL_SPARE))
+    usual = max(_USUAL_TAPS, _TAPS_A_MOMENT * (order + 1), own + _USUAL_SPARE)
+    longest = max(MAX_TAPS, own + 2 * _USUAL_SPARE)
+    length = _checks.integer(
+        "taps", usual if taps is None else taps, max(n, own, 2 * order), longest
+    )
     best = math.inf, list[Filter]()
-    for search in _searches(n, length, a):
-        best = _improved(best, n, search, a)
+    for search in _searches(n, length, a, order):
+        if search.family.basis.size:  # Short filters may have no freedom left.
+            best = _improved(best, n, search, a)
     if not best[1]:
-        raise ValueError(f"no tight bank of {length} taps was found; try a few more taps")
-    return FilterBank(best[1], dilation=2, name=f"CTF{n}, {length} taps")
+        advice = "a few more taps" + ", or fewer moments" * (order > 1)
+        raise ValueError(f"no tight bank of {length} taps was found; try {advice}")
+    filters = _with_moments(best[1], order) if a and order > 1 else best[1]
+    return FilterBank(filters, dilation=2, name=f"CTF{len(filters)}, {length} taps")
+
+
+def _checked_moments(moments: int, a: Filter | None) -> int:
+    """Section 4.1: the high-pass filters' powers add up to 2 − |a|², so a decides their moments."""
+    moments = _checks.integer("moments", moments, 1, MAX_MOMENTS)
+    if a is not None:
+        rest = -np.correlate(a.taps, a.taps, "full")
+        rest[len(a.taps) - 1] += 2
+        if (allowed := vanishing_moments(Filter(rest)) // 2) < moments:
+            raise ValueError(
+                f"moments must be at most {allowed} for this lowpass, not {moments}: it needs "
+                f"|a(ξ)|² = 2 + O(ξ^{2 * moments})"
+            )
+    return moments
+
+
+def _with_moments(filters: list[Filter], moments: int) -> list[Filter]:
+    """Return the nearest tight bank whose moments vanish exactly, or the same if none is near.
+
+    Those that a rounded low-pass filter implies vanish only to a root of its rounding error.
+    """
+    start, stop = min(h.start for h in filters), max(h.stop for h in filters)
+    a, *others = (np.pad(h.taps, (h.start - start, stop - h.stop)) for h in filters)
+    table = np.array([a, *(math.sqrt(2) * part for b in others[::2] for part in (b.real, b.imag))])
+    fixed = np.vstack([a, 0 * table[1:]])
+    family = Family.of(fixed, [np.eye(len(a)), *[_powers(len(a), moments)] * len(others)])
+    found = framelet_filters(
+        family.bank(tightened(family, family.nearest(table), _DAMPING)), start, filters[0]
+    )
+    return found if FilterBank(found, dilation=2).reconstruction_error() < _TOLERANCE else filters
+
+
+def _powers(length: int, moments: int) -> Array:
+    return np.asarray(np.linspace(-1, 1, length) ** np.arange(moments)[:, None])
 
 
 def _completable(lowpass: Any) -> Filter:
@@ -105,7 +157,7 @@ def _completable(lowpass: Any) -> Filter:
 def symmetric_family(n: int, a: Array, moments: int = 1) -> Family:
     """Return the symmetric banks with so many vanishing moments and the taps `a`, unless zero."""
     same = np.eye(len(a))
-    vanishing = np.linspace(-1, 1, len(a)) ** np.arange(moments)[:, None]
+    vanishing = _powers(len(a), moments)
     even, odd = same - same[::-1], same + same[::-1]
     sum_rules = vanishing * (-1) ** np.arange(
         len(a)
@@ -127,16 +179,18 @@ class _Search(NamedTuple):
     handicap: float = 1
 
 
-def _searches(n: int, length: int, a: Filter | None) -> Iterator[_Search]:
+def _searches(n: int, length: int, a: Filter | None, moments: int) -> Iterator[_Search]:
     if a is None:
         for own, handicap in ((length, 1), (length - 1, _WORTH_OF_SYMMETRY)):
-            family = symmetric_family(n, np.zeros(own))
+            family = symmetric_family(n, np.zeros(own), moments)
             yield _Search(family, np.eye(own), -(own // 2), handicap)
         return
     keeps_mean = bool(abs(a.taps.sum() ** 2 - 2) < _TOLERANCE / 2)
     if a.symmetry == 1 and length <= MAX_TAPS:
         taps = np.pad(a.taps, spare := (length - len(a.taps)) // 2)
-        yield _Search(symmetric_family(n, taps, keeps_mean), np.eye(len(taps)), a.start - spare)
+        yield _Search(
+            symmetric_family(n, taps, moments * keeps_mean), np.eye(len(taps)), a.start - spare
+        )
     # Given one completion, a tight bank u makes another: Σ u[2k + j] · bⱼ, delayed by 2k.
     pairs = (two_more_filters(a.taps, each) for each in (keeps_mean, False))
     for pair in itertools.islice((each for each in pairs if each is not None), 1):
