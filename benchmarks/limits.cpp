@@ -2,7 +2,13 @@
 #include <chrono>
 #include <cstdio>
 
-typedef float Vector __attribute__((vector_size(32)));
+// The widest vectors that the kernels use here.
+#ifdef __AVX512F__
+constexpr int lanes = 16;
+#else
+constexpr int lanes = 8;
+#endif
+typedef float Vector __attribute__((vector_size(4 * lanes)));
 
 int main(int count, char**) {
     constexpr int sums = 12;
@@ -17,6 +23,6 @@ int main(int count, char**) {
     const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
     for (int i = 1; i < sums; ++i) sum[0] += sum[i];
     float total = 0;
-    for (int lane = 0; lane < 8; ++lane) total += sum[0][lane];
-    std::printf("%g %g\n", 8.0 * sums * rounds / time.count(), total);
+    for (int lane = 0; lane < lanes; ++lane) total += sum[0][lane];
+    std::printf("%g %g\n", 1.0 * lanes * sums * rounds / time.count(), total);
 }

@@ -61,7 +61,7 @@ print(read("VmHWM") - before)
 
 def peak_products(cores: int = 1) -> float:
     """Return the multiply-adds a second of so many loops of pure arithmetic, run together."""
-    flags = ["-mavx2", "-mfma"] if platform.machine() == "x86_64" else []
+    flags = ["-march=native"] if platform.machine() == "x86_64" else []
     with tempfile.TemporaryDirectory() as folder:
         source, program = Path(__file__).with_name("limits.cpp"), f"{folder}/limits"
         subprocess.check_call(["c++", "-O2", "-ffp-contract=fast", *flags, source, "-o", program])
