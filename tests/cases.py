@@ -5,6 +5,7 @@ import pywt
 from banks import COMPLEX_DAUBECHIES, LINEAR_FRAMELETS, THREE_BAND
 
 import framelets as fl
+from framelets.transforms.interface.construction import traits_of
 
 TRANSFORMS = {
     "tpctf3": fl.TPCTF(3, levels=3),
@@ -36,10 +37,27 @@ TRANSFORMS = {
     "mband3-fir": fl.MBandDualTree(3, base=fl.design.hilbert_pair(3)),
     "packet": fl.DualTreePacket(2),
     "packet-symmetric": fl.DualTreePacket(2, boundary="symmetric", base=fl.DualTree()),
+    "shearlets": fl.Shearlets(),
+    "polar-symmetric": fl.PolarFramelets(directions=(9, 4), boundary="symmetric"),
 }
 
 every_transform = pytest.mark.parametrize("t", TRANSFORMS.values(), ids=TRANSFORMS)
 FEW = [
     TRANSFORMS[name]
-    for name in ("tpctf4-symmetric", "dualtree", "dwt-3-band", "dwt-complex", "packet")
+    for name in ("tpctf4-symmetric", "dualtree", "dwt-3-band", "dwt-complex", "packet", "shearlets")
 ]
+
+
+def takes(t, ndim):
+    return traits_of(t).ndim in (None, ndim)
+
+
+def every_transform_and_shape(*shapes):
+    """Pair each transform with the shapes whose axes it can all transform."""
+    pairs = [
+        pytest.param(t, shape, id=f"{name}-{shape}")
+        for name, t in TRANSFORMS.items()
+        for shape in shapes
+        if takes(t, len(shape))
+    ]
+    return pytest.mark.parametrize(("t", "shape"), pairs)

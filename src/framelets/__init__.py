@@ -19,6 +19,8 @@ from framelets.transforms.interface.bands import Band
 from framelets.transforms.interface.base import Coefficients, Transform
 from framelets.transforms.mband import MBandDualTree
 from framelets.transforms.packet import DualTreePacket
+from framelets.transforms.polar import PolarFramelets
+from framelets.transforms.shearlets import Shearlets
 from framelets.transforms.tpctf import TPCTF
 
 if TYPE_CHECKING:
@@ -36,6 +38,8 @@ __all__ = [
     "FilterBank",
     "MBandDualTree",
     "Noise",
+    "PolarFramelets",
+    "Shearlets",
     "Transform",
     "deconvolve",
     "denoise",

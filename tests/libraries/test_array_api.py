@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import torch
-from cases import FEW, TRANSFORMS, every_transform
+from cases import FEW, TRANSFORMS, every_transform, takes
 from helpers import arrays, random_like
 
 import framelets as fl
@@ -44,6 +44,8 @@ def everything(t, x, axes):
     [((9, 2, 14), (2, 0), "f8"), ((601,), None, "c8"), ((5, 6, 4), None, "f4")],
 )
 def test_array_api_strict(t, shape, axes, dtype, rng):
+    if not takes(t, len(axes or shape)):
+        shape, axes = (*shape, 3), (0, -1)
     x = random_like(rng, np.empty(shape, dtype))
     for ours, expected in zip(everything(t, strict(x), axes), everything(t, x, axes), strict=True):
         assert ours.device == STRICT_DEVICE

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from cases import every_transform
+from cases import every_transform_and_shape
 from helpers import needs_posix, psnr
 from hypothesis import given
 from hypothesis import strategies as st
@@ -26,9 +26,8 @@ def test_is_well_ahead_of_scikit_image(camera, noisy_camera):
     assert psnr(camera, fl.denoise(noisy_camera)) > theirs + 2
 
 
-@every_transform
+@every_transform_and_shape((2000,), (100, 130), (30, 34, 38))
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("shape", [(2000,), (100, 130), (30, 34, 38)])
 def test_every_transform_removes_noise(t, method, shape, rng):
     radius = np.sqrt(sum(axis**2 for axis in np.ix_(*(np.linspace(-1, 1, n) for n in shape))))
     clean = 100.0 * (radius < 0.7) + 50 * radius

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from cases import every_transform
+from cases import every_transform, every_transform_and_shape, takes
 from helpers import arrays, inner, random_like, relative_error, tolerance
 from hypothesis import given
 from hypothesis import strategies as st
@@ -17,11 +17,12 @@ DTYPES = [np.float32, np.float64, np.complex64, np.complex128]
 
 
 @st.composite
-def problems(draw):
+def problems(draw, t):
     """An array of any layout and type, and some of its axes in any order."""
-    ndim = draw(st.integers(1, 4))
+    counts = [count for count in (1, 2, 3) if takes(t, count)]
+    ndim = draw(st.integers(counts[0], 4))
     shape = draw(st.tuples(*[st.integers(1, [0, 90, 30, 9, 5][ndim])] * ndim))
-    axes = draw(st.permutations(range(ndim)))[: draw(st.integers(1, min(ndim, 3)))]
+    axes = draw(st.permutations(range(ndim)))[: draw(st.integers(counts[0], min(ndim, counts[-1])))]
     steps = draw(st.tuples(*[st.sampled_from([1, 1, -1, 2])] * ndim))
     rng = np.random.default_rng(draw(st.integers(0, 99)))
     whole = np.empty(
@@ -33,9 +34,9 @@ def problems(draw):
 
 
 @every_transform
-@given(problem=problems())
-def test_inverse_and_adjoint(t, problem):
-    x, axes, rng = problem
+@given(data=st.data())
+def test_inverse_and_adjoint(t, data):
+    x, axes, rng = data.draw(problems(t))
     c = t.forward(x, axes=axes)
     before = [array.copy() for array in arrays(c)]
     rebuilt = t.inverse(c)
@@ -57,14 +58,14 @@ def test_inverse_and_adjoint(t, problem):
 @every_transform
 def test_round_trip_at_every_length(t, rng):
     shapes = [shape for n in range(1, 71) for shape in [(n,), (n, 71 - n)]]
-    for shape in [*shapes, (1, 1), (2, 2), (10007,), (211, 127)]:
+    shapes += [(1, 1), (2, 2), (10007,), (211, 127)]
+    for shape in (each for each in shapes if takes(t, len(each))):
         for dtype in np.float32, np.float64:  # They share a plan, which takes most of the time.
             x = rng.standard_normal(shape).astype(dtype)
             assert relative_error(t.inverse(t.forward(x)), x) < tolerance(dtype), (shape, dtype)
 
 
-@every_transform
-@pytest.mark.parametrize("shape", [(8,), (8, 8), (3, 5, 2)])
+@every_transform_and_shape((8,), (8, 8), (3, 5, 2))
 def test_deep_levels_of_short_data(t, shape, rng):
     deep = changed(t, depth=4) if hasattr(t, "depth") else changed(t, levels=7)
     x = rng.standard_normal(shape)
@@ -91,8 +92,7 @@ def test_complex_data_is_transformed_linearly(t, rng):
         np.testing.assert_allclose(a, (2 - 3j) * b, atol=1e-11)
 
 
-@every_transform
-@pytest.mark.parametrize("shape", [(1 << 18,), (500, 620), (40, 50, 60)])
+@every_transform_and_shape((1 << 18,), (500, 620), (40, 50, 60))
 def test_workers_change_no_bit(t, shape, rng):
     x = rng.standard_normal(shape, np.float32)
     one, many = t.forward(x, workers=1), t.forward(x, workers=3)
@@ -102,8 +102,7 @@ def test_workers_change_no_bit(t, shape, rng):
     assert relative_error(rebuilt, x) < 1e-5
 
 
-@every_transform
-@pytest.mark.parametrize("shape", [(1152,), (288, 288)])
+@every_transform_and_shape((1152,), (288, 288))
 def test_bands_describe_the_atoms(t, shape, rng):
     t = changed(t, levels=2) if t.levels > 2 else t
     x = rng.standard_normal(shape)
@@ -121,8 +120,7 @@ def test_bands_describe_the_atoms(t, shape, rng):
                 assert band.parent < len(described[band.level + 1])
 
 
-@every_transform
-@pytest.mark.parametrize("shape", [(1152,), (144, 288)])
+@every_transform_and_shape((1152,), (144, 288))
 def test_the_lowpass_atom_gives_a_coefficient_in_the_middle(t, shape, rng):
     t = changed(t, levels=2) if t.levels > 2 else t
     x, atom = rng.standard_normal(shape), t.atom(shape, -1, "lowpass")
@@ -137,8 +135,7 @@ def test_the_lowpass_atom_gives_a_coefficient_in_the_middle(t, shape, rng):
     assert abs(finest.sum()) / np.linalg.norm(finest) < abs(atom.sum()) / np.linalg.norm(atom)
 
 
-@every_transform
-@pytest.mark.parametrize("shape", [(75,), (12, 9)])
+@every_transform_and_shape((75,), (12, 9))
 def test_frame_bounds_are_the_extreme_singular_values(t, shape):
     size = np.prod(shape)
     c = t.forward(np.eye(size).reshape(size, *shape), axes=range(1, 1 + len(shape)))
@@ -161,7 +158,7 @@ def test_is_immutable_hashable_and_picklable(t):
     copy = pickle.loads(pickle.dumps(t))
     assert copy == t
     assert hash(copy) == hash(t)
-    assert copy.inverse(pickle.loads(pickle.dumps(t.forward(np.ones(6))))) == pytest.approx(1)
+    assert copy.inverse(pickle.loads(pickle.dumps(t.forward(np.ones((2, 3)))))) == pytest.approx(1)
     with pytest.raises(AttributeError):
         t.levels = 1
 

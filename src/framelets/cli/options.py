@@ -20,7 +20,8 @@ from framelets.restore.rules import METHODS
 
 TRANSFORM_NAMES = (
     "tpctfN (such as tpctf4), tpctfN:compact, tpctfN:BANK, tpctfNxM (with dilation M), dualtree, "
-    "mbandM, packet, or dwt:BANK"
+    "mbandM, packet, shearlets, polar, either with directions (such as shearlets:16,8,8), "
+    "or dwt:BANK"
 )
 
 EXPECTED_ERRORS = (OSError, ValueError, TypeError, ModuleNotFoundError, MemoryError)
@@ -100,6 +101,12 @@ def transform_named(name: str, option: str = "--transform") -> fl.Transform:
         return fl.TPCTF(int(match[1]), dilation=int(match[2]), levels=4 if match[2] == "2" else 2)
     if match := re.fullmatch(r"m-?band-?([0-9]{1,6})?", name.lower()):
         return fl.MBandDualTree(int(match[1] or 4))
+    if match := re.fullmatch(
+        r"(shearlets?|polar(?:-?framelets?)?)(?::([0-9]{1,6}(?:,[0-9]{1,6})*))?", name.lower()
+    ):
+        kind = fl.PolarFramelets if match[1].startswith("polar") else fl.Shearlets
+        counts = [int(each) for each in re.findall("[0-9]+", name)]
+        return kind(directions=counts[0] if len(counts) == 1 else counts or None)
     if re.fullmatch(r"dual-?tree|dt-?cwt", name.lower()):
         return fl.DualTree()
     if name.lower() == "packet":

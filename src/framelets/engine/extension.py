@@ -42,6 +42,19 @@ def extended_length(length: int, multiple: int, boundary: Boundary, ndim: int) -
     return multiple * next(filter(has_small_factors, itertools.count(count)))
 
 
+def pyramid_lengths(side: int, step: int, depth: int, boundary: Boundary, ndim: int) -> list[int]:
+    """Return a side's extended length, and then its length after each of `depth` decimations.
+
+    Each step divides it, until one sample stands for it all. Filters narrower than 2π/`step` do not
+    alias on `step` samples or fewer, so deep levels cost nothing.
+    """
+    for level in range(depth + 1):
+        length = extended_length(side, step**level, boundary, ndim)
+        if length <= step ** (level + 1):
+            break
+    return [max(length // step**level, 1) for level in range(depth + 1)]
+
+
 def has_small_factors(number: int) -> bool:
     """Tell whether it has no prime factor over 11, so that an FFT of that length is fast."""
     return pow(2 * 3 * 5 * 7 * 11, number.bit_length(), number) == 0

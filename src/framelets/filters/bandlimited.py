@@ -12,6 +12,19 @@ from framelets.filters.base import AnyFilter
 MAX_BUMP_ORDER = 64
 
 
+def ramp(position: Array, order: int = 1) -> Array:
+    """Return the side of a bump, which rises from 0 to 1 as `position` does.
+
+    Its squares at t and 1 − t add up to 1.
+    """
+    # The paper's polynomial P_m(1 - t) is the regularised incomplete beta function I_t(m, m).
+    result = np.array(np.clip(position, 0, 1))
+    t = result[sloped := (result > 0) & (result < 1)]
+    t = scipy.special.betainc(order, order, t) if order > 1 else t
+    result[sloped] = np.sin(np.pi / 2 * t)
+    return result
+
+
 @dataclass(frozen=True)
 class Bump(AnyFilter):
     """The filter whose response is the bump (3.6), repeated every 2π."""
@@ -26,22 +39,14 @@ class Bump(AnyFilter):
         """Return the real response at `frequencies`, in radians a sample."""
         start = self.left - self.left_width
         xi = (np.asarray(frequencies, float) - start) % (2 * np.pi) + start
-        rise = self._ramp((xi - start) / (2 * self.left_width))
-        fall = self._ramp((self.right + self.right_width - xi) / (2 * self.right_width))
+        rise = ramp((xi - start) / (2 * self.left_width), self.order)
+        fall = ramp((self.right + self.right_width - xi) / (2 * self.right_width), self.order)
         result: Array = rise * fall
         return result
 
     def conjugate(self) -> "Bump":
         """Return the filter with conjugate taps, whose response is the mirror image."""
         return Bump(-self.right, -self.left, self.right_width, self.left_width, self.order)
-
-    def _ramp(self, position: Array) -> Array:
-        # The paper's polynomial P_m(1 - t) is the regularised incomplete beta function I_t(m, m).
-        result = np.array(np.clip(position, 0, 1))
-        t = result[sloped := (result > 0) & (result < 1)]
-        t = scipy.special.betainc(self.order, self.order, t) if self.order > 1 else t
-        result[sloped] = np.sin(np.pi / 2 * t)
-        return result
 
 
 def _wrapped(frequencies: ArrayLike) -> Array:

@@ -10,8 +10,9 @@ from framelets import _checks
 from framelets._arrays import Array
 from framelets.filters.bank import BankLike, as_bank
 from framelets.plot import _canvas
+from framelets.transforms.interface.bands import Band
 from framelets.transforms.interface.base import Transform
-from framelets.transforms.interface.construction import deepened
+from framelets.transforms.interface.construction import deepened, traits_of
 
 _FREQUENCY = "ω (radians a sample)"
 _MAX_ROWS = 64
@@ -29,7 +30,8 @@ def responses(
     Parameters
     ----------
     source : Transform, FilterBank, str or pywt.Wavelet
-        For a transform, all bands of a signal are drawn, each with a peak of 1.
+        For a transform, all bands of a signal are drawn, each with a peak of 1. One that
+        is for images alone is cut along the first axis.
     side : {"analysis", "synthesis"}, default "analysis"
         Which filters of a bank to draw.
     ax : matplotlib.axes.Axes, optional
@@ -47,10 +49,9 @@ def responses(
     if isinstance(source, Transform):
         t = _canvas.as_transform(source)
         length = 64 * _checked_scale(t) * max(16 // _checked_scale(t), 1)
-        bands = [band for level in t.bands(1) for band in level]
+        bands = [band for level in _signal_bands(t) for band in level]
         _canvas.check_count(len(bands))
-        spectra = [np.fft.fft(t.atom(length, -1, "lowpass"))]
-        spectra += [np.fft.fft(t.atom(length, band.level, band.index)) for band in bands]
+        spectra = np.fft.fft(_signal_atoms(t, length, bands))
         curves = [abs(each) / abs(each).max() for each in spectra]
         labels = ["low-pass", *(f"level {band.level}" for band in bands)]
         two_sided, unit = any(band.is_complex for band in bands), "magnitude / peak"
@@ -85,7 +86,8 @@ def wavelets(
     ----------
     source : Transform, FilterBank, str or pywt.Wavelet
         For a transform, the analysis atoms of a deep level stand for the functions. The
-        real and imaginary parts of a dual tree's are its two trees.
+        real and imaginary parts of a dual tree's are its two trees. Atoms that are for images
+        alone are summed along the second axis.
     side : {"synthesis", "analysis"}, default "synthesis"
         Which functions of a bank to draw.
     fig : matplotlib.figure.Figure or SubFigure, optional
@@ -132,8 +134,22 @@ def wavelets(
     return fig
 
 
+def _signal_bands(t: Transform) -> list[list[Band]]:
+    """Return each level's bands of a signal. A transform of images sees it as one column."""
+    if traits_of(t).ndim == 2:
+        return [[band for band in level if band.orientation == 0] for level in t.bands(2)]
+    return list(map(list, t.bands(1)))
+
+
+def _signal_atoms(t: Transform, length: int, bands: list[Band]) -> Array:
+    """Return the coarsest low-pass atom, and then those of some `_signal_bands`."""
+    shape = (length, 1)[: traits_of(t).ndim or 1]
+    atoms = [t.atom(shape, -1, "lowpass"), *(t.atom(shape, b.level, b.index) for b in bands)]
+    return np.reshape(atoms, (-1, length))
+
+
 def _checked_scale(t: Transform) -> int:
-    scale = _canvas.coarsest_scale(t, 1)
+    scale = _canvas.coarsest_scale(t, traits_of(t).ndim or 1)
     if scale > _MAX_SCALE:
         raise ValueError(
             f"the coarsest level's scale is {scale:,}, but the limit is {_MAX_SCALE:,}"
@@ -146,8 +162,6 @@ def _deep_atoms(source: Transform) -> tuple[Array, Array]:
     t = _canvas.as_transform(source)
     while (scale := _checked_scale(t)) < 64 and (deeper := deepened(t)) is not t:
         t = deeper
-    length, bands = 32 * scale, [level for level in t.bands(1) if level][-1]
-    atoms = np.array(
-        [t.atom(length, -1, "lowpass"), *(t.atom(length, band.level, band.index) for band in bands)]
-    )
+    length, bands = 32 * scale, [level for level in _signal_bands(t) if level][-1]
+    atoms = _signal_atoms(t, length, bands)
     return (np.arange(length) - length // 2) / scale, atoms * scale / abs(atoms[0].real.sum())

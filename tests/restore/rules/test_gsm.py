@@ -4,10 +4,8 @@ from helpers import psnr
 from scipy.stats import multivariate_normal
 
 import framelets as fl
-from framelets.engine.fourier.dense import edit_dense
 from framelets.restore.rules.gsm import passes
 from framelets.restore.rules.gsm import rule as gsm
-from framelets.transforms.interface.construction import plan_of
 
 
 def test_the_model_gives_the_textbook_posterior_mean(rng, monkeypatch):
@@ -24,11 +22,17 @@ def test_the_model_gives_the_textbook_posterior_mean(rng, monkeypatch):
         assert ours[place] == pytest.approx(np.average(wiener, weights=weights), abs=1e-7)
 
 
-@pytest.mark.parametrize("n", [3, 4])
-@pytest.mark.parametrize("shape", [(32,), (12, 8)])
-def test_the_noise_covariance_is_that_of_white_noise(n, shape):
+@pytest.mark.parametrize(
+    ("t", "shape"),
+    [
+        *((fl.TPCTF(n, levels=2), shape) for n in (3, 4) for shape in [(32,), (12, 8)]),
+        (fl.Shearlets(directions=(8, 4)), (16, 8)),
+        (fl.PolarFramelets(directions=(5, 7)), (8, 16)),
+    ],
+)
+def test_the_noise_covariance_is_that_of_white_noise(t, shape):
     """It is the sum, over all unit impulses, of the neighbours' outer products."""
-    t, offsets, seen, claimed = fl.TPCTF(n, levels=2), gsm.offsets_in(len(shape)), [], []
+    offsets, seen, claimed = gsm.offsets_in(len(shape)), [], []
 
     def record(band, workers):
         values = np.array([*(band.values[offset] for offset in offsets), band.parent.flat[0]])
@@ -36,11 +40,10 @@ def test_the_noise_covariance_is_that_of_white_noise(n, shape):
         claimed.append(band.noise_covariances(offsets))
         return lambda rows: band.values.reshape(-1, band.values.shape[-1])[rows].copy()
 
+    edit = gsm.dense_edit(t, shape)
     impulses = np.eye(np.prod(shape)).reshape(-1, *shape)
     for impulse in impulses:
-        np.testing.assert_allclose(
-            edit_dense(plan_of(t, shape), impulse, record, 1), impulse, atol=1e-13
-        )
+        np.testing.assert_allclose(edit(impulse, record, 1), impulse, atol=1e-13)
     total = np.reshape(seen, (len(impulses), -1, *np.shape(seen[0]))).sum(axis=0)
     np.testing.assert_allclose(claimed[: len(total)], total, atol=1e-13)
 

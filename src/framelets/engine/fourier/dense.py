@@ -1,6 +1,7 @@
 """Editing undecimated bands one at a time, on a spectrum."""
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -29,29 +30,39 @@ class DenseAxis(NamedTuple):
 
 
 class DenseBand(NamedTuple):
-    """A band and its parent on the same grid, with the one-dimensional filters that made them."""
+    """A complex band and its parent on the same grid.
+
+    Given some offsets, `noise_covariances` returns the covariances (part, n, n) under unit white
+    noise of the band at those offsets and then the parent: of the real parts, and of the imaginary.
+    """
 
     values: Array
     parent: Array
-    factors: list[DenseAxis]
+    noise_covariances: Callable[[Sequence[Shape]], Array]
     place: tuple[int, int]  # The level and the band's index.
 
-    def noise_covariances(self, offsets: Sequence[Shape]) -> Array:
-        """Return each part's covariance under unit white noise, of these offsets and the parent."""
-        plain, pseudo = np.ones((2, len(offsets) + 1, len(offsets) + 1), complex)
-        for (window, parent, noise), shifts in zip(
-            self.factors, zip(*offsets, strict=True), strict=True
-        ):
-            bins = np.arange(len(noise))
-            distinct, places = np.unique(shifts, return_inverse=True)
-            responses = np.vstack(
-                [window * np.exp(2j * np.pi * np.outer(distinct, bins) / len(bins)), parent]
-            )
-            pick = np.ix_(*[np.append(places, -1)] * 2)
-            # E[c c̄], and E[c c], which is not zero where a band overlaps its mirror image.
-            for total, other in ((plain, responses.conj()), (pseudo, responses[:, -bins])):
-                total *= np.einsum("ai,bi->ab", responses * noise, other)[pick] / len(bins)
-        return np.stack([(plain + pseudo).real / 2, (plain - pseudo).real / 2])
+
+def part_covariances(plain: Array, pseudo: Array) -> Array:
+    """Return the covariances of the real and of the imaginary parts, from E[c c̄] and E[c c].
+
+    The second is not zero where a band overlaps its mirror image.
+    """
+    return np.stack([(plain + pseudo).real / 2, (plain - pseudo).real / 2])
+
+
+def _noise_covariances(factors: Sequence[DenseAxis], offsets: Sequence[Shape]) -> Array:
+    """Compute `DenseBand.noise_covariances` for a product of one-dimensional filters."""
+    plain, pseudo = np.ones((2, len(offsets) + 1, len(offsets) + 1), complex)
+    for (window, parent, noise), shifts in zip(factors, zip(*offsets, strict=True), strict=True):
+        bins = np.arange(len(noise))
+        distinct, places = np.unique(shifts, return_inverse=True)
+        responses = np.vstack(
+            [window * np.exp(2j * np.pi * np.outer(distinct, bins) / len(bins)), parent]
+        )
+        pick = np.ix_(*[np.append(places, -1)] * 2)
+        for total, other in ((plain, responses.conj()), (pseudo, responses[:, -bins])):
+            total *= np.einsum("ai,bi->ab", responses * noise, other)[pick] / len(bins)
+    return part_covariances(plain, pseudo)
 
 
 # Given a band and the workers that it may use, returns the function from a slice of the band's
@@ -134,9 +145,11 @@ def _edit_group(
 
 def _edit_band(tier: Array, member: _Member, editor: DenseEditor, out: Array, workers: int) -> None:
     """Add one edited band to `out`, which like the tier is a spectrum on all but the first axis."""
-    shape, later = out.shape, list(enumerate(member[0][1:], 1 - out.ndim))
+    (factors, place), shape = member, out.shape
+    later = list(enumerate(factors[1:], 1 - out.ndim))
+    covariances = functools.partial(_noise_covariances, factors)
     if not later:
-        out += editor(DenseBand(tier[0], tier[1], *member), workers)(slice(1))[0]
+        out += editor(DenseBand(tier[0], tier[1], covariances, place), workers)(slice(1))[0]
         return
     pair, rows = np.empty_like(tier), math.prod(shape[1:-1])
     strips = cuts(shape[0], _STRIP_SIZE // math.prod(shape[1:]))
@@ -155,7 +168,7 @@ def _edit_band(tier: Array, member: _Member, editor: DenseEditor, out: Array, wo
         out[strip] += values
 
     threads.run(split, strips, workers)
-    edit = editor(DenseBand(pair[0], pair[1], *member), workers)
+    edit = editor(DenseBand(pair[0], pair[1], covariances, place), workers)
     threads.run(merge, strips, workers)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from framelets._arrays import Array, DType, Shape, dtype_of, numpy_form_of
 from framelets.engine.editing import Editor
-from framelets.engine.extension import Boundary, extend_adjoint, extended_length
+from framelets.engine.extension import Boundary, extend_adjoint, pyramid_lengths
 from framelets.engine.fourier.level import Axis, FourierLevel
 from framelets.engine.fourier.spectra import real_signal_of, spectrum_of
 from framelets.engine.plan import Plan
@@ -79,16 +79,9 @@ class Pyramid(Plan):
         return real_signal_of(spectrum, self.shape, workers)[None]
 
     def _lengths(self, side: int) -> list[int]:
-        """Extend a side so that each level divides it, until one sample stands for it all.
-
-        Filters narrower than 2π/M do not alias on M samples or fewer, so deep levels cost nothing.
-        """
-        most, step = 0 if self.undecimated else self.depth, self.dilation
-        for depth in range(most + 1):
-            length = extended_length(side, step**depth, self.boundary, len(self.shape))
-            if length <= step ** (depth + 1):
-                break
-        return [max(length // step ** min(level, most), 1) for level in range(self.depth + 1)]
+        depth = 0 if self.undecimated else self.depth
+        lengths = pyramid_lengths(side, self.dilation, depth, self.boundary, len(self.shape))
+        return lengths * (self.depth + 1) if self.undecimated else lengths
 
     def _levels(self, dtype: DType) -> list[FourierLevel]:
         if dtype in self._cached:

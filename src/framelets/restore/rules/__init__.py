@@ -15,7 +15,7 @@ from framelets.restore.rules.learned.volumes.rule import LearnedVolumes
 from framelets.restore.rules.non_local.rule import NonLocal
 from framelets.restore.rules.threshold import Hard, Soft
 from framelets.transforms.interface.base import Transform
-from framelets.transforms.interface.construction import changed
+from framelets.transforms.interface.construction import changed, check_axis_count, traits_of
 
 RULES: dict[str, type[Rule]] = {
     "learned": Learned,
@@ -43,6 +43,11 @@ def choose_rule(
     _checks.choice("method", method, ("auto", *RULES))
     if transform is not None and not isinstance(transform, Transform):
         raise TypeError(f"transform must be one such as TPCTF(6), not {reprlib.repr(transform)}")
+
+    if transform and traits_of(transform).ndim == len(frames.named) > frames.ndim:
+        transform = None  # An image of one row has no directions, and is denoised as a signal.
+    if transform:
+        check_axis_count(transform, frames.ndim)
 
     def build(kind: type[Rule]) -> Rule:
         if transform is not None:

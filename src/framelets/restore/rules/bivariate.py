@@ -35,6 +35,7 @@ STRENGTHS: dict[Family, float] = {
     "wavelet": 1.5,
     "m-band": 2.0,
     "packet": 1.1,
+    "wedge": math.sqrt(3),
 }
 _STRENGTH_BEYOND_IMAGES = 2 / math.sqrt(3)  # Relative to that for images.
 # How far the window reaches to each side, by the number of dimensions.

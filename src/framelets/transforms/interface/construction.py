@@ -17,7 +17,7 @@ from framelets.transforms.interface.bands import Bands
 
 MAX_LEVELS = 24
 
-Family = Literal["framelet", "wavelet", "m-band", "packet"]
+Family = Literal["framelet", "wavelet", "m-band", "packet", "wedge"]
 
 
 class Traits(NamedTuple):
@@ -27,6 +27,8 @@ class Traits(NamedTuple):
     # What real data gives: real bands, one of each conjugate pair, or all arrays complex.
     bands: Literal["real", "paired", "complex"] = "paired"
     trees: int = 1
+    ndim: int | None = None  # The number of axes that it transforms, unless any will do.
+    lowpass_stride: int | None = None  # Unless it is that of the coarsest bands.
 
 
 class Construction(ABC):
@@ -68,9 +70,19 @@ def traits_of(transform: Construction) -> Traits:
     return transform._traits()
 
 
+def check_axis_count(transform: Construction, count: int) -> None:
+    """Refuse a number of axes that the transform is not for."""
+    if (ndim := traits_of(transform).ndim) not in (None, count):
+        raise ValueError(
+            f"{type(transform).__name__} transforms {ndim} axes, not {count}; name those of "
+            "an image with axes=(-2, -1), or take TPCTF or DualTree for signals and volumes"
+        )
+
+
 @functools.lru_cache(maxsize=64)
 def plan_of(transform: Construction, shape: Shape) -> Plan:
     """Return the plan for transformed axes of these lengths."""
+    check_axis_count(transform, len(shape))
     return transform._plan(shape)
 
 

@@ -25,9 +25,10 @@ def atom_at(
 
 def lowpass_atom(transform: Construction, shape: Shape) -> Array:
     """Return the middle low-pass atom: tree 1 + i · tree 2 if there are two."""
-    traits, coarsest = traits_of(transform), bands_of(transform, 1)[-1][0]
+    traits = traits_of(transform)
+    coarsest = bands_of(transform, traits.ndim or 1)[-1][0]
     if traits.trees == 1:
-        middle = tuple(side // 2 // coarsest.stride for side in shape)
+        middle = tuple(side // 2 // (traits.lowpass_stride or coarsest.stride) for side in shape)
         return atom_at(transform, shape, 0, middle, traits.bands == "complex")
     # Real bands come from trees that alternate along the last axis alone.
     alternates = np.append([traits.bands != "real"] * (len(shape) - 1), 1).astype(int)

@@ -15,13 +15,16 @@ import numpy as np
 from framelets._arrays import Array, Shape, numpy_form_of
 from framelets.engine import threads
 from framelets.engine.blocks import cuts
-from framelets.engine.fourier.dense import DenseBand, edit_dense
+from framelets.engine.fourier.dense import DenseBand, DenseEditor, edit_dense
+from framelets.engine.fourier.dense_tiling import edit_dense_tiling
 from framelets.engine.fourier.pyramid import Pyramid
+from framelets.engine.fourier.tiling import Tiling
 from framelets.restore.frames import Frames
 from framelets.restore.noise.bands import BandNoise
 from framelets.restore.rules.base import Rule
 from framelets.restore.rules.gsm.passes import Mixture, Neighbourhood, posterior_mean, products
-from framelets.transforms.interface.construction import plan_of
+from framelets.transforms.interface.base import Transform
+from framelets.transforms.interface.construction import deepened, plan_of
 
 _SCALES = np.exp(np.arange(-30, 4.1, 2))
 _MIN_NOISE = 1e-5  # Directions with less of the greatest variance are left as they are.
@@ -35,11 +38,7 @@ class ScaleMixture(Rule):
 
     def check(self, frames: Frames) -> None:
         """Refuse a transform that cannot give such bands."""
-        if not isinstance(plan_of(self.transform, (1,) * frames.ndim), Pyramid):
-            raise ValueError(
-                'method="gsm" needs undecimated bands, as TPCTF has with its band-limited '
-                f"filters, but this {type(self.transform).__name__} has none of those"
-            )
+        dense_edit(self.transform, (1,) * frames.ndim)
 
     def _refuse(
         self, stacks: list[Array], noises: Sequence[BandNoise], workers: int
@@ -49,13 +48,27 @@ class ScaleMixture(Rule):
     @numpy_form_of(_refuse)
     def shrink(self, stacks: list[Array], noises: Sequence[BandNoise], workers: int) -> list[Array]:
         """Estimate all bands, a frame at a time."""
-        plan = plan_of(self.transform, stacks[0].shape[1:])
-        assert isinstance(plan, Pyramid)
+        edit = dense_edit(self.transform, stacks[0].shape[1:])
 
         def fitted(band: DenseBand, threads: int) -> Callable[[slice], Array]:
             return scale_mixture(band, threads, noises[0].white_sigma(*band.place))
 
-        return [np.stack([edit_dense(plan, x, fitted, workers) for x in stacks[0]])]
+        return [np.stack([edit(x, fitted, workers) for x in stacks[0]])]
+
+
+def dense_edit(transform: Transform, shape: Shape) -> Callable[[Array, DenseEditor, int], Array]:
+    """Return the function that edits the undecimated bands of a frame of this shape."""
+    plan = plan_of(transform, shape)
+    if isinstance(plan, Pyramid):
+        return functools.partial(edit_dense, plan)
+    deeper = deepened(transform)
+    if isinstance(plan := plan_of(deeper, shape), Tiling):
+        parents = [[band.parent for band in level] for level in deeper.bands()]
+        return functools.partial(edit_dense_tiling, plan, parents)
+    raise ValueError(
+        'method="gsm" needs undecimated bands, as Shearlets, PolarFramelets and TPCTF with its '
+        f"band-limited filters have, but this {type(transform).__name__} has none of those"
+    )
 
 
 @functools.cache

@@ -1,0 +1,185 @@
+"""Filtering and decimating a spectrum along two axes at once, by windows that are not separable.
+
+A window is kept on the box of FFT bins that holds its support. That support does not meet itself
+when it is folded onto the grid of the decimated band: this is the "wrapping" of Candès, Demanet,
+Donoho and Ying, "Fast discrete curvelet transforms", Multiscale Model. Simul. 5(3), 2006.
+"""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from framelets._arrays import Array, DType, Shape, constant, namespace, numpy_form_of
+from framelets.engine import buffers, threads
+from framelets.engine.blocks import BLOCK_SIZE
+from framelets.engine.fourier.spectra import fft_definition, to_frequency, to_space
+
+_SAFETY = 1.001  # For an outline that is a polygon in a curve.
+
+
+class Window(Hashable, Protocol):
+    """A real, non-negative function of the frequency plane."""
+
+    def outline(self) -> Array:
+        """Return points (axis, point) whose convex hull holds the support."""
+
+    def power(self, down: Array, right: Array) -> Array:
+        """Return its square at these frequencies."""
+
+
+def largest_stride(window: Window) -> int:
+    """Return the greatest power of two by which both axes can be decimated without aliasing."""
+    normals = np.stack([np.cos(angles := np.arange(180) * np.pi / 180), np.sin(angles)], axis=1)
+    widths = _SAFETY * np.ptp(normals @ window.outline(), axis=1, keepdims=True)
+    # A convex set misses a moved copy of itself if, along some normal, the move exceeds its width.
+    moves = (
+        2
+        * np.pi
+        * np.transpose([each for each in itertools.product(range(-2, 3), repeat=2) if any(each)])
+    )
+    return 1 << math.floor(math.log2((abs(normals @ moves) / widths).max(axis=0).min()))
+
+
+class _Run(NamedTuple):
+    """Bins of one axis that are adjacent in a box, in the spectrum and in a band."""
+
+    box: slice
+    spectrum: slice
+    band: slice
+
+
+class Box(NamedTuple):
+    """A window's `values` at consecutive `bins` along each axis, in a spectrum of a `shape`."""
+
+    values: Array
+    bins: list[Array]
+    shape: Shape
+
+    @classmethod
+    def of(cls, window: Window, shape: Shape, weight: float, dtype: DType) -> "Box":
+        """Sample a window, times √weight."""
+        outline = window.outline() / (2 * np.pi) * np.array(shape)[:, None]
+        bins = [np.arange(math.ceil(each.min()), math.floor(each.max()) + 1) for each in outline]
+        power = window.power(
+            *np.ix_(*(2 * np.pi * k / n for k, n in zip(bins, shape, strict=True)))
+        )
+        return cls(np.sqrt(weight * power).astype(dtype), bins, shape)
+
+    def whole(self) -> Array:
+        """Return the window on the whole spectrum."""
+        result = np.zeros(self.shape, self.values.dtype)
+        self.add(self.values, result)
+        return result
+
+    def analyse(self, spectrum: Array, band: Array) -> None:
+        """Set `band` to the filtered and decimated data."""
+        runs = self._runs(band.shape[-2:])
+        band[...] = 0
+        for rows, columns in itertools.product(*runs):
+            band[..., rows.band, columns.band] += (
+                spectrum[..., rows.spectrum, columns.spectrum] * self.values[rows.box, columns.box]
+            )
+        axis, parts = self._occupied(band, runs)
+        for part in parts:
+            to_space(part, axis)
+        to_space(band, -3 - axis)
+
+    def transformed(self, band: Array) -> Array:
+        """Return the spectrum of a band times the window, on the box."""
+        runs, work = self._runs(band.shape[-2:]), buffers.empty(band.shape, band.dtype)
+        work[...] = band
+        axis, parts = self._occupied(work, runs)
+        to_frequency(work, -3 - axis)
+        for part in parts:
+            to_frequency(part, axis)
+        result = buffers.empty(band.shape[:-2] + self.values.shape, band.dtype)
+        for rows, columns in itertools.product(*runs):
+            np.multiply(
+                work[..., rows.band, columns.band],
+                self.values[rows.box, columns.box],
+                out=result[..., rows.box, columns.box],
+            )
+        return result
+
+    def add(self, transformed: Array, spectrum: Array) -> None:
+        """Add what `transformed` returned to a spectrum. The two are the adjoint of `analyse`."""
+        for rows, columns in itertools.product(*self._runs(self.shape)):
+            spectrum[..., rows.spectrum, columns.spectrum] += transformed[
+                ..., rows.box, columns.box
+            ]
+
+    def _runs(self, grid: Shape) -> list[list[_Run]]:
+        return [list(_runs(*each)) for each in zip(self.bins, self.shape, grid, strict=True)]
+
+    def _occupied(self, band: Array, runs: list[list[_Run]]) -> tuple[int, list[Array]]:
+        """Return the axis along which the fewest lines of a band meet the box, and those lines."""
+        rows, columns = np.divide(self.values.shape, band.shape[-2:])
+        if min(rows, columns) >= 1:
+            return -1, [band]
+        if rows <= columns:
+            return -1, [band[..., run.band, :] for run in runs[0]]
+        return -2, [band[..., run.band] for run in runs[1]]
+
+
+def _runs(bins: Array, length: int, folded: int) -> Iterator[_Run]:
+    """Cut the bins wherever they wrap round a band's side, which divides the spectrum's."""
+    first = 0
+    while first < len(bins):
+        start = int(bins[first])
+        count = min(folded - start % folded, len(bins) - first)
+        yield _Run(*(slice(at, at + count) for at in (first, start % length, start % folded)))
+        first += count
+
+
+def split_definition(spectrum: Array, boxes: Sequence[Box], grid: Shape, workers: int) -> Array:
+    """Multiply by each window, add up the aliases, and return the bands (band, ..., *grid)."""
+    xp, windowed = namespace(spectrum), _windows(boxes, spectrum) * spectrum
+    aliases = xp.reshape(windowed, (-1, *_alias_shape(boxes[0].shape, grid)))
+    folded = xp.reshape(xp.sum(aliases, axis=(1, 3)), (*windowed.shape[:-2], *grid))
+    return fft_definition(fft_definition(folded, -1, inverse=True), -2, inverse=True)
+
+
+def merge_definition(bands: Array, boxes: Sequence[Box], spectrum: Array, workers: int) -> Array:
+    """Return `spectrum` plus the adjoint of `split_definition` of the bands."""
+    xp, (rows, columns) = namespace(bands), boxes[0].shape
+    folded = fft_definition(fft_definition(bands, -1), -2)
+    repeated = xp.concat([folded] * (rows // bands.shape[-2]), axis=-2)
+    repeated = xp.concat([repeated] * (columns // bands.shape[-1]), axis=-1)
+    return spectrum + xp.sum(_windows(boxes, spectrum) * repeated, axis=0)
+
+
+def _alias_shape(shape: Shape, grid: Shape) -> Shape:
+    return shape[0] // grid[0], grid[0], shape[1] // grid[1], grid[1]
+
+
+def _windows(boxes: Sequence[Box], spectrum: Array) -> Array:
+    whole = np.array([box.whole() for box in boxes])
+    return constant(np.expand_dims(whole, tuple(range(1, spectrum.ndim - 1))), spectrum)
+
+
+@numpy_form_of(split_definition)
+def split(spectrum: Array, boxes: Sequence[Box], grid: Shape, workers: int) -> Array:
+    """Compute `split_definition` on the boxes alone."""
+    bands = buffers.empty((len(boxes), *spectrum.shape[:-2], *grid), spectrum.dtype)
+    threads.run(
+        lambda k: boxes[k].analyse(spectrum, bands[k]), range(len(boxes)), _useful(workers, bands)
+    )
+    return bands
+
+
+@numpy_form_of(merge_definition)
+def merge(bands: Array, boxes: Sequence[Box], spectrum: Array, workers: int) -> Array:
+    """Compute `merge_definition` on the boxes alone. Overwrites `spectrum`."""
+    parts = threads.mapped(
+        lambda k: boxes[k].transformed(bands[k]), range(len(boxes)), _useful(workers, bands)
+    )
+    for box, part in zip(boxes, parts, strict=True):  # In order, so that workers change no bit.
+        box.add(part, spectrum)
+    return spectrum
+
+
+def _useful(workers: int, bands: Array) -> int:
+    return workers if bands.size > BLOCK_SIZE else 1
