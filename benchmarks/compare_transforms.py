@@ -39,6 +39,9 @@ TRANSFORMS = [
     "MBandDualTree(4)",
     "MBandDualTree(4, form='real')",
     "DualTreePacket(3)",
+    "Shearlets()",
+    "Shearlets(directions=8)",
+    "PolarFramelets()",
     "DWT('antonini', levels=4)",
     "DWT('spline4', levels=2)",
 ]

@@ -189,6 +189,13 @@ def tilings() -> Figure:
     return fig
 
 
+def wedge_tilings() -> Figure:
+    fig = figure(9, 4.4)
+    for kind, ax in zip((fl.Shearlets, fl.PolarFramelets), fig.subplots(1, 2), strict=True):
+        fl.plot.tiling(kind(levels=3), ax=ax).set_title(f"{kind.__name__}(levels=3)")
+    return fig
+
+
 def signals() -> Figure:
     drawn, rng = figure(12, 4), np.random.default_rng(0)
     columns = drawn.subplots(2, 3, sharey="col").T
@@ -215,6 +222,9 @@ GALLERY: dict[str, Callable[[], Any]] = {
     "han-zhao-9": lambda: denoised_three_ways(data.astronaut(), 30, np.s_[20:220, 125:325]),
     "han-zhao-10": lambda: denoised_three_ways(data.chelsea(), 20, np.s_[80:280, 130:330]),
     "han-zhao-11": han_zhao_11,
+    "wedge-tilings": wedge_tilings,
+    "shearlets": lambda: fl.plot.atoms(fl.Shearlets(3, directions=16), part="real"),
+    "polar-framelets": lambda: fl.plot.atoms(fl.PolarFramelets(3, directions=16), part="real"),
     "signals": signals,
     "bayram-4": lambda: fl.plot.wavelets(fl.MBandDualTree(4)),
     "bayram-5": bayram_5,

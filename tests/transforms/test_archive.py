@@ -27,7 +27,19 @@ def test_a_file_inverts_on_its_own(name, tmp_path, rng):
 
 
 @pytest.mark.parametrize(
-    "kind", ["tpctf", "dwt", "dualtree", "mband", "packet", "meyer", "pair", "dilation"]
+    "kind",
+    [
+        "tpctf",
+        "dwt",
+        "dualtree",
+        "mband",
+        "packet",
+        "meyer",
+        "pair",
+        "dilation",
+        "shearlets",
+        "polar",
+    ],
 )
 def test_version_1_still_opens(kind):
     c = fl.Coefficients.load(FILES / f"coefficients-v1-{kind}.npz")

@@ -5,9 +5,10 @@ when it is folded onto the grid of the decimated band: this is the "wrapping" of
 Donoho and Ying, "Fast discrete curvelet transforms", Multiscale Model. Simul. 5(3), 2006.
 """
 
+import functools
 import itertools
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -55,16 +56,16 @@ class Box(NamedTuple):
     """A window's `values` at consecutive `bins` along each axis, in a spectrum of a `shape`."""
 
     values: Array
-    bins: list[Array]
+    bins: list[range]
     shape: Shape
 
     @classmethod
     def of(cls, window: Window, shape: Shape, weight: float, dtype: DType) -> "Box":
         """Sample a window, times √weight."""
         outline = window.outline() / (2 * np.pi) * np.array(shape)[:, None]
-        bins = [np.arange(math.ceil(each.min()), math.floor(each.max()) + 1) for each in outline]
+        bins = [range(math.ceil(each.min()), math.floor(each.max()) + 1) for each in outline]
         power = window.power(
-            *np.ix_(*(2 * np.pi * k / n for k, n in zip(bins, shape, strict=True)))
+            *np.ix_(*(2 * np.pi * np.array(k) / n for k, n in zip(bins, shape, strict=True)))
         )
         return cls(np.sqrt(weight * power).astype(dtype), bins, shape)
 
@@ -112,11 +113,11 @@ class Box(NamedTuple):
             ]
 
     def _runs(self, grid: Shape) -> list[list[_Run]]:
-        return [list(_runs(*each)) for each in zip(self.bins, self.shape, grid, strict=True)]
+        return [_runs(*each) for each in zip(self.bins, self.shape, grid, strict=True)]
 
     def _occupied(self, band: Array, runs: list[list[_Run]]) -> tuple[int, list[Array]]:
         """Return the axis along which the fewest lines of a band meet the box, and those lines."""
-        rows, columns = np.divide(self.values.shape, band.shape[-2:])
+        rows, columns = (self.values.shape[axis] / band.shape[axis] for axis in (-2, -1))
         if min(rows, columns) >= 1:
             return -1, [band]
         if rows <= columns:
@@ -124,14 +125,14 @@ class Box(NamedTuple):
         return -2, [band[..., run.band] for run in runs[1]]
 
 
-def _runs(bins: Array, length: int, folded: int) -> Iterator[_Run]:
+@functools.lru_cache(maxsize=1024)
+def _runs(bins: range, length: int, folded: int) -> list[_Run]:
     """Cut the bins wherever they wrap round a band's side, which divides the spectrum's."""
-    first = 0
-    while first < len(bins):
-        start = int(bins[first])
-        count = min(folded - start % folded, len(bins) - first)
-        yield _Run(*(slice(at, at + count) for at in (first, start % length, start % folded)))
-        first += count
+    ends = sorted({bins.start, *bins[-bins.start % folded :: folded], bins.stop}) if bins else []
+    return [
+        _Run(*(slice(at, at + stop - k) for at in (k - bins.start, k % length, k % folded)))
+        for k, stop in itertools.pairwise(ends)
+    ]
 
 
 def split_definition(spectrum: Array, boxes: Sequence[Box], grid: Shape, workers: int) -> Array:

@@ -66,7 +66,9 @@ def _noise_covariances(pair: Sequence[Box], grid: Shape, offsets: Sequence[Shape
             np.exp(2j * np.pi * np.outer(np.arange(-reach, reach + 1), bins) / side)
             for bins, side in zip(box.bins, grid, strict=True)
         )
-        met = other[np.ix_(*(sign * k % n for k, n in zip(box.bins, box.shape, strict=True)))]
+        met = other[
+            np.ix_(*(sign * np.array(k, int) % n for k, n in zip(box.bins, box.shape, strict=True)))
+        ]
         return np.asarray(down @ np.multiply(box.values, met, dtype=float) @ right.T)
 
     with blas.single_threaded():
