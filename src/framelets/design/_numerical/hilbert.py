@@ -20,7 +20,7 @@ from framelets.filters.fir import Filter
 MAX_TAPS, MAX_MOMENTS = 80, 6
 
 _TAPS_A_BAND = 7
-_SMALL_LEAK = 2e-3  # A bank whose channels leak less on average ends the search.
+_SMALL_LEAK = 2e-4  # A bank whose channels leak less on average ends the search.
 _SCATTERS = (0, 0.3, 0.3, 0.6, 0.6, 1, 1, 1, 1.5, 1.5, 2, 2)
 _UNKNOWNS_IN_ALL = 1000  # A large search has fewer starts.
 _TOLERANCE = 1e-13
@@ -41,7 +41,7 @@ def hilbert_pair(
     taps : int, optional
         The most taps of a filter, from about r × `moments` to 80. The length is odd if r is, and
         otherwise even. The default is 7r, or more for over three moments. Longer filters
-        come nearer to a Hilbert pair. The search takes seconds.
+        come nearer to a Hilbert pair. The search takes seconds, or a minute if it fails.
     moments : int, default 2
         The wavelets' vanishing moments, from 1 to 6. More make them smoother, and leave
         fewer taps for the Hilbert property.
