@@ -9,6 +9,7 @@ import pytest
 from helpers import arrays, inner, psnr, relative_error
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import framelets as fl
 from framelets.transforms.interface.construction import changed, plan_of
@@ -209,6 +210,14 @@ def test_thin_and_small_images_are_denoised(kind, method, shape, rng):
 def test_bad_requests_are_refused(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@both
+def test_the_responses_along_an_axis_share_out_the_frequencies(kind):
+    lines = fl.plot.responses(kind(levels=3), ax=Figure().subplots()).lines
+    power = sum(line.get_ydata() ** 2 for line in lines)
+    assert len(lines) == 4
+    np.testing.assert_allclose(power[(lines[0].get_xdata() >= 0)][:-90], 1, atol=1e-12)
 
 
 def test_the_commands(run, refused):
