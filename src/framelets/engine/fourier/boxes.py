@@ -18,7 +18,7 @@ from framelets.engine import buffers, threads
 from framelets.engine.blocks import BLOCK_SIZE
 from framelets.engine.fourier.spectra import fft_definition, to_frequency, to_space
 
-_SAFETY = 1.001  # For an outline that is a polygon in a curve.
+_SAFETY = 1.001  # An outline's chords cut a little off a curved edge.
 
 
 class Window(Hashable, Protocol):
@@ -36,12 +36,10 @@ def largest_stride(window: Window) -> int:
     normals = np.stack([np.cos(angles := np.arange(180) * np.pi / 180), np.sin(angles)], axis=1)
     widths = _SAFETY * np.ptp(normals @ window.outline(), axis=1, keepdims=True)
     # A convex set misses a moved copy of itself if, along some normal, the move exceeds its width.
-    moves = (
-        2
-        * np.pi
-        * np.transpose([each for each in itertools.product(range(-2, 3), repeat=2) if any(each)])
-    )
-    return 1 << math.floor(math.log2((abs(normals @ moves) / widths).max(axis=0).min()))
+    moves = np.transpose([each for each in itertools.product(range(-2, 3), repeat=2) if any(each)])
+    # Decimating by s puts copies at those moves times 2π / s.
+    limits = 2 * np.pi * (abs(normals @ moves) / widths).max(axis=0)
+    return 1 << math.floor(math.log2(limits.min()))
 
 
 class _Run(NamedTuple):
@@ -138,7 +136,8 @@ def _runs(bins: range, length: int, folded: int) -> list[_Run]:
 def split_definition(spectrum: Array, boxes: Sequence[Box], grid: Shape, workers: int) -> Array:
     """Multiply by each window, add up the aliases, and return the bands (band, ..., *grid)."""
     xp, windowed = namespace(spectrum), _windows(boxes, spectrum) * spectrum
-    aliases = xp.reshape(windowed, (-1, *_alias_shape(boxes[0].shape, grid)))
+    rows, columns = boxes[0].shape
+    aliases = xp.reshape(windowed, (-1, rows // grid[0], grid[0], columns // grid[1], grid[1]))
     folded = xp.reshape(xp.sum(aliases, axis=(1, 3)), (*windowed.shape[:-2], *grid))
     return fft_definition(fft_definition(folded, -1, inverse=True), -2, inverse=True)
 
@@ -150,10 +149,6 @@ def merge_definition(bands: Array, boxes: Sequence[Box], spectrum: Array, worker
     repeated = xp.concat([folded] * (rows // bands.shape[-2]), axis=-2)
     repeated = xp.concat([repeated] * (columns // bands.shape[-1]), axis=-1)
     return spectrum + xp.sum(_windows(boxes, spectrum) * repeated, axis=0)
-
-
-def _alias_shape(shape: Shape, grid: Shape) -> Shape:
-    return shape[0] // grid[0], grid[0], shape[1] // grid[1], grid[1]
 
 
 def _windows(boxes: Sequence[Box], spectrum: Array) -> Array:
@@ -183,4 +178,5 @@ def merge(bands: Array, boxes: Sequence[Box], spectrum: Array, workers: int) -> 
 
 
 def _useful(workers: int, bands: Array) -> int:
+    """Return the threads that are worth waking for these bands."""
     return workers if bands.size > BLOCK_SIZE else 1

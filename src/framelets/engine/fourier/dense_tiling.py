@@ -25,7 +25,7 @@ def edit_dense_tiling(
 ) -> Array:
     """Do as `Plan.edit`, with the bands twice as dense along each axis.
 
-    `parents` gives each band's in the next level. The last level is left as it is.
+    `parents[level][band]` is an index into the next level. The last level is left as it is.
     """
     tiling.checked_shapes()
     spectrum = spectrum_of(x, tiling.grids[1], tiling.boundary, workers)
