@@ -30,7 +30,8 @@ test-minimum:
 	$(PYTHON) -m venv --clear build/minimum
 	$(PYTHON) .ci/minimum_versions.py > build/minimum/constraints.txt
 	$(PIP_MINIMUM) scikit-build-core nanobind cmake ninja
-	PATH="$(CURDIR)/build/minimum/bin:$$PATH" $(PIP_MINIMUM) --no-build-isolation '.[test]'
+	PATH="$(CURDIR)/build/minimum/bin:$$PATH" $(PIP_MINIMUM) --no-build-isolation .
+	$(PIP_MINIMUM) 'framelets[test]'
 	build/minimum/bin/$(INSTALL_DTCWT)
 	$(TEST_ENV) build/minimum/bin/$(PYTEST)
 
