@@ -28,12 +28,14 @@ test: .venv/has-test
 # The tests, with the oldest version of everything that pyproject.toml allows.
 test-minimum:
 	$(PYTHON) -m venv --clear build/minimum
-	$(PYTHON) .ci/minimum_versions.py > build/minimum/constraints.txt
+	$(PYTHON) .ci/minimum_versions.py build/minimum
 	$(PIP_MINIMUM) scikit-build-core nanobind cmake ninja
 	PATH="$(CURDIR)/build/minimum/bin:$$PATH" $(PIP_MINIMUM) --no-build-isolation .
-	$(PIP_MINIMUM) 'framelets[test]'
+	$(PIP_MINIMUM) -r build/minimum/requirements.txt
 	build/minimum/bin/$(INSTALL_DTCWT)
-	$(TEST_ENV) build/minimum/bin/$(PYTEST)
+	$(TEST_ENV) build/minimum/bin/$(PYTEST) --ignore tests/napari_plugin
+	build/minimum/bin/pip install -q 'framelets[napari]' $$(grep ^napari build/minimum/constraints.txt)
+	$(TEST_ENV) build/minimum/bin/$(PYTEST) tests/napari_plugin
 
 test-arm64:
 	.ci/arm64
