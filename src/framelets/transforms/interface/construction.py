@@ -75,7 +75,8 @@ def check_axis_count(transform: Construction, count: int) -> None:
     if (ndim := traits_of(transform).ndim) not in (None, count):
         raise ValueError(
             f"{type(transform).__name__} transforms {ndim} axes, not {count}; name those of "
-            "an image with axes=(-2, -1), or take TPCTF or DualTree for signals and volumes"
+            "an image, as by axes=(-2, -1) or --axes YX, or take TPCTF or DualTree for signals "
+            "and volumes"
         )
 
 
