@@ -11,6 +11,7 @@ from typing import SupportsFloat, TypeVar
 
 import numpy as np
 
+from framelets import Transform
 from framelets._arrays import Array
 
 _Result = TypeVar("_Result")
@@ -24,6 +25,10 @@ def psnr(clean: Array, result: Array, peak: float = 255) -> float:
 def with_noise(clean: Array, sigma: float, seed: int = 0) -> Array:
     noise = np.random.default_rng(seed).standard_normal(clean.shape, np.float32)
     return clean.astype(np.float32) + sigma * noise
+
+
+def there_and_back(t: Transform, x: Array, workers: int | None = None) -> Callable[[], object]:
+    return lambda: t.inverse(t.forward(x, workers=workers), workers=workers)
 
 
 def race(rounds: int, **contenders: Callable[[], object]) -> dict[str, float]:

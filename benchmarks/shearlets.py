@@ -4,17 +4,15 @@ Usage: python benchmarks/shearlets.py [FOLDER_WITH_LENA_AND_BARBARA]
 """
 
 import sys
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 from curvelets.numpy import UDCT
-from measure import milliseconds, race, report
+from measure import milliseconds, race, report, there_and_back
 from paper_tables import COLUMNS, find, mean_psnr
 from PIL import Image
 
 import framelets as fl
-from framelets._arrays import Array
 
 SIGMAS = (10, 20, 30, 40)
 # From Table 8, by image and sigma. Its better shearlets are Lim's compactly supported ones.
@@ -35,17 +33,13 @@ ROWS = [
 ]
 
 
-def round_trip(t: fl.Transform, x: Array, workers: int | None) -> object:
-    return t.inverse(t.forward(x, workers=workers), workers=workers)
-
-
 def speed() -> None:
     x = np.random.default_rng(0).standard_normal((512, 512), np.float32)
     # Four levels of 6, 6, 12 and 12 directions, which is the nearest that it has to ours.
     peer = UDCT(x.shape, angular_wedges_config=np.array([[3, 3], [3, 3], [6, 6], [6, 6]]))
     ours = {"TPCTF(6)": fl.TPCTF(6), "Shearlets": fl.Shearlets(), "Polar": fl.PolarFramelets()}
     for workers in (None, 1):
-        trips = {name: partial(round_trip, t, x, workers) for name, t in ours.items()}
+        trips = {name: there_and_back(t, x, workers) for name, t in ours.items()}
         times = race(30, curvelets=lambda: peer.backward(peer.forward(x)), **trips)
         print(f"workers={workers}: {milliseconds(times)}")
         for name in ("Shearlets", "Polar"):

@@ -11,7 +11,7 @@ import numpy as np
 import pywt
 import torch
 import torchwavelets
-from measure import milliseconds, once, peak_products, race, report
+from measure import milliseconds, once, peak_products, race, report, there_and_back
 
 import framelets as fl
 from framelets._arrays import Array
@@ -22,10 +22,6 @@ from oracle import real_dtcwt
 LEVELS = 4
 CORES = len(os.sched_getaffinity(0))
 FILTERS = {"biort": "near_sym_b", "qshift": "qshift_b"}
-
-
-def ours(t: fl.Transform, x: Array, workers: int | None = None) -> Callable[[], object]:
-    return lambda: t.inverse(t.forward(x, workers=workers), workers=workers)
 
 
 def round_trip(
@@ -66,7 +62,7 @@ def main() -> None:
         x = rng.standard_normal(shape, np.float32)
         with real_dtcwt() as dtcwt:
             peer = getattr(dtcwt, f"Transform{x.ndim}d")(**FILTERS)
-            contenders = {"ours": ours(t, x), "one core": ours(t, x, 1)}
+            contenders = {"ours": there_and_back(t, x), "one core": there_and_back(t, x, 1)}
             contenders["dtcwt"] = round_trip(partial(peer.forward, x, LEVELS), peer.inverse)
             if name == "512²":
                 batch = torch.from_numpy(x)[None, None]
@@ -99,9 +95,9 @@ def main() -> None:
         pywt=lambda: pywt.waverec2(
             pywt.wavedec2(x, "db7", "periodization", LEVELS), "db7", "periodization"
         ),
-        ours=ours(periodic, x),
-        symmetric=ours(symmetric, x),
-        **{"one core": ours(periodic, x, 1)},
+        ours=there_and_back(periodic, x),
+        symmetric=there_and_back(symmetric, x),
+        **{"one core": there_and_back(periodic, x, 1)},
     )
     report(
         "DWT db7 2048²: PyWavelets over ours",

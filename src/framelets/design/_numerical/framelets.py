@@ -17,7 +17,7 @@ from framelets.design._limits import checked_filter
 from framelets.design._numerical.tightness import Family, descent, tightened
 from framelets.design._numerical.unitary import two_more_filters
 from framelets.filters.bank import FilterBank
-from framelets.filters.catalogue.compact import framelet_filters
+from framelets.filters.catalogue.compact import framelet_filters, real_parts
 from framelets.filters.catalogue.ctf import ctf_bank
 from framelets.filters.fir import Filter
 from framelets.filters.properties.smoothness import vanishing_moments
@@ -123,10 +123,10 @@ def _with_moments(filters: list[Filter], moments: int) -> list[Filter]:
     Those that a rounded low-pass filter implies vanish only to a root of its rounding error.
     """
     start, stop = min(h.start for h in filters), max(h.stop for h in filters)
-    a, *others = (np.pad(h.taps, (h.start - start, stop - h.stop)) for h in filters)
-    table = np.array([a, *(math.sqrt(2) * part for b in others[::2] for part in (b.real, b.imag))])
-    fixed = np.vstack([a, 0 * table[1:]])
-    family = Family.of(fixed, [np.eye(len(a)), *[_powers(len(a), moments)] * len(others)])
+    parts = real_parts(filters, len(filters))
+    table = np.array([np.pad(h.taps, (h.start - start, stop - h.stop)) for h in parts])
+    conditions = [np.eye(stop - start), *[_powers(stop - start, moments)] * (len(table) - 1)]
+    family = Family.of(np.vstack([table[0], 0 * table[1:]]), conditions)
     found = framelet_filters(
         family.bank(tightened(family, family.nearest(table), _DAMPING)), start, filters[0]
     )

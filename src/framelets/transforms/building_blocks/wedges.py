@@ -81,12 +81,14 @@ class WedgeTransform(Transform):
         return Tiling(shape, (self._lowpass, *levels), self.boundary)
 
     def _describe(self, ndim: int) -> Bands:
-        return tuple(
-            tuple(self._band(wedge, Level.of(*wedges).stride) for wedge in wedges)
-            for wedges in map(self._wedges, range(self.levels))
-        )
+        described = []
+        for wedges in map(self._wedges, range(self.levels)):
+            stride = Level.of(*wedges).stride
+            described.append(tuple(self._band(wedge, stride) for wedge in wedges))
+        return tuple(described)
 
     def _band(self, wedge: Wedge, stride: int) -> Band:
+        """Describe a wedge, by integrating its power over its bounding box."""
         level, outline = wedge.level, wedge.outline()
         steps = np.ptp(outline, axis=1, keepdims=True) / _MEASURING_POINTS
         corner = outline.min(axis=1, keepdims=True)
