@@ -44,7 +44,9 @@ def design(
     ] = None,
     moments: Annotated[
         int | None,
-        typer.Option(help="For framelets: the vanishing moments. 2 is best.", show_default="1"),
+        typer.Option(
+            help="For framelets: the vanishing moments. 2 is recommended.", show_default="1"
+        ),
     ] = None,
     lowpass: Annotated[
         str | None,

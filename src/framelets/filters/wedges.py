@@ -4,8 +4,8 @@ With Φⱼ(ξ) = Φ(2ʲξ), level j has the ring Φⱼ₋₁² − Φⱼ², so t
 That outermost window is a square whose sides fade out across ±π. Its copies 2π apart add up to 1,
 so the finest wedges wrap round smoothly.
 
-Frequencies are (down, right), in radians a sample. A direction is in half turns, from the first
-axis towards the second.
+Frequencies are (down, right), in radians a sample. A direction is an angle in units of π, from
+the first axis towards the second. For shearlets it is a pseudo-angle, which is linear in the slope.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from framelets._arrays import Array
 from framelets.filters.bandlimited import ramp
 
 # Φ is 1 up to the first distance from the origin, and 0 from the second. Meyer's edges, π/3 and
-# 2π/3, are moved in just far enough for 8 wedges to bear decimation like a wavelet's band.
+# 2π/3, are moved inwards so that level j, with 8 wedges, can be decimated by 2ʲ⁺¹ without aliasing.
 PASS_EDGE, STOP_EDGE = 1.14, 2.0
 _WRAP_WIDTH = 0.5  # Half the width of the transition across ±π.
 # With fewer wedges, transitions as wide as a wedge would keep a level from being fully decimated.
@@ -50,7 +50,7 @@ class Geometry(NamedTuple):
 
 @dataclass(frozen=True)
 class Lowpass:
-    """What is left inside a level's ring."""
+    """The low-pass window Φⱼ, inside the ring of level j."""
 
     geometry: Geometry
     level: int

@@ -30,8 +30,8 @@ def responses(
     Parameters
     ----------
     source : Transform, FilterBank, str or pywt.Wavelet
-        For a transform, all bands of a signal are drawn, each with a peak of 1. One that
-        is for images alone is cut along the first axis.
+        For a transform, all bands of a signal are drawn, each with a peak of 1. For
+        shearlets and polar framelets, it is the section along the first frequency axis.
     side : {"analysis", "synthesis"}, default "analysis"
         Which filters of a bank to draw.
     ax : matplotlib.axes.Axes, optional
@@ -86,8 +86,8 @@ def wavelets(
     ----------
     source : Transform, FilterBank, str or pywt.Wavelet
         For a transform, the analysis atoms of a deep level stand for the functions. The
-        real and imaginary parts of a dual tree's are its two trees. Atoms that are for images
-        alone are summed along the second axis.
+        real and imaginary parts of a dual tree's are its two trees. Those of shearlets and polar
+        framelets are projected onto the first axis.
     side : {"synthesis", "analysis"}, default "synthesis"
         Which functions of a bank to draw.
     fig : matplotlib.figure.Figure or SubFigure, optional

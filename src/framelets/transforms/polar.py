@@ -28,7 +28,7 @@ class PolarFramelets(WedgeTransform):
     """Nonseparable tight framelets for images, whose atoms at a level are rotations of one.
 
     Each level is a round ring of the frequency plane, cut at equal angles. The finest ring reaches
-    out to the corners, so its atoms are rotations only up to the pixels' own limit of frequency.
+    out to the corners, so its atoms are rotations only below the Nyquist frequency.
 
     Parameters
     ----------

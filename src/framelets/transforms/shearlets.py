@@ -14,15 +14,15 @@ def _square_lowpass(down: Array, right: Array) -> Array:
     return np.asarray(lowpass_profile(abs(down)) * lowpass_profile(abs(right)))
 
 
-def _slope(down: Array, right: Array) -> Array:
-    """Measure the way round a square. Within a cone, a shear adds a constant to it."""
+def _pseudo_angle(down: Array, right: Array) -> Array:
+    """Return the direction, from −1 to 1. Within a cone it is linear in the slope."""
     side = np.maximum(np.maximum(abs(down), abs(right)), 1e-300)
     in_quadrant = (1 + (abs(right) - abs(down)) / side) / 4
     return np.asarray(np.copysign(np.where(down < 0, 1 - in_quadrant, in_quadrant), right))
 
 
 def _on_square(direction: Array) -> Array:
-    """Invert `_slope`, on the square with the corners (±1, ±1)."""
+    """Return the points (down, right) at these pseudo-angles, on the square |ξ|∞ = 1."""
     away = abs((np.stack([direction, direction - 0.5]) + 1) % 2 - 1)  # From each axis.
     return np.asarray(np.clip(2 - 4 * away, -1, 1))
 
@@ -68,7 +68,7 @@ class Shearlets(WedgeTransform):
     [0, 27, 45, 63, 90, 117, 135, 153]
     """
 
-    _geometry = Geometry(_square_lowpass, _slope, _on_square)
+    _geometry = Geometry(_square_lowpass, _pseudo_angle, _on_square)
 
     def _checked_count(self, count: object) -> int:
         if (checked := super()._checked_count(count)) % 2:

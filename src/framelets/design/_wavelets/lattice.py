@@ -93,6 +93,7 @@ class _Lattice:
         odd, lags = 2 * np.arange(cap) + 1, np.arange(1, cap)
 
         def waves(twice_places: Array, sine: bool = False) -> Array:
+            """Return cos(ω · n) or its sine, as (ω, n), given the integers 2n."""
             return cosines(np.multiply.outer(odd, twice_places) - 2 * cap * sine, 4 * cap)
 
         # The source's spectrum with the lags that no wavelet spans left out, so the sum is exact.

@@ -86,7 +86,7 @@ class Box(NamedTuple):
             to_space(part, axis)
         to_space(band, -3 - axis)
 
-    def transformed(self, band: Array) -> Array:
+    def band_spectrum(self, band: Array) -> Array:
         """Return the spectrum of a band times the window, on the box."""
         runs, work = self._runs(band.shape[-2:]), buffers.empty(band.shape, band.dtype)
         work[...] = band
@@ -103,18 +103,19 @@ class Box(NamedTuple):
             )
         return result
 
-    def add(self, transformed: Array, spectrum: Array) -> None:
-        """Add what `transformed` returned to a spectrum. The two are the adjoint of `analyse`."""
+    def add(self, values: Array, spectrum: Array) -> None:
+        """Add values on the box to a spectrum. With `band_spectrum` it is `analyse`'s adjoint."""
         for rows, columns in itertools.product(*self._runs(self.shape)):
-            spectrum[..., rows.spectrum, columns.spectrum] += transformed[
-                ..., rows.box, columns.box
-            ]
+            spectrum[..., rows.spectrum, columns.spectrum] += values[..., rows.box, columns.box]
 
     def _runs(self, grid: Shape) -> list[list[_Run]]:
         return [_runs(*each) for each in zip(self.bins, self.shape, grid, strict=True)]
 
     def _occupied(self, band: Array, runs: list[list[_Run]]) -> tuple[int, list[Array]]:
-        """Return the axis along which the fewest lines of a band meet the box, and those lines."""
+        """Return an axis, −1 or −2, and the band's lines along it that the box reaches.
+
+        The other lines are zero in the spectrum, and need no FFT. The other axis is −3 − axis.
+        """
         rows, columns = (self.values.shape[axis] / band.shape[axis] for axis in (-2, -1))
         if min(rows, columns) >= 1:
             return -1, [band]
@@ -170,7 +171,7 @@ def split(spectrum: Array, boxes: Sequence[Box], grid: Shape, workers: int) -> A
 def merge(bands: Array, boxes: Sequence[Box], spectrum: Array, workers: int) -> Array:
     """Compute `merge_definition` on the boxes alone. Overwrites `spectrum`."""
     parts = threads.mapped(
-        lambda k: boxes[k].transformed(bands[k]), range(len(boxes)), _useful(workers, bands)
+        lambda k: boxes[k].band_spectrum(bands[k]), range(len(boxes)), _useful(workers, bands)
     )
     for box, part in zip(boxes, parts, strict=True):  # In order, so that workers change no bit.
         box.add(part, spectrum)

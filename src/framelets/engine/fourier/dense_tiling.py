@@ -45,7 +45,7 @@ def edit_dense_tiling(
             band, parent = split(spectrum, pair, grids[level], 1)
             covariances = functools.partial(_noise_covariances, pair, grids[level])
             edit = editor(DenseBand(band, parent, covariances, place), 1)
-            return pair[0].transformed(edit(slice(len(band))))
+            return pair[0].band_spectrum(edit(slice(len(band))))
 
     for start in range(0, len(places), _BANDS_TOGETHER):
         some = places[start : start + _BANDS_TOGETHER]
